@@ -1,0 +1,18 @@
+"""User association: the problem, its solvers, and policies that solve it over time."""
+
+from ceas.admission import orders_within_caps
+from ceas.network import Network, Reports
+from ceas.parameters import Parameters
+from ceas.policies import make_policy
+from ceas.policy import Orders, Policy, PolicyError
+
+__all__ = [
+    "Network",
+    "Orders",
+    "Parameters",
+    "Policy",
+    "PolicyError",
+    "Reports",
+    "make_policy",
+    "orders_within_caps",
+]

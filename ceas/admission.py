@@ -1,0 +1,143 @@
+"""The rules that keep every cell within its cap, whichever policy and network are in use."""
+
+from collections import defaultdict, deque
+from dataclasses import replace
+
+import numpy as np
+
+from ceas.arrays import Bools, Floats, Ints, find_rows
+from ceas.jit import kernel
+from ceas.network import Reports
+from ceas.policy import Orders, Policy, PolicyError
+
+
+def admit_arrivals(policy: Policy, reports: Reports, usable: Bools | None = None) -> Ints:
+    """Give each user in turn the policy's favourite cell with room, or -1."""
+    scores = np.asarray(policy.admit(reports), np.float64)
+    if scores.shape != reports.cells.shape or np.isnan(scores).any():
+        raise PolicyError(
+            f"{type(policy).__name__}.admit must return scores of shape {reports.cells.shape} "
+            "(users x places) without NaN"
+        )
+    heard = reports.gain_db > -np.inf
+    scores = np.where(heard if usable is None else heard & usable, scores, -np.inf)
+    return _best_with_room(scores, reports.cells, reports.network.caps - reports.loads)
+
+
+@kernel
+def _best_with_room(scores: Floats, cells: Ints, room: Ints) -> Ints:
+    chosen = np.full(len(scores), -1)
+    for row in range(len(scores)):
+        best = -np.inf
+        for place in range(scores.shape[1]):
+            if scores[row, place] > best and room[cells[row, place]] > 0:
+                best = scores[row, place]
+                chosen[row] = cells[row, place]
+        if chosen[row] >= 0:
+            room[chosen[row]] -= 1
+    return chosen
+
+
+def admit_together(sources: Ints, targets: Ints, loads: Ints, caps: Ints) -> Bools:
+    """Return which simultaneous moves can happen. Earlier ones have priority; -1 is no source.
+
+    A move into an overfull cell is refused along with the shortest chain of moves that needed
+    the place it would have freed.
+    """
+    accepted = np.ones(len(targets), np.bool_)
+    room = _room_after(sources, targets, loads, caps)
+    if room.min(initial=0) >= 0:
+        return accepted
+    moves_into: dict[int, list[tuple[int, int]]] = defaultdict(list)
+    for move, (source, target) in enumerate(zip(sources.tolist(), targets.tolist(), strict=True)):
+        moves_into[target].append((move, source))
+    for cell in np.flatnonzero(room < 0).tolist():
+        while room[cell] < 0:
+            for move, source in _chain_to_room(cell, moves_into, room):
+                accepted[move] = False
+                moves_into[int(targets[move])].remove((move, source))
+                room[targets[move]] += 1
+                if source >= 0:
+                    room[source] -= 1
+    return accepted
+
+
+def _room_after(sources: Ints, targets: Ints, loads: Ints, caps: Ints) -> Ints:
+    # A cell that is over its cap already, as an outside simulator may report, must not grow.
+    leaving = np.bincount(sources + 1, minlength=len(caps) + 1)[1:]
+    room: Ints = np.maximum(caps - loads, 0) + leaving - np.bincount(targets, minlength=len(caps))
+    return room
+
+
+def _chain_to_room(
+    cell: int, moves_into: dict[int, list[tuple[int, int]]], room: Ints
+) -> list[tuple[int, int]]:
+    # Undoing every move is feasible, so this search always ends at a cell with room.
+    chains: dict[int, list[tuple[int, int]]] = {cell: []}
+    queue = deque([cell])
+    while True:
+        target = queue.popleft()
+        for move, source in reversed(moves_into[target]):
+            if source not in chains:
+                chains[source] = [*chains[target], (move, source)]
+                if source < 0 or room[source] > 0:
+                    return chains[source]
+                queue.append(source)
+
+
+def orders_within_caps(reports: Reports, wanted_cells: Ints) -> Orders:
+    """Turn a wanted cell for every row of `reports` (-1: no wish) into orders that fit the caps."""
+    rows = ((wanted_cells != reports.serving) & (wanted_cells >= 0) & reports.movable).nonzero()[0]
+    if len(rows) == 0:
+        return Orders()
+    targets = wanted_cells[rows]
+    _check_cells("the policy", reports.users[rows], targets, len(reports.loads))
+    fits = admit_together(reports.serving[rows], targets, reports.loads, reports.network.caps)
+    return Orders(reports.users[rows[fits]], targets[fits])
+
+
+def checked_orders(policy: Policy, reports: Reports, *, tick: bool) -> Orders:
+    """Ask a policy, and refuse an answer that is wrong by what the policy itself was shown.
+
+    Orders to stay put and orders for users in mid-handover are left out.
+    """
+    orders = policy.on_tick(reports) if tick else policy.on_reports(reports)
+    name = type(policy).__name__
+    if not isinstance(orders, Orders):
+        raise PolicyError(f"{name} must return ceas.Orders, not {type(orders).__name__}")
+    if orders.wake_s is not None and not orders.wake_s > reports.time_s:
+        raise PolicyError(f"{name} asked at {reports.time_s} s to be woken at {orders.wake_s} s")
+    users, cells = np.asarray(orders.users), np.asarray(orders.cells)
+    if users.ndim != 1 or users.shape != cells.shape:
+        raise PolicyError(f"{name} gave users of shape {users.shape} and cells of {cells.shape}")
+    if len(users) == 0:
+        return orders
+    if users.dtype.kind not in "iu" or cells.dtype.kind not in "iu":
+        raise PolicyError(f"{name} must name users and cells by integers")
+    users, cells = users.astype(np.int64), cells.astype(np.int64)
+    rows = find_rows(reports.users, users)
+    if rows.min() < 0:
+        raise PolicyError(f"{name} named unknown user {users[rows.argmin()]}; use reports.users")
+    if len(set(rows.tolist())) < len(rows):
+        twice = reports.users[np.bincount(rows).argmax()]
+        raise PolicyError(f"{name} ordered user {twice} more than once")
+    _check_cells(name, users, cells, len(reports.loads))
+    moves = (cells != reports.serving[rows]) & reports.movable[rows]
+    caps = reports.network.caps
+    room = _room_after(reports.serving[rows[moves]], cells[moves], reports.loads, caps)
+    if room.min() < 0:
+        cell = room.argmin()
+        raise PolicyError(
+            f"{name} would put cell {cell} over its cap of {caps[cell]} at {reports.time_s:g} s; "
+            "ceas.orders_within_caps keeps the moves that fit"
+        )
+    return replace(orders, users=users[moves], cells=cells[moves])
+
+
+def _check_cells(name: str, users: Ints, cells: Ints, cell_count: int) -> None:
+    if cells.min() < 0 or cells.max() >= cell_count:
+        wrong = ((cells < 0) | (cells >= cell_count)).argmax()
+        raise PolicyError(
+            f"{name} sent user {users[wrong]} to unknown cell {cells[wrong]}; "
+            f"cells are 0 to {cell_count - 1}"
+        )

@@ -1,0 +1,30 @@
+"""The one way in which hot loops are compiled and cached."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use and cache it on disk.
+
+    Numba notices edits to a kernel's own file only, so kernels call no kernel of another file.
+    """
+    return _compile(function, nogil=True, error_model="numpy")
+
+
+def inline_kernel(function: Function) -> Function:
+    """Like `kernel`, for a small function that is called from the inner loop of another."""
+    return _compile(function, nogil=True, error_model="numpy", inline="always")
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        # Neither the package folder nor the user's cache folder can be written. Cached code is
+        # executed, so a folder that other accounts could write to is no substitute.
+        return cast(Function, numba.njit(**options)(function))
