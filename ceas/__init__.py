@@ -5,6 +5,9 @@ from ceas.network import Network, Reports
 from ceas.parameters import Parameters
 from ceas.policies import make_policy
 from ceas.policy import Orders, Policy, PolicyError
+from ceas.problem import Problem
+from ceas.solution import Solution
+from ceas.solve import solve
 
 __all__ = [
     "Network",
@@ -12,7 +15,10 @@ __all__ = [
     "Parameters",
     "Policy",
     "PolicyError",
+    "Problem",
     "Reports",
+    "Solution",
     "make_policy",
     "orders_within_caps",
+    "solve",
 ]
