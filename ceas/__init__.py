@@ -1,6 +1,7 @@
 """User association: the problem, its solvers, and policies that solve it over time."""
 
 from ceas.admission import orders_within_caps
+from ceas.contract import check_policy
 from ceas.network import Network, Reports
 from ceas.parameters import Parameters
 from ceas.policies import make_policy
@@ -18,6 +19,7 @@ __all__ = [
     "Problem",
     "Reports",
     "Solution",
+    "check_policy",
     "make_policy",
     "orders_within_caps",
     "solve",

@@ -9,7 +9,7 @@ from ceas.arrays import Floats
 from ceas.network import Network, Reports
 from ceas.parameters import suggest
 from ceas.policies.base import SAME_TIME_S, BuiltIn
-from ceas.policies.triggers import Running, Timers, best_targets, next_expiry_s
+from ceas.policies.triggers import Timers, best_targets, next_expiry_s
 from ceas.policy import Orders
 
 
@@ -32,25 +32,22 @@ class A3(BuiltIn):
         for tier in self.parameters.bias_db:
             if tier not in tiers:
                 raise ValueError(f"bias_db: no cell is of tier {tier!r}; {suggest(tier, tiers)}")
-        self._timers = Timers(self.parameters.time_to_trigger_s)
+        self._margin_db = self.parameters.offset_db + self.parameters.hysteresis_db
+        self._timers = Timers(self._margin_db, self.parameters.time_to_trigger_s)
         self._adopt(network)
 
     def admit(self, reports: Reports) -> Floats:
         return reports.gain_db + self._offsets_db(reports.network)[reports.cells]
 
     def on_reports(self, reports: Reports) -> Orders:
-        timers = self._time_entry_condition(reports)
+        gain_db, offsets_db = self._gain_db(reports), self._offsets_db(reports.network)
+        timers = self._timers.update(reports, gain_db, offsets_db)
         free = self.free_to_move(reports)
         if len(timers.rows) == 0:
             return Orders()
         ready = (timers.due_s <= reports.time_s + SAME_TIME_S) & free[timers.rows]
         users, cells, waiting = best_targets(reports, timers, ready)
         return Orders(users, cells, next_expiry_s(timers.due_s, reports.time_s), waiting)
-
-    def _time_entry_condition(self, reports: Reports) -> Running:
-        margin_db = self.parameters.offset_db + self.parameters.hysteresis_db
-        offsets_db = self._offsets_db(reports.network)
-        return self._timers.update(reports, self._gain_db(reports), offsets_db, margin_db)
 
     def _gain_db(self, reports: Reports) -> Floats:
         """Return the reported gains, with any offsets that depend on the serving cell."""

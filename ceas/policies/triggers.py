@@ -21,27 +21,30 @@ class Running(NamedTuple):
     cells: Ints
     due_s: Floats
     level_db: Floats
+    started: int
+    """How many of them began with this update."""
 
 
 class Timers:
-    """Times the condition `neighbour > serving + margin`. Any report that fails it cancels."""
+    """Times the condition `neighbour > serving + margin`.
 
-    def __init__(self, duration_s: float) -> None:
-        self._duration_s = duration_s
+    A report that fails it by `release_db` or more cancels the timer.
+    """
+
+    def __init__(self, margin_db: float, duration_s: float, release_db: float = 0.0) -> None:
+        self._margin_db, self._duration_s, self._release_db = margin_db, duration_s, release_db
         self._seen = UserMemory(measured_s=-np.inf)
         self._keys: Ints = np.empty((0, 4), np.int64)
         self._values: Floats = np.empty((0, 2))
 
-    def update(
-        self, reports: Reports, gain_db: Floats, offsets_db: Floats, margin_db: float
-    ) -> Running:
+    def update(self, reports: Reports, gain_db: Floats, offsets_db: Floats) -> Running:
         """Test the latest reports, in which a cell's level is its gain plus its offset."""
         self._seen.follow(reports.users)
         # Only a new sample starts a timer: else one user's timing would depend on when the
         # policy was woken for another.
         fresh = (reports.measured_s > self._seen["measured_s"]) | (self._duration_s == 0)
         self._seen["measured_s"][:] = reports.measured_s
-        self._keys, self._values = keys, values = _advance(
+        keys, values, started = _advance(
             self._keys,
             self._values,
             reports.users,
@@ -52,11 +55,14 @@ class Timers:
             gain_db,
             offsets_db,
             reports.network.caps,
-            float(margin_db),
+            self._margin_db,
+            self._release_db,
             float(reports.time_s),
             self._duration_s,
         )
-        return Running(keys[:, _ROW], keys[:, _CELL], values[:, _DUE_S], values[:, _LEVEL_DB])
+        self._keys, self._values = keys, values
+        rows, cells = keys[:, _ROW].copy(), keys[:, _CELL].copy()
+        return Running(rows, cells, values[:, _DUE_S], values[:, _LEVEL_DB], started)
 
 
 def next_expiry_s(due_s: Floats, time_s: float) -> float | None:
@@ -69,8 +75,7 @@ def best_targets(reports: Reports, timers: Running, ready: Bools) -> tuple[Ints,
     """Give each user its best ready cell with room. Return users, cells, and those left waiting."""
     room = reports.network.caps - reports.loads
     levels_db = np.where(ready, timers.level_db, -np.inf)
-    rows, cells = timers.rows.copy(), timers.cells.copy()
-    return _best_targets(reports.users, reports.serving, rows, cells, levels_db, room)
+    return _best_targets(reports.users, reports.serving, timers.rows, timers.cells, levels_db, room)
 
 
 @kernel
@@ -86,11 +91,12 @@ def _advance(
     offsets_db: Floats,
     caps: Ints,
     margin_db: float,
+    release_db: float,
     time_s: float,
     duration_s: float,
-) -> tuple[Ints, Floats]:
+) -> tuple[Ints, Floats, int]:
     keys, values = np.empty((cells.size, 4), np.int64), np.empty((cells.size, 2))
-    count = old = 0
+    count = old = started = 0
     for row in range(len(users)):
         user, source = users[row], serving[row]
         while old < len(old_keys) and old_keys[old, _USER] < user:
@@ -106,17 +112,18 @@ def _advance(
         for place in range(cells.shape[1]):
             cell = cells[row, place]
             level_db = gain_db[row, place] + offsets_db[cell]
-            if not level_db > bar_db or cell == source or caps[cell] == 0:
+            if not level_db > bar_db - release_db or cell == source or caps[cell] == 0:
                 continue
             due_s = time_s if homeless else _due_s(old_keys, old_values, old, user, source, cell)
-            if due_s == np.inf and fresh[row]:
+            if due_s == np.inf and fresh[row] and level_db > bar_db:
                 due_s = time_s + duration_s
+                started += 1
             if due_s < np.inf:
                 keys[count, _USER], keys[count, _SERVING] = user, source
                 keys[count, _CELL], keys[count, _ROW] = cell, row
                 values[count, _DUE_S], values[count, _LEVEL_DB] = due_s, level_db
                 count += 1
-    return keys[:count], values[:count]
+    return keys[:count], values[:count], started
 
 
 @inline_kernel

@@ -1,0 +1,257 @@
+"""A check that a policy keeps the contract which the simulator and the bridge rely on."""
+
+import copy
+import gc
+import sys
+import types
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ceas.admission import admit_arrivals, checked_orders
+from ceas.arrays import Floats, Ints, find_rows
+from ceas.network import NO_CAP, Network, Reports
+from ceas.policies import make_policy
+from ceas.policy import Orders, Policy, PolicyError
+
+_REPORTS_PER_TICK = 4
+_MOST_WAKES_PER_REPORT = 1000
+_FIRST_USER = 1000
+
+
+@dataclass(frozen=True)
+class _Scene:
+    """A small made-up network, with one difficulty."""
+
+    name: str
+    users: int = 12
+    cells: int = 5
+    cap: int = NO_CAP
+    turnover: float = 0.0
+    unserved: bool = False
+    busy: bool = False
+    partial_reports: bool = False
+    changing_cells: bool = False
+    two_carriers: bool = False
+    steps: int = 16
+
+
+_PLAIN = _Scene("users come and go", cap=5, turnover=0.15)
+_SCENES = (
+    _PLAIN,
+    _Scene("there are no users", users=0),
+    _Scene("there is one cell of each tier", cells=1),
+    _Scene("there are more users than places", cap=2, turnover=0.15),
+    _Scene("some users are in mid-handover", cap=3, busy=True),
+    _Scene("rows list different cells and may omit the serving one", partial_reports=True),
+    _Scene("some users have no cell (serving is -1, over the bridge)", cap=2, unserved=True),
+    _Scene("caps change, cells fail and cells are added", cap=4, changing_cells=True),
+    _Scene("there are two carriers and empty cells are silent", two_carriers=True),
+)
+_CROWD = _Scene("many users have come and gone", users=40, turnover=0.9, steps=60)
+
+
+def check_policy(
+    policy: Policy | type[Policy] | str, tiers: Sequence[str] = ("macro", "small")
+) -> None:
+    """Drive a policy through the corners that it will meet; raise `PolicyError` on any fault.
+
+    Pass an object to check it with your own parameters, and `tiers` if these name other tiers.
+    A policy that never forgets the users who have left gets a warning.
+    """
+    if isinstance(policy, str):
+        policy = make_policy(policy)
+    elif isinstance(policy, type) and issubclass(policy, Policy):
+        policy = policy()
+    if not isinstance(policy, Policy):
+        raise PolicyError(f"{policy!r} is neither a subclass of ceas.Policy nor an object of one")
+    name = type(policy).__name__
+    if not hasattr(policy, "parameters"):
+        raise PolicyError(f"{name}.__init__ must call super().__init__(**parameters)")
+    if policy.period_s is not None and not 0 < policy.period_s < np.inf:
+        raise PolicyError(f"{name}.period_s must be positive or None, not {policy.period_s}")
+    first_answers = _answers(policy, _PLAIN, tiers)
+    if _answers(policy, _PLAIN, tiers) != first_answers:
+        raise PolicyError(
+            f"{name} answered differently when run again with the same seed. Set up all state "
+            "in start(), and draw random numbers only from np.random.default_rng(seed)"
+        )
+    for scene in _SCENES[1:]:
+        _answers(policy, scene, tiers)
+    _warn_of_growth(policy, tiers)
+
+
+def _answers(policy: Policy, scene: _Scene, tiers: Sequence[str]) -> list[Any]:
+    try:
+        return list(_Rehearsal(policy, scene, tiers).run())
+    except PolicyError as error:
+        raise PolicyError(f"when {scene.name}: {error}") from error
+    except Exception as error:
+        raise PolicyError(
+            f"when {scene.name}: {type(policy).__name__} raised {type(error).__name__}: {error}"
+        ) from error
+
+
+def _warn_of_growth(policy: Policy, tiers: Sequence[str]) -> None:
+    short = replace(_CROWD, steps=_CROWD.steps // 5)
+    _answers(policy, short, tiers)
+    size = _bytes_held(policy)
+    _answers(policy, _CROWD, tiers)
+    gone = (_CROWD.steps - short.steps) * _CROWD.users * _CROWD.turnover
+    bytes_per_user = (_bytes_held(policy) - size) / gone
+    if bytes_per_user > 4:
+        warnings.warn(
+            f"{type(policy).__name__} keeps about {bytes_per_user:.0f} bytes for each user who has "
+            "left. Forget those who are not in reports.users",
+            stacklevel=3,
+        )
+
+
+def _bytes_held(root: object) -> int:
+    shared = (type, types.ModuleType, types.FunctionType)
+    sizes: dict[int, int] = {}
+    waiting = [root]
+    while waiting:
+        item = waiting.pop()
+        if id(item) not in sizes and not isinstance(item, shared):
+            sizes[id(item)] = item.nbytes if isinstance(item, np.ndarray) else sys.getsizeof(item)
+            waiting.extend(gc.get_referents(item))
+    return sum(sizes.values())
+
+
+class _Rehearsal:
+    """Plays a scene to a policy. Gains wander at random, and every order is carried out."""
+
+    def __init__(self, policy: Policy, scene: _Scene, tiers: Sequence[str]) -> None:
+        self._policy, self._scene, self._tiers = policy, scene, tiers
+        self._rng = np.random.default_rng(0)
+        self._network = self._build_network(np.full(max(scene.cells, len(tiers)), scene.cap))
+        self._users: Ints = np.empty(0, np.int64)
+        self._serving: Ints = np.empty(0, np.int64)
+        self._gain_db: Floats = np.empty((0, len(self._network.caps)))
+        self._next_user = _FIRST_USER
+
+    def run(self) -> Iterator[Any]:
+        """Yield every answer, in a form that can be compared."""
+        self._policy.start(self._network, 1)
+        period_s = self._policy.period_s
+        step_s = (period_s or 1.0) / _REPORTS_PER_TICK
+        for step in range(self._scene.steps):
+            time_s = step * step_s
+            if self._scene.changing_cells and step % 3 == 2:
+                self._change_cells()
+            self._gain_db += self._rng.normal(0, 4, self._gain_db.shape)
+            self._come_and_go()
+            if not self._scene.unserved:
+                yield self._admit(time_s)
+            reports = self._measure(time_s, np.arange(len(self._users)))
+            tick = period_s is not None and step % _REPORTS_PER_TICK == 0
+            yield from self._answer_until(time_s + step_s, reports, tick)
+
+    def _answer_until(self, end_s: float, reports: Reports, tick: bool) -> Iterator[Any]:
+        for _ in range(_MOST_WAKES_PER_REPORT):
+            orders = self._ask(lambda *asked, tick=tick: checked_orders(*asked, tick=tick), reports)
+            _check_extras(type(self._policy).__name__, orders, reports)
+            users, cells = np.asarray(orders.users, np.int64), np.asarray(orders.cells, np.int64)
+            yield users.tolist(), cells.tolist(), orders.wake_s
+            self._serving[find_rows(self._users, users)] = cells
+            if orders.wake_s is None or orders.wake_s >= end_s:
+                return
+            serving, loads, tick = self._serving.copy(), self._loads(), False
+            reports = replace(reports, time_s=orders.wake_s, serving=serving, loads=loads)
+        raise PolicyError(
+            f"{type(self._policy).__name__} asks to be woken so often that time stops"
+        )
+
+    def _ask(self, question: Callable[..., Any], reports: Reports) -> Any:
+        before = copy.deepcopy(reports)
+        answer = question(self._policy, reports)
+        for name, was, now in (
+            ("reports", before, reports),
+            ("reports.network", before.network, reports.network),
+        ):
+            for field in fields(was):
+                same = np.array_equal(getattr(was, field.name), getattr(now, field.name))
+                if not same and field.name != "network":
+                    raise PolicyError(
+                        f"{type(self._policy).__name__} wrote to {name}.{field.name}, "
+                        "which the network goes on using. Work on a copy"
+                    )
+        return answer
+
+    def _build_network(self, caps: Ints) -> Network:
+        tier = np.arange(len(caps)) % len(self._tiers)
+        two_carriers = self._scene.two_carriers
+        carriers = np.arange(len(caps)) % (2 if two_carriers else 1)
+        return Network(
+            power_dbm=np.where(tier == 0, 46.0, 40.0),
+            caps=caps,
+            tiers=tuple(self._tiers[index] for index in tier),
+            carriers=carriers,
+            bandwidth_mhz=10.0 + 10.0 * carriers,
+            link="cqi" if two_carriers else "shannon",
+            interference="active" if two_carriers else "full",
+        )
+
+    def _change_cells(self) -> None:
+        self._network = self._build_network(self._rng.integers(0, 5, len(self._network.caps) + 1))
+        added_db = self._rng.normal(-100, 8, len(self._users))
+        self._gain_db = np.column_stack((self._gain_db, added_db))
+
+    def _come_and_go(self) -> None:
+        self._keep(self._rng.random(len(self._users)) >= self._scene.turnover)
+        count = self._scene.users - len(self._users)
+        self._users = np.append(self._users, self._next_user + 3 * np.arange(count))
+        self._next_user += 3 * count
+        self._serving = np.append(self._serving, np.full(count, -1))
+        arrived_db = self._rng.normal(-100, 8, (count, self._gain_db.shape[1]))
+        self._gain_db = np.vstack((self._gain_db, arrived_db))
+
+    def _admit(self, time_s: float) -> list[int]:
+        rows = np.flatnonzero(self._serving < 0)
+        if len(rows):
+            self._serving[rows] = self._ask(admit_arrivals, self._measure(time_s, rows))
+        cells: list[int] = self._serving[rows].tolist()
+        self._keep(self._serving >= 0)
+        return cells
+
+    def _keep(self, who: Any) -> None:
+        self._users, self._serving = self._users[who], self._serving[who]
+        self._gain_db = self._gain_db[who]
+
+    def _loads(self) -> Ints:
+        return np.bincount(self._serving + 1, minlength=len(self._network.caps) + 1)[1:]
+
+    def _measure(self, time_s: float, rows: Ints) -> Reports:
+        gain_db = self._gain_db[rows].astype(np.float32)
+        cells = np.tile(np.arange(gain_db.shape[1], dtype=np.int32), (len(rows), 1))
+        if self._scene.partial_reports:
+            width = self._rng.integers(1, gain_db.shape[1] + 1)
+            cells = self._rng.permuted(cells, axis=1)[:, :width].copy()
+            gain_db = np.take_along_axis(gain_db, cells, axis=1)
+            unused = self._rng.random(cells.shape) < 0.2
+            cells[unused], gain_db[unused] = -1, -np.inf
+        return Reports(
+            time_s=time_s,
+            network=self._network,
+            users=self._users[rows],
+            serving=self._serving[rows],
+            movable=self._rng.random(len(rows)) >= (0.3 if self._scene.busy else 0.0),
+            measured_s=np.full(len(rows), time_s),
+            cells=cells,
+            gain_db=gain_db,
+            loads=self._loads(),
+        )
+
+
+def _check_extras(name: str, orders: Orders, reports: Reports) -> None:
+    if (find_rows(reports.users, np.asarray(orders.triggered)) < 0).any():
+        raise PolicyError(f"{name} listed unknown users in Orders.triggered; use reports.users")
+    if orders.prices is not None and np.shape(orders.prices) != reports.loads.shape:
+        raise PolicyError(f"{name} must give one price for each cell in Orders.prices")
+    for key, value in orders.notes.items():
+        if not isinstance(value, int | float | np.number | np.bool_):
+            raise PolicyError(f"{name} must give numbers in Orders.notes, but {key!r} is {value!r}")

@@ -1,0 +1,62 @@
+"""Mobility load balancing: A3 with an offset for each pair of cells, adapted from their loads."""
+
+import numpy as np
+from pydantic import Field
+
+from ceas.arrays import Floats, Ints
+from ceas.network import Network, Reports
+from ceas.policies.a3 import A3
+from ceas.policy import Orders
+
+
+class LoadBalancing(A3):
+    """Shifts each border into the busier cell, by the same amount in both directions.
+
+    The offset from cell s to cell n is `slope_db * log2(load_s / load_n)`, within
+    `max_offset_db`. A load is a running mean of (users + 1) per MHz.
+    """
+
+    class Parameters(A3.Parameters):
+        period_s: float = Field(1.0, gt=0)
+        """Time between the exchanges of load that adapt the offsets."""
+        slope_db: float = Field(1.5, ge=0, le=100)
+        """Offset towards a neighbour that has half the load."""
+        max_offset_db: float = Field(4.0, ge=0, le=100)
+        """Largest offset of a pair, on top of the bias."""
+        adaptation: float = Field(0.5, gt=0, le=1)
+        """Weight of the latest load in the running mean."""
+
+    def start(self, network: Network, seed: int) -> None:
+        super().start(network, seed)
+        self._mean_users: Floats = np.zeros(0)
+        self._pressure_db: Floats = np.zeros(0, np.float32)
+
+    def admit(self, reports: Reports) -> Floats:
+        biased_dbm = super().admit(reports)
+        if biased_dbm.size == 0:
+            return biased_dbm
+        camped = reports.cells[np.arange(len(biased_dbm)), biased_dbm.argmax(axis=1)]
+        return biased_dbm + self._pair_offsets_db(reports, camped)
+
+    def on_tick(self, reports: Reports) -> Orders:
+        self._adapt(reports, self.parameters.adaptation)
+        return self.on_reports(reports)
+
+    def _adapt(self, reports: Reports, weight: float) -> None:
+        mean_users = reports.loads.astype(np.float64)
+        known = min(len(mean_users), len(self._mean_users))
+        mean_users[:known] += (1 - weight) * (self._mean_users[:known] - mean_users[:known])
+        self._mean_users = mean_users
+        loads = (mean_users + 1) / reports.network.bandwidth_mhz
+        self._pressure_db = (self.parameters.slope_db * np.log2(loads)).astype(np.float32)
+
+    def _gain_db(self, reports: Reports) -> Floats:
+        return reports.gain_db + self._pair_offsets_db(reports, reports.serving)
+
+    def _pair_offsets_db(self, reports: Reports, sources: Ints) -> Floats:
+        if len(self._pressure_db) != len(reports.loads):
+            self._adapt(reports, weight=0.0)
+        limit_db = self.parameters.max_offset_db
+        offsets_db = self._pressure_db[sources, None] - self._pressure_db[reports.cells]
+        limited_db: Floats = offsets_db.clip(-limit_db, limit_db)
+        return limited_db
