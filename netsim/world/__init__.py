@@ -1,0 +1,1 @@
+"""What a seed fixes before any policy acts: sites, users and their paths."""

@@ -1,0 +1,70 @@
+"""The world of one scenario and seed."""
+
+import heapq
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ceas.network import NO_CAP, Network
+from netsim.scenario.model import Scenario
+from netsim.world.inputs import load_inputs
+from netsim.world.layout import make_cells, make_region
+from netsim.world.regions import Region
+from netsim.world.traffic import ModelledGroup, User, trace_users
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """Cells and users. It is the same under every policy and in both engines."""
+
+    scenario: Scenario
+    seed: int
+    region: Region
+    cells: pd.DataFrame
+    """A result's `cells` table."""
+    groups: list[Callable[[], Iterable[User]]]
+    """Each gives one group's users afresh, in the order of their arrival."""
+    traces: list[pd.DataFrame]
+
+    def users(self) -> Iterator[User]:
+        """Yield everyone who arrives before the end, in order and numbered from 0."""
+        merged = heapq.merge(*(group() for group in self.groups), key=lambda user: user.arrival_s)
+        for user_id, user in enumerate(merged):
+            if user.arrival_s >= self.scenario.duration_s:
+                return
+            user.id = user_id
+            yield user
+
+    def network(self) -> Network:
+        """Return the cells as a policy knows them."""
+        scenario, tiers = self.scenario, tuple(self.cells["tier"])
+        band_of_tier = {tier: scenario.band(tier) for tier in set(tiers)}
+        carrier_ghz, bandwidth_mhz = np.array([band_of_tier[tier] for tier in tiers]).T
+        return Network(
+            power_dbm=self.cells["power_dbm"].to_numpy(np.float64, copy=True),
+            caps=self.cells["cap"].fillna(NO_CAP).to_numpy(np.int64, copy=True),
+            tiers=tiers,
+            carriers=np.unique(carrier_ghz, return_inverse=True)[1].astype(np.int64),
+            bandwidth_mhz=bandwidth_mhz.copy(),
+            noise_figure_db=scenario.radio.noise_figure_db,
+            link=scenario.radio.link,
+            interference=scenario.radio.interference,
+        )
+
+
+def build_world(scenario: Scenario, seed: int) -> World:
+    """Read a scenario's files and place its sites."""
+    assert scenario.layout is not None
+    inputs = load_inputs(scenario)
+    region = make_region(scenario.layout, inputs.sites)
+    cells = make_cells(scenario, region, inputs.sites, seed)
+    groups: list[Callable[[], Iterable[User]]] = [
+        partial(trace_users, name, group, inputs.traces[name], seed)
+        if group.trace
+        else ModelledGroup(scenario, name, region, cells, seed).__iter__
+        for name, group in sorted(scenario.users.items())
+    ]
+    return World(scenario, seed, region, cells, groups, list(inputs.traces.values()))
