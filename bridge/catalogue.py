@@ -1,0 +1,44 @@
+"""The policies that a client may ask for. A name from the wire is looked up, never imported."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pydantic_core import to_json
+
+from bridge import limits
+from bridge.errors import BridgeError
+from ceas.parameters import suggest
+from ceas.policies import BUILT_IN, policy_class
+from ceas.policy import Policy
+
+DEFAULT_POLICY = "ceas"
+
+
+class Catalogue:
+    """The built-in policies, and the `module:Class` ones that the server's operator named."""
+
+    def __init__(self, plugins: Iterable[str] = ()) -> None:
+        self._plugins = {name: policy_class(name) for name in plugins}
+        self.names = list(dict.fromkeys([*BUILT_IN, *self._plugins]))
+
+    @staticmethod
+    def name_in(choice: Mapping[str, Any] | None) -> Any:
+        """Return the name that a request's `policy` field gives."""
+        return (choice or {}).get("name", DEFAULT_POLICY)
+
+    def make(self, choice: Mapping[str, Any] | None) -> Policy:
+        """Build the policy that a request's `policy` field describes."""
+        limits.check("bytes of policy parameters", len(to_json(choice)), limits.POLICY_BYTES)
+        name = self.name_in(choice)
+        parameters = {key: value for key, value in (choice or {}).items() if key != "name"}
+        if not isinstance(name, str) or name not in self.names:
+            raise BridgeError("bad-policy", f"policy: unknown name {name!r}; {self._hint(name)}")
+        try:
+            return (self._plugins.get(name) or policy_class(name))(**parameters)
+        except (Exception, SystemExit) as error:
+            raise BridgeError("bad-policy", f"policy {name}: {error}") from None
+
+    def _hint(self, name: Any) -> str:
+        if ":" in str(name):
+            return "the server's operator must name it first, with `netsim serve --policy`"
+        return suggest(str(name), self.names)

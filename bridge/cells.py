@@ -1,0 +1,97 @@
+"""From a client's list of cells to a `ceas.Network`, in which each cell keeps its index."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bridge import limits
+from bridge.errors import BridgeError, bad_request
+from bridge.requests import Cell, Open
+from ceas.arrays import Ints, find_rows
+from ceas.network import NO_CAP, Network
+
+_UNKNOWN = -2
+_MOST_DIRECT_ID = 2**16
+
+
+class CellTable:
+    """Every cell that a session has had. One that is no longer listed has a cap of 0."""
+
+    def __init__(self, opening: Open, listed: Sequence[Cell], earlier: Sequence[Cell] = ()) -> None:
+        [(commonest, count)] = Counter(cell.id for cell in listed).most_common(1)
+        if count > 1:
+            raise bad_request(f"cells: id {commonest!r} appears more than once")
+        by_id = {cell.id: cell.model_copy(update={"cap": 0}) for cell in earlier}
+        by_id |= {cell.id: cell for cell in listed}
+        limits.check("cells, counting removed ones,", len(by_id), limits.CELLS)
+        self._opening = opening
+        self._cells = list(by_id.values())
+        self._index: dict[Any, int] = {None: -1} | {id_: index for index, id_ in enumerate(by_id)}
+        self.ids = list(by_id)
+        self.network = _network(opening, self._cells)
+        self.listed = np.array([self._index[cell.id] for cell in listed], np.int32)
+        """The index of each listed cell, which is the order of a dense snapshot's columns."""
+        self._ids_or_none = np.array([*self.ids, None], object)
+        self._dense = np.empty((0, len(listed)), np.int32)
+
+        # In a frame, ids are integers from 0, and -1 is no cell.
+        framed = sorted(id_ for id_ in self.ids if isinstance(id_, int) and 0 <= id_ < 2**63)
+        self._framed_ids = np.array([-1, *framed], np.int64)
+        self._framed_indices = np.array([-1, *map(self._index.get, framed), _UNKNOWN], np.int64)
+        self._direct = self._search(np.arange(-1, min(max([0, *framed]) + 1, _MOST_DIRECT_ID)))
+
+    def relisted(self, listed: Sequence[Cell]) -> "CellTable":
+        """Return the table after the client has sent a new list."""
+        if [self._cells[index] for index in self.listed] == listed:
+            return self
+        return CellTable(self._opening, listed, self._cells)
+
+    def indices_of(self, name: str, ids: list[Any] | np.ndarray) -> Ints:
+        """Return the index of each of the field's cell ids, or -1 for none."""
+        if isinstance(ids, list):
+            try:
+                return np.array([self._index[id_] for id_ in ids], np.int64)
+            except KeyError as error:
+                raise _unknown_cell(name, error.args[0]) from None
+        if ids.size == 0:
+            return ids.astype(np.int64)
+        small = ids.min() >= -1 and ids.max() < len(self._direct) - 1
+        indices = self._direct.take(ids + 1) if small else self._search(ids)
+        if indices.min() == _UNKNOWN:
+            raise _unknown_cell(name, int(ids.flat[indices.argmin()]))
+        return indices
+
+    def ids_of(self, indices: Ints) -> list[Any]:
+        """Return the client's id of each index, and None for -1."""
+        ids: list[Any] = self._ids_or_none.take(indices).tolist()
+        return ids
+
+    def dense(self, users: int) -> Ints:
+        """Return `Reports.cells` for users who report every listed cell."""
+        if len(self._dense) < users:
+            self._dense = np.tile(self.listed, (users + users // 8, 1))
+        return self._dense[:users]
+
+    def _search(self, ids: Ints) -> Ints:
+        return self._framed_indices[find_rows(self._framed_ids, ids.ravel())].reshape(ids.shape)
+
+
+def _unknown_cell(name: str, id_: Any) -> BridgeError:
+    return bad_request(f"{name}: {id_!r} is not the id of a cell of this session")
+
+
+def _network(opening: Open, cells: Sequence[Cell]) -> Network:
+    labels = dict.fromkeys(cell.carrier for cell in cells)
+    carriers = {label: number for number, label in enumerate(labels)}
+    return Network(
+        power_dbm=np.array([cell.power_dbm for cell in cells], np.float64),
+        caps=np.array([NO_CAP if cell.cap is None else cell.cap for cell in cells], np.int64),
+        tiers=tuple(cell.tier for cell in cells),
+        carriers=np.array([carriers[cell.carrier] for cell in cells], np.int64),
+        bandwidth_mhz=np.array([cell.bandwidth_mhz or opening.bandwidth_mhz for cell in cells]),
+        noise_figure_db=opening.noise_figure_db,
+        link=opening.link,
+        interference=opening.interference,
+    )

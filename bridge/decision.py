@@ -1,0 +1,86 @@
+"""One step of control: ask the policy, bring every cell within its cap, admit arrivals."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bridge.snapshot import loads_of
+from ceas.admission import admit_arrivals, checked_orders
+from ceas.arrays import Ints
+from ceas.network import Reports
+from ceas.policy import Orders, Policy
+
+_MOST_RELIEF_ROUNDS = 16
+
+
+def decide(policy: Policy, reports: Reports, *, tick: bool) -> tuple[Ints, Orders]:
+    """Return the cell that each row of `reports` should have (-1: none), and the policy's orders."""
+    orders = checked_orders(policy, reports, tick=tick)
+    cells, loads = reports.serving, reports.loads
+    if len(orders.users):
+        cells = cells.copy()
+        cells[reports.users.searchsorted(orders.users)] = orders.cells
+        loads = loads_of(cells, len(loads))
+    if (loads > reports.network.caps).any():
+        cells = _released(reports, _relieved(policy, reports, cells))
+    waiting = ((cells < 0) & reports.movable).nonzero()[0]
+    if len(waiting):
+        cells = cells.copy()
+        cells[waiting] = _admitted(policy, reports, cells, waiting)
+    return cells, orders
+
+
+def _admitted(policy: Policy, reports: Reports, cells: Ints, rows: Ints) -> Ints:
+    arrivals = replace(
+        reports,
+        users=reports.users[rows],
+        serving=np.full(len(rows), -1),
+        movable=reports.movable[rows],
+        measured_s=reports.measured_s[rows],
+        cells=reports.cells[rows],
+        gain_db=reports.gain_db[rows],
+        loads=loads_of(cells, len(reports.loads)),
+    )
+    return admit_arrivals(policy, arrivals)
+
+
+def _relieved(policy: Policy, reports: Reports, cells: Ints) -> Ints:
+    """Move users out of overfull cells, first those who lose least by going where there is room."""
+    cells = cells.copy()
+    rsrp_dbm = reports.rsrp_dbm()
+    own_dbm = _own_dbm(reports, cells)
+    untried = reports.movable.copy()
+    for _ in range(_MOST_RELIEF_ROUNDS):
+        room = reports.network.caps - loads_of(cells, len(reports.loads))
+        other_dbm = np.where(room[reports.cells] > 0, rsrp_dbm, -np.inf).max(axis=1)
+        able = (untried & (cells >= 0) & (other_dbm > -np.inf)).nonzero()[0]
+        by_loss = able[np.argsort(own_dbm[able] - other_dbm[able], kind="stable")]
+        rows = np.sort(_surplus(by_loss, cells, room))
+        if len(rows) == 0:
+            break
+        targets = _admitted(policy, reports, cells, rows)
+        cells[rows] = np.where(targets >= 0, targets, cells[rows])
+        if (targets < 0).all():
+            untried[rows] = False  # the policy rules out the cells that have room
+    return cells
+
+
+def _released(reports: Reports, cells: Ints) -> Ints:
+    """Take the weakest users out of cells that are still overfull; those in handover last."""
+    room = reports.network.caps - loads_of(cells, len(reports.loads))
+    weakest_first = np.lexsort((_own_dbm(reports, cells), ~reports.movable))
+    cells[_surplus(weakest_first[cells[weakest_first] >= 0], cells, room)] = -1
+    return cells
+
+
+def _own_dbm(reports: Reports, cells: Ints) -> np.ndarray:
+    own = np.where(reports.cells == cells[:, None], reports.rsrp_dbm(), -np.inf)
+    return np.asarray(own.max(axis=1))
+
+
+def _surplus(rows: Ints, cells: Ints, room: Ints) -> Ints:
+    """Return the first of `rows` in each cell, as many as the cell is over its cap."""
+    rows = rows[cells[rows].argsort(kind="stable")]
+    grouped = cells[rows]
+    place_in_cell = np.arange(len(rows)) - grouped.searchsorted(grouped)
+    return rows[place_in_cell < -room[grouped]]

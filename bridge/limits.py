@@ -1,0 +1,22 @@
+"""What the server accepts from the wire. docs/protocol.md states the same figures."""
+
+from bridge.errors import BridgeError
+
+MESSAGE_BYTES = 64 * 2**20
+HEADER_BYTES = 16 * 2**20
+POLICY_BYTES = 4096
+ID_CHARACTERS = 256
+USERS = 100_000
+CELLS = 10_000
+GAINS = 4_000_000
+SESSIONS = 256
+IDLE_S = 600.0
+
+# No antenna pair gains this much, so a larger figure is a path loss with the wrong sign.
+GAIN_DB = 50.0
+
+
+def check(what: str, count: float, limit: int) -> None:
+    """Refuse a count past its limit."""
+    if count > limit:
+        raise BridgeError("too-large", f"{count:,} {what} is past the limit of {limit:,}")

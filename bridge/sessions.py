@@ -1,0 +1,142 @@
+"""The two kinds of session: one that controls a network, and one that only hosts a policy."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from bridge import calls
+from bridge.cells import CellTable
+from bridge.decision import decide
+from bridge.errors import BridgeError, bad_request
+from bridge.requests import Call, Numbered, Open, Step
+from bridge.snapshot import Snapshot, read_snapshot
+from bridge.wire import Message
+from ceas.arrays import Ints
+from ceas.network import Network
+from ceas.policy import Orders, Policy, PolicyError
+
+
+@contextmanager
+def _blaming(policy: Policy, code: str = "policy-failed") -> Iterator[None]:
+    try:
+        yield
+    except BridgeError:
+        raise
+    except PolicyError as error:
+        raise BridgeError(code, str(error)) from error
+    except (Exception, SystemExit) as error:
+        message = f"{type(policy).__name__} raised {type(error).__name__}: {error}"
+        raise BridgeError(code, message) from error
+
+
+class ControlSession:
+    """Begun by `open`. It turns each snapshot into a cell for every user."""
+
+    def __init__(self, opening: Open, policy: Policy) -> None:
+        self._policy = policy
+        self._seed = opening.seed or 0
+        self._table = CellTable(opening, opening.cells)
+        self._last: Snapshot | None = None
+        with _blaming(policy, "bad-policy"):
+            policy.start(self._table.network, self._seed)
+        self._started_cells = len(self._table.ids)
+
+    def answer(self, step: Numbered) -> Message:
+        """Return the fields of the reply to a step."""
+        if not isinstance(step, Step):
+            raise bad_request("op: a session begun by open takes step, not call")
+        snapshot = read_snapshot(step, self._table, self._last)
+        try:
+            with _blaming(self._policy):
+                reply = self._decide(snapshot, step.tick)
+        except BridgeError:
+            self._retire_numbers(snapshot)
+            raise
+        self._last = snapshot
+        return reply
+
+    def _decide(self, snapshot: Snapshot, tick: bool) -> Message:
+        if len(snapshot.table.ids) != self._started_cells:
+            self._started_cells = 0  # in case start fails
+            self._policy.start(snapshot.table.network, self._seed)
+            self._started_cells = len(snapshot.table.ids)
+        cells, orders = decide(self._policy, snapshot.reports, tick=tick)
+        return _moves(snapshot, cells) | _extras(snapshot, orders)
+
+    def _retire_numbers(self, failed: Snapshot) -> None:
+        # The policy has seen the new users' numbers, so they must not go to others.
+        if self._last is None:
+            self._started_cells = 0
+        else:
+            roll = replace(self._last.roll, issued=failed.roll.issued)
+            self._last = replace(self._last, roll=roll)
+
+
+def _moves(snapshot: Snapshot, cells: Ints) -> Message:
+    table, serving = snapshot.table, snapshot.reports.serving
+    in_client_order = np.empty_like(cells)
+    in_client_order[snapshot.order] = cells
+    handovers = []
+    rows = (cells != serving).nonzero()[0]
+    if len(rows):
+        rows = rows[(serving[rows] >= 0) & (cells[rows] >= 0)]
+        rows = rows[snapshot.order[rows].argsort()]
+        moves = snapshot.user_ids(rows), table.ids_of(serving[rows]), table.ids_of(cells[rows])
+        handovers = [
+            {"user": user, "from": source, "to": target}
+            for user, source, target in zip(*moves, strict=True)
+        ]
+    return {"cells": table.ids_of(in_client_order), "handovers": handovers}
+
+
+def _extras(snapshot: Snapshot, orders: Orders) -> Message:
+    extras: Message = {}
+    if orders.prices is not None:
+        extras["prices"] = np.asarray(orders.prices, np.float64)[snapshot.table.listed].tolist()
+    if orders.wake_s is not None and orders.wake_s < np.inf:
+        extras["wake_s"] = float(orders.wake_s)
+    if orders.notes:
+        extras["notes"] = {str(name): float(value) for name, value in orders.notes.items()}
+    return extras
+
+
+class HostSession:
+    """Begun by `host`. It passes calls to a policy, and the client does all the rest."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._policy = policy
+        self._network: Network | None = None
+
+    def answer(self, call: Numbered) -> Message:
+        """Return the fields of the reply to a call."""
+        if not isinstance(call, Call):
+            raise bad_request("op: a session begun by host takes call, not step")
+        if call.method == "start":
+            return self._start(call)
+        if self._network is None:
+            raise BridgeError("out-of-order", "method: the first call must be start")
+        network = calls.unpack_network(call.network) if call.network else self._network
+        if len(network.caps) != len(self._network.caps):
+            raise bad_request("network: only start may change the number of cells")
+        reports = calls.unpack_reports(call, network)
+        with _blaming(self._policy):
+            if call.method == "admit":
+                reply = {"scores": np.asarray(self._policy.admit(reports), np.float64)}
+            elif call.method == "on_tick":
+                reply = calls.pack_orders(self._policy.on_tick(reports))
+            else:
+                reply = calls.pack_orders(self._policy.on_reports(reports))
+        self._network = network
+        return reply
+
+    def _start(self, call: Call) -> Message:
+        if call.network is None:
+            raise bad_request("network: is required by start")
+        network = calls.unpack_network(call.network)
+        self._network = None  # in case start fails
+        with _blaming(self._policy, "bad-policy"):
+            self._policy.start(network, call.seed)
+        self._network = network
+        return {}

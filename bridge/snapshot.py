@@ -1,0 +1,177 @@
+"""From a `step` request to the `ceas.Reports` that a policy reads."""
+
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from bridge import limits
+from bridge.cells import CellTable
+from bridge.errors import BridgeError, bad_request
+from bridge.requests import ArrayField, Id, Items, Step
+from bridge.users import Roll, as_list
+from ceas.arrays import Bools, Floats, Ints
+from ceas.network import Reports
+
+_USER_IDS = ArrayField(Id, "iu", 1, "a list of user ids (integers or strings)")
+_CELL_IDS = ArrayField(Id | None, "iu", 1, "a list of cell ids or nulls")
+_CELL_ID_ROWS = ArrayField(Items[Id | None], "iu", 2, "a list of cell ids for each user")
+_NUMBER_ROWS = ArrayField(Items[float | None], "f", 2, "a list of numbers or nulls for each user")
+_NUMBERS = ArrayField(float, "f", 1, "a list of numbers")
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A checked step. Reading one changes nothing, so a refused step leaves no trace."""
+
+    table: CellTable
+    roll: Roll
+    reports: Reports
+    order: Ints
+    """The client's row for each row of `reports`."""
+
+    def user_ids(self, rows: Ints) -> list[Any]:
+        """Return the client's ids of some rows of `reports`."""
+        ids, places = self.roll.ids, self.order[rows]
+        return [ids[row] for row in places] if isinstance(ids, list) else as_list(ids[places])
+
+
+def read_snapshot(step: Step, table: CellTable, last: Snapshot | None) -> Snapshot:
+    """Check a step that follows `last`, or that is the first on the cells of `table`."""
+    if last is not None and step.time_s < last.reports.time_s:
+        raise BridgeError(
+            "out-of-order",
+            f"time_s: {step.time_s} is before the last step, at {last.reports.time_s}",
+        )
+    table = last.table if last else table
+    if step.cells is not None:
+        table = table.relisted(step.cells)
+    roll = (last.roll if last else Roll()).followed_by(_integers(_USER_IDS, "users", step.users))
+    count = len(roll.numbers)
+    serving = table.indices_of("serving", _integers(_CELL_IDS, "serving", step.serving, count))
+    order = roll.numbers.argsort(kind="stable")
+    users = roll.numbers[order]
+    cells, gain_db = _gains(step, table, order)
+    reports = Reports(
+        time_s=step.time_s,
+        network=table.network,
+        users=users,
+        serving=serving[order],
+        movable=_movable(step, roll, users),
+        measured_s=_measured_s(step, order),
+        cells=cells,
+        gain_db=gain_db,
+        loads=loads_of(serving, len(table.ids)),
+    )
+    return Snapshot(table, roll, reports, order)
+
+
+def loads_of(cells: Ints, cell_count: int) -> Ints:
+    """Count the users in each cell; -1 is no cell."""
+    return np.bincount(cells + 1, minlength=cell_count + 1)[1:]
+
+
+def _integers(kind: ArrayField, name: str, value: Any, rows: int | None = None) -> Any:
+    checked = kind.check(name, value, rows)
+    return checked if isinstance(checked, list) else checked.astype(np.int64, copy=False)
+
+
+def _movable(step: Step, roll: Roll, users: Ints) -> Bools:
+    movable = np.ones(len(users), np.bool_)
+    if step.in_handover is not None:
+        ids = _integers(_USER_IDS, "in_handover", step.in_handover)
+        numbers = roll.numbers_of(ids)
+        if numbers.min(initial=0) < 0:
+            raise bad_request(f"in_handover: {as_list(ids)[numbers.argmin()]!r} is not in users")
+        movable[users.searchsorted(numbers)] = False
+    return movable
+
+
+def _measured_s(step: Step, order: Ints) -> Floats:
+    if step.measured_s is None:
+        return np.full(len(order), step.time_s)
+    measured_s = np.asarray(_NUMBERS.check("measured_s", step.measured_s, len(order)), np.float64)
+    if not (np.isfinite(measured_s) & (measured_s <= step.time_s)).all():
+        raise bad_request("measured_s: must be finite, and no later than time_s")
+    return measured_s[order]
+
+
+def _gains(step: Step, table: CellTable, order: Ints) -> tuple[Ints, Floats]:
+    if (step.gain_db is None) == (step.rsrp_dbm is None):
+        raise bad_request("a step needs either gain_db or rsrp_dbm, and not both")
+    name = "gain_db" if step.rsrp_dbm is None else "rsrp_dbm"
+    rows = _NUMBER_ROWS.check(name, getattr(step, name), len(order))
+    if step.neighbours is None:
+        _check_widths(name, rows, len(table.listed), "one for each listed cell")
+        values = _padded(rows, len(table.listed), np.nan).take(order, axis=0)
+        cells = table.dense(len(order))
+    else:
+        cells, values = _neighbour_lists(step, table, name, rows)
+        cells, values = cells.take(order, axis=0), values.take(order, axis=0)
+    if name == "rsrp_dbm":
+        values = values - table.network.subcarrier_power_dbm[cells]
+    return cells, _as_gain_db(name, values)
+
+
+def _neighbour_lists(step: Step, table: CellTable, name: str, rows: Any) -> tuple[Ints, Floats]:
+    neighbours = _integers(_CELL_ID_ROWS, "neighbours", step.neighbours, len(rows))
+    widths = _widths(neighbours)
+    _check_widths(name, rows, widths, "one for each of its neighbours")
+    width = int(widths.max(initial=1))  # policies may count on one place at least
+    values = _padded(rows, width, np.nan)
+    cells = np.full(values.shape, -1, np.int32)
+    flat = list(chain(*neighbours)) if isinstance(neighbours, list) else neighbours.ravel()
+    cells[np.arange(width) < widths[:, None]] = table.indices_of("neighbours", flat)
+    check_no_repeats("neighbours", cells)
+    listed = np.zeros(len(table.ids) + 1, np.bool_)
+    listed[table.listed] = True
+    return cells, np.where(listed[cells], values, np.nan)
+
+
+def check_no_repeats(name: str, cells: Ints) -> None:
+    """Refuse a user who reports a cell twice, since it would interfere with itself."""
+    ascending = np.sort(cells, axis=1)
+    repeats = (ascending[:, 1:] == ascending[:, :-1]) & (ascending[:, 1:] >= 0)
+    if repeats.any():
+        raise bad_request(f"{name}: row {repeats.any(axis=1).argmax()} names a cell twice")
+
+
+def _widths(rows: Any) -> Ints:
+    if isinstance(rows, list):
+        return np.array([len(row) for row in rows], np.int64)
+    return np.full(len(rows), rows.shape[1])
+
+
+def _check_widths(name: str, rows: Any, expected: Ints | int, reason: str) -> None:
+    widths = _widths(rows)
+    wrong = widths != expected
+    if wrong.any():
+        row = wrong.argmax()
+        needed = np.broadcast_to(expected, widths.shape)[row]
+        raise bad_request(f"{name}: row {row} has {widths[row]} values, not {needed}: {reason}")
+
+
+def _padded(rows: Any, width: int, filler: float) -> Floats:
+    limits.check("gains (users x longest row)", len(rows) * width, limits.GAINS)
+    if isinstance(rows, np.ndarray) and rows.shape[1] == width:
+        return rows
+    values = np.full((len(rows), width), filler)
+    values[np.arange(width) < _widths(rows)[:, None]] = np.array(list(chain(*rows)), np.float64)
+    return values
+
+
+def _as_gain_db(name: str, values: Floats) -> Floats:
+    largest = values.max(initial=-np.inf)
+    if np.isnan(largest):
+        values = np.where(np.isnan(values), -np.inf, values)
+        largest = values.max()
+    if largest > limits.GAIN_DB:
+        raise bad_request(
+            f"{name}: gives a gain of {largest:g} dB, and the most is {limits.GAIN_DB:g}. "
+            "A gain is received less transmitted power, so a path loss of 100 dB is -100"
+        )
+    if values.dtype == np.float32:
+        return values
+    with np.errstate(over="ignore"):  # far below float32 is unheard
+        return values.astype(np.float32)
