@@ -1,0 +1,85 @@
+"""Which cells to leave empty, in a network where an empty cell does not interfere.
+
+Emptying a cell changes every rate, so this is a cross-entropy search around the association
+problem: each cell's use is a Bernoulli variable, and each sample is scored by solving for it.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ceas.arrays import Bools, Floats, Ints
+from ceas.link import NEPERS_PER_DB, spectral_efficiency
+from ceas.network import Reports
+from ceas.policies.choices import Choices
+from ceas.utilities import Utility
+
+Score = tuple[float, ...]
+
+_BLOCK_CELLS = 5
+_SAMPLES = 16
+_ELITES = 3
+_ROUNDS = 3
+_SMOOTHING = 0.5
+_LEAST_RATE_MBPS = 1e-3
+
+
+def contested_cells(reports: Reports, choices: Choices) -> Ints:
+    """Return the empty cells that someone could enter, and the others that everyone could leave."""
+    cell_count = len(reports.loads)
+    wanted = np.bincount(choices.cells, minlength=cell_count) > 0
+    stuck = (np.diff(choices.starts) == 1) & (reports.serving >= 0)
+    needed = np.bincount(reports.serving[stuck], minlength=cell_count) > 0
+    return np.flatnonzero(wanted & ~needed & ~choices.rescuers)
+
+
+def search_active_cells(
+    score_of: Callable[[Bools], Score],
+    active: Bools,
+    contested: Ints,
+    most_sets: int,
+    rng: np.random.Generator,
+) -> Bools:
+    """Return the best set found by changing `contested` cells. The given set wins ties."""
+    scores: dict[bytes, Score] = {}
+
+    def score(cells: Bools) -> Score:
+        key = cells.tobytes()
+        if key not in scores and len(scores) < most_sets:
+            scores[key] = score_of(cells)
+        return scores.get(key, (-np.inf,))
+
+    score(active)
+    contested = rng.permutation(contested)
+    # One ranking of samples cannot steer many choices, so cells are searched a few at a time.
+    for first in range(0, len(contested), _BLOCK_CELLS):
+        block = contested[first : first + _BLOCK_CELLS]
+        change = min(0.5, 1.5 / len(block))
+        chances = np.where(active[block], 1 - change, change)
+        for _ in range(_ROUNDS):
+            samples = np.tile(active, (_SAMPLES, 1))
+            samples[:, block] = rng.random((_SAMPLES, len(block))) < chances
+            elites = np.array(sorted([active, *samples], key=score, reverse=True)[:_ELITES])
+            chances += _SMOOTHING * (elites[:, block].mean(axis=0) - chances)
+            active = elites[0]
+        if len(scores) == most_sets:
+            break
+    return active
+
+
+def waking_losses(reports: Reports, active: Bools, utility: Utility) -> Floats:
+    """Return the utility that the served users would lose to each silent cell's interference."""
+    network, cells, serving = reports.network, reports.cells, reports.serving[:, None]
+    received_mw = np.exp(reports.gain_db * NEPERS_PER_DB) * network.power_mw[cells]
+    received_mw *= (network.carriers[cells] == network.carriers[serving]) & (serving >= 0)
+    others_mw = received_mw * (cells != serving)
+    signal_mw = (received_mw * (cells == serving)).sum(axis=1, keepdims=True)
+    noise_mw = (others_mw * active[cells]).sum(axis=1, keepdims=True) + network.noise_mw[serving]
+    share_mhz = network.bandwidth_mhz[serving] / np.maximum(reports.loads[serving], 1)
+
+    def worth(added_mw: Floats | float) -> Floats:
+        bits = spectral_efficiency(signal_mw / (noise_mw + added_mw), network.link)
+        return utility(np.maximum(bits * share_mhz, _LEAST_RATE_MBPS))
+
+    losses = worth(0.0) - worth(others_mw * ~active[cells])
+    return np.bincount(np.maximum(cells, 0).ravel(), losses.ravel(), len(active)).astype(np.float64)
