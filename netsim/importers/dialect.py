@@ -1,0 +1,114 @@
+"""Finding a table's delimiter and header among titles, comments and blank lines."""
+
+import csv
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from netsim.importers.numerals import MISSING, looks_numeric
+
+DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+COMMENTS = ("#", "//", "%")
+Known = Callable[[str], bool]
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str
+    header: list[str] | None
+    width: int
+    lines_above: int
+    """Lines before the first row of data, the header among them."""
+
+
+def split_rows(lines: Iterable[str], delimiter: str) -> Any:
+    """Return a `csv.reader`, for which any run of blanks is one " " delimiter."""
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def find_dialect(lines: list[str], delimiter: str | None, known: Known | None) -> Dialect | None:
+    """Work from a file's first lines. `known` says whether a heading is one the reader expects."""
+    delimiters = [delimiter] if delimiter else list(DELIMITERS)
+    return (known and _by_headings(lines, delimiters, known)) or _by_shape(lines, delimiters)
+
+
+def _fields(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Split each line alone, so that a stray quote in a title does no harm."""
+    for index, line in enumerate(lines):
+        try:
+            row = [field.strip() for field in next(split_rows([line], delimiter), [])]
+        except csv.Error:
+            continue
+        if any(row):
+            yield index, row
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(COMMENTS)
+
+
+def _by_headings(lines: list[str], delimiters: list[str], known: Known) -> Dialect | None:
+    best, best_rank = None, (False, 1, True)
+    for delimiter in delimiters:
+        rows = list(_fields(lines, delimiter))
+        widths = Counter(len(row) for index, row in rows if not _is_comment(lines[index]))
+        if delimiter == " " and len(delimiters) > 1 and best:
+            break  # the words of a title, or of headings that hold spaces
+        for index, row in rows:
+            comment = _is_comment(lines[index])
+            if comment:  # NumPy writes its header as a comment
+                first = row[0].lstrip("#/% ")
+                row = [first, *row[1:]] if first or delimiter != " " else row[1:]
+            fits = widths[len(row)] > (0 if comment else 1)
+            if not fits and (comment or delimiter == " "):
+                continue
+            count = sum(known(name) for name in set(row) if name and not looks_numeric(name))
+            rank = (count > 1, count, not comment)
+            if rank > best_rank:
+                best, best_rank = Dialect(delimiter, row, len(row), index + 1), rank
+    return best
+
+
+def _by_shape(lines: list[str], delimiters: list[str]) -> Dialect | None:
+    candidates = []
+    for delimiter in delimiters:
+        rows = [pair for pair in _fields(lines, delimiter) if not _is_comment(lines[pair[0]])]
+        data = [(index, row) for index, row in rows if any(map(looks_numeric, row))]
+        if data:
+            width, count = Counter(len(row) for _, row in reversed(data)).most_common(1)[0]
+            candidates.append((count if width > 1 else 0, delimiter, width, rows))
+    if not candidates:
+        return None
+    # Decimal commas split evenly too, so the earlier delimiter wins unless it does much worse.
+    most = max(candidate[0] for candidate in candidates)
+    _, delimiter, width, rows = next(each for each in candidates if each[0] >= 0.6 * most)
+    rows = [(index, row) for index, row in rows if len(row) >= width - 1]
+    while len(rows) > 1 and _is_title(rows[0][1], rows[1][1], width):
+        del rows[0]
+    index, first = rows[0]
+    if _is_header(first, [row for _, row in rows[1:] if any(map(looks_numeric, row))]):
+        header = [""] * (width - len(first)) + first  # R leaves out the corner
+        return Dialect(delimiter, header, len(header), index + 1)
+    return Dialect(delimiter, None, max(width, len(first)), index)
+
+
+def _is_title(row: list[str], below: list[str], width: int) -> bool:
+    if any(map(looks_numeric, row)):
+        return False
+    return not any(map(looks_numeric, below)) or (width > 2 and sum(map(bool, row)) < 2)
+
+
+def _is_header(row: list[str], below: list[list[str]]) -> bool:
+    if not any(map(looks_numeric, row)):
+        return True
+    for column, name in enumerate(row):
+        values = [other[column] for other in below if column < len(other)]
+        if column == 0 and not name and values and all(values):
+            return True
+        is_word = name.lower() not in MISSING and not looks_numeric(name)
+        if is_word and values and all(map(looks_numeric, values)):
+            return True
+    return False

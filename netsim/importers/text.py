@@ -1,0 +1,206 @@
+"""The one place where input files are opened, unpacked, limited in size and decoded."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, TextIO, cast
+
+from netsim.importers.notes import Notes
+
+MAX_MB = 2000.0
+MAX_LINE_MB = 16
+MAX_TEXT_MB = 16.0
+# Real traces pack about 10 to 1. Small files are exempt, as they cost nothing to read.
+MAX_PACKING_RATIO = 200
+_SMALL_BYTES = 32_000_000
+_BLOCK_BYTES = 1 << 20
+
+_PACKINGS = {b"\x1f\x8b": "gzip", b"BZh9": "bzip2", b"\xfd7zXZ": "xz", b"PK\x03\x04": "zip"}
+_MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)")
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+
+PathLike = str | os.PathLike[str]
+
+
+def read_text(path: PathLike, encoding: str | None = None, max_mb: float = MAX_TEXT_MB) -> str:
+    """Return the whole of a small text file, however it was saved, with newlines as `\\n`."""
+    source = Source(path, encoding, max_mb, adjustable=False)
+    with source.open() as file:
+        text = file.read()
+    source.notes.warn()
+    return text
+
+
+class Source:
+    """A text file that has been checked against the limits and can be streamed many times."""
+
+    def __init__(
+        self,
+        path: PathLike,
+        encoding: str | None = None,
+        max_mb: float = MAX_MB,
+        adjustable: bool = True,
+    ) -> None:
+        """`adjustable` says whether messages may offer the options `encoding` and `max_mb`."""
+        self.path = Path(path)
+        self.notes = Notes(self.path)
+        self._max_mb = max_mb
+        self._adjustable = adjustable
+        self._packing: str | None = None
+        self._longest_line = 0
+        if not self.path.is_file():
+            problem = "is not a file" if self.path.exists() else "no such file"
+            raise self.notes.error(f"{problem}; check the path")
+        with self._open_bytes() as file:
+            start = file.read(4096)
+        self._packing = next((v for k, v in _PACKINGS.items() if start.startswith(k)), None)
+        if self._packing:
+            self.notes.guess(f"compressed with {self._packing}")
+            with self._open_bytes() as file:
+                start = file.read(4096)
+        self._check_size(self._stated_bytes())
+        marked = encoding or _marked_encoding(start)
+        if not marked and b"\0" in start:
+            raise self.notes.error("is not a text file; export it as CSV")
+        is_utf8 = self._survey()
+        self.encoding = marked or ("utf-8" if is_utf8 else self._legacy_encoding(start))
+        if self.encoding != "utf-8":
+            self.notes.guess(f"text encoding {self.encoding}")
+
+    @contextmanager
+    def open(self) -> Iterator[TextIO]:
+        is_utf8 = codecs.lookup(self.encoding).name == "utf-8"
+        with self._open_bytes() as file:
+            try:
+                yield io.TextIOWrapper(file, "utf-8-sig" if is_utf8 else self.encoding)
+            except UnicodeError:
+                raise self.notes.error(
+                    f"is not valid {self.encoding} text; {self._encoding_remedy()}"
+                ) from None
+
+    def lines(self) -> Iterator[str]:
+        if self._longest_line > MAX_LINE_MB * 1e6:
+            raise self.notes.error(f"has a line longer than the limit of {MAX_LINE_MB} MB")
+        with self.open() as file:
+            yield from file
+
+    def head(self, characters: int = 1 << 16) -> str:
+        with self.open() as file:
+            return file.read(characters)
+
+    @contextmanager
+    def _open_bytes(self) -> Iterator[IO[bytes]]:
+        try:
+            with ExitStack() as stack:
+                file: object = stack.enter_context(self.path.open("rb"))
+                raw = cast(IO[bytes], file)
+                if self._packing == "zip":
+                    archive = stack.enter_context(zipfile.ZipFile(raw))
+                    file = stack.enter_context(archive.open(self._only_member(archive)))
+                elif self._packing == "gzip":
+                    file = stack.enter_context(gzip.GzipFile(fileobj=raw))
+                elif self._packing:
+                    unpacker = bz2.BZ2File if self._packing == "bzip2" else lzma.LZMAFile
+                    file = stack.enter_context(unpacker(raw))
+                yield cast(IO[bytes], file)
+        except _DAMAGE as error:
+            if self._packing:
+                raise self.notes.error(f"is a damaged {self._packing} file: {error}") from None
+            raise self.notes.error(f"cannot be read: {error}") from None
+
+    def _only_member(self, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            raise self.notes.error("is a spreadsheet workbook; save the sheet as CSV")
+        members = [
+            member
+            for member in archive.infolist()
+            if not member.is_dir() and not member.filename.startswith("__MACOSX")
+        ]
+        if len(members) != 1 or members[0].flag_bits & 1:
+            raise self.notes.error("is an archive of several files or has a password; unpack it")
+        return members[0]
+
+    def _stated_bytes(self) -> int:
+        """Return the least size of the content, as far as it is known without unpacking."""
+        size = self.path.stat().st_size
+        if self._packing == "zip":
+            with zipfile.ZipFile(self.path) as archive:
+                return self._only_member(archive).file_size
+        return size
+
+    def _check_size(self, size: int) -> None:
+        if size > self._max_mb * 1e6:
+            remedy = "cut it down, or raise max_mb" if self._adjustable else "check the path"
+            raise self.notes.error(f"holds more than the limit of {self._max_mb:g} MB; {remedy}")
+        if size > max(_SMALL_BYTES, MAX_PACKING_RATIO * self.path.stat().st_size):
+            raise self.notes.error(
+                f"unpacks to more than the limit of {MAX_PACKING_RATIO} times its size; "
+                "unpack it yourself if you trust it"
+            )
+
+    def _survey(self) -> bool:
+        """Go through the bytes once, which is far quicker than parsing. Say if they are UTF-8."""
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        is_utf8, size, line = True, 0, 0
+        with self._open_bytes() as file:
+            while True:
+                block = file.read(_BLOCK_BYTES)
+                size += len(block)
+                self._check_size(size)
+                line = 0 if b"\n" in block or b"\r" in block else line + len(block)
+                self._longest_line = max(self._longest_line, line)
+                try:
+                    if is_utf8:
+                        decoder.decode(block, final=not block)
+                except UnicodeDecodeError:
+                    is_utf8 = False
+                if not block:
+                    return is_utf8
+
+    def _legacy_encoding(self, start: bytes) -> str:
+        if declared := _DECLARED.match(start):
+            name = declared[1].decode().lower()
+            if is_text_encoding(name) and not name.startswith("utf"):
+                return name
+        self.notes.doubt(
+            "is not UTF-8, so it was read as Windows-1252; if names look wrong, "
+            + self._encoding_remedy()
+        )
+        return "cp1252"
+
+    def _encoding_remedy(self) -> str:
+        return "save it as UTF-8" + (', or set encoding (as "cp1250")' if self._adjustable else "")
+
+
+def is_text_encoding(name: str) -> bool:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        return False
+    return True
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    for mark, name in _MARKS.items():
+        if start.startswith(mark):
+            return name
+    # Without a mark, UTF-16 shows in the zero byte of every ASCII character.
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > 0.3 * len(start) and min(even, odd) < 0.02 * len(start):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
