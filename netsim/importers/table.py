@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -51,15 +51,20 @@ class Table:
 
         Values may end in `unit`, which is a pattern.
         """
-        values = self.parse(column, numerals.tidy(self.columns[column], unit))
+        values = self.parse(column, numerals.tidy(self.columns[column], unit), self.lines)
         bad = np.isnan(values) if infinite else ~np.isfinite(values)
         self.refuse(column, bad, "a number")
         values[bad] = np.nan
         return values
 
-    def parse(self, column: int, values: Strings) -> Floats:
-        """Return the numbers in text taken from `column`, with NaN for all else."""
-        return numerals.to_floats(values, self.options.decimal or self._decimal(column, values))
+    def parse(self, column: int, values: Strings, lines: Ints) -> Floats:
+        """Return the numbers in text taken from `column` on these `lines`; all else is NaN."""
+        decimal = self.options.decimal or self._decimal(column, values, lines)
+        return numerals.to_floats(values, decimal)
+
+    def add_column(self, name: str, text: Iterable[str]) -> None:
+        self.columns[len(self.names)] = pa.array(list(text), pa.string())
+        self.names.append(name)
 
     def refuse(self, column: int, bad: Bools, expected: str) -> None:
         """Stop at the first `bad` row that holds a value, unless bad rows are to be skipped."""
@@ -91,7 +96,7 @@ class Table:
     def _proven_marks(self) -> set[str]:
         return {mark for text in self.columns.values() for mark in numerals.proven_marks(text)}
 
-    def _decimal(self, column: int, values: Strings) -> str:
+    def _decimal(self, column: int, values: Strings, lines: Ints) -> str:
         """Go by the column's own values, then by the other columns, then by the delimiter."""
         marks = numerals.proven_marks(values)
         if len(marks) != 1:
@@ -107,7 +112,7 @@ class Table:
                 raise self.notes.error(
                     f"{values[row].as_py()!r} under {self.names[column]!r:.60} may hold a decimal "
                     'mark or a thousands separator; set decimal = "," or decimal = "."',
-                    self.lines[row],
+                    lines[row],
                 )
             if "." in marks:
                 self.notes.guess(f"commas between thousands under {self.names[column]!r}")

@@ -1,0 +1,149 @@
+"""Positions in metres or degrees, and never a silent guess between the two."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ceas.arrays import Floats
+from netsim.importers import numerals
+from netsim.importers.columns import Roles, plain
+from netsim.importers.notes import Notes
+from netsim.importers.options import PlaceOptions
+from netsim.importers.projection import MAX_RADIUS_M, Projection, fits_one_map, to_degrees
+
+ALIASES = {
+    "x": "x posx xpos positionx xposition xcoord coordx xcoordinate coordinatex coordonneex locx "
+    "locationx vehiclex sitex uex pointx easting east eastings utmx utmeasting utme rechtswert ost",
+    "y": "y posy ypos positiony yposition ycoord coordy ycoordinate coordinatey coordonneey locy "
+    "locationy vehicley sitey uey pointy northing north northings utmy utmnorthing utmn hochwert "
+    "nord",
+    "longitude": "longitude lon lng long gpslongitude gpslon gpslong sitelongitude sitelon "
+    "sitelong positionlong locationlongitude langengrad lange longitud longitudine",
+    "latitude": "latitude lat gpslatitude gpslat sitelatitude sitelat positionlat "
+    "locationlatitude breitengrad breite latitud latitudine",
+}
+METRES = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
+MAX_COORDINATE_M = 1e9
+_NUMBER = r"(\d+(?:[.,]\d+)?)"
+_SEXAGESIMAL = re.compile(
+    rf"([NSEWO+-]?)\s*{_NUMBER}\s*(?:[°º:d ]|([NSEW]))?\s*(?:{_NUMBER}\s*['\u2032\u2019:m ]?\s*)?"
+    rf"(?:{_NUMBER}\s*(?:[\"\u2033\u201d]|'')?\s*)?([NSEWO]?)"
+)
+
+
+def read_positions(roles: Roles, options: PlaceOptions) -> pd.DataFrame:
+    """Return the columns x_m and y_m, or longitude and latitude. Missing values are NaN."""
+    table, notes = roles.table, roles.table.notes
+    flat = "x" in roles and "y" in roles
+    round_earth = "longitude" in roles and "latitude" in roles
+    # Degrees can be placed beside other files, so they win unless the user speaks of x and y.
+    if flat and round_earth:
+        flat = bool(options.crs or options.coordinates == "metres")
+        flat = flat or getattr(options, "area_m", None) is not None
+        flat = flat or (roles.heading("x"), roles.heading("y")) == ("x_m", "y_m")
+    elif not flat and not round_earth:
+        in_degrees = "longitude" in roles or "latitude" in roles
+        roles.require(*(("longitude", "latitude") if in_degrees else ("x", "y")))
+    for unused in ("longitude", "latitude") if flat else ("x", "y"):
+        roles.columns.pop(unused, None)
+    unit = options.coordinates
+    if not flat or roles.unit("x") == "deg":
+        x, y = (
+            _angles(roles, role) for role in (("x", "y") if flat else ("longitude", "latitude"))
+        )
+        unit = unit or "degrees"
+        unfixed = (x == 0) & (y == 0)  # what a receiver writes before it has a fix
+        if unit == "degrees" and (np.hypot(x, y) > 1).any():
+            x[unfixed] = y[unfixed] = np.nan
+    else:
+        x, y = (table.numbers(roles[role], "m") * roles.scale(role, METRES) for role in "xy")
+        if roles.unit("x") or "east" in plain(roles.heading("x"))[0]:
+            unit = unit or "metres"
+    return locate(x, y, unit, options.crs, notes)
+
+
+def locate(x: Floats, y: Floats, unit: str | None, crs: str | None, notes: Notes) -> pd.DataFrame:
+    """Label positions as metres or degrees. `unit` is None where the file does not say."""
+    given = ~(np.isnan(x) | np.isnan(y))
+    if not given.any():
+        raise notes.error("holds no positions")
+    if crs:
+        frame = pd.DataFrame(np.nan, range(len(x)), ["longitude", "latitude"])
+        frame.loc[given] = np.column_stack(to_degrees(x[given], y[given], crs, notes))
+        return frame.assign(file_x=x, file_y=y)
+    if (unit or _metres_or_ask(x[given], y[given], notes)) == "metres":
+        if max(np.abs(x[given]).max(), np.abs(y[given]).max()) > MAX_COORDINATE_M:
+            raise notes.error(f"has a position beyond the limit of {MAX_COORDINATE_M:g} m")
+        return pd.DataFrame({"x_m": x, "y_m": y}, copy=False)
+    if (outside := (np.abs(x) > 360) | (np.abs(y) > 90)).any():
+        row = outside.argmax()
+        raise notes.error(
+            f"longitude {x[row]:.10g} and latitude {y[row]:.10g} are not on the Earth; if they are "
+            "swapped set columns, and if they are projected set crs"
+        )
+    return pd.DataFrame({"longitude": np.where(x > 180, x - 360, x), "latitude": y}, copy=False)
+
+
+def _metres_or_ask(x: Floats, y: Floats, notes: Notes) -> str:
+    if np.abs(x).max() > 180 or np.abs(y).max() > 180 or min(abs(x).max(), abs(y).max()) > 90:
+        notes.guess("x and y in metres, as they are too large for degrees")
+        return "metres"
+    span = max(np.ptp(x), np.ptp(y))
+    fractional = (x % 1 != 0).any() or (y % 1 != 0).any()
+    if fractional and span < max(2, np.hypot(x, y).min() / 2):
+        raise notes.error(
+            f"positions such as ({x[0]:.10g}, {y[0]:.10g}) may be metres or degrees; set "
+            'coordinates = "metres" or coordinates = "degrees" (x is then the longitude)'
+        )
+    notes.doubt(
+        'x and y were read as metres, though they could be degrees; set coordinates = "metres" '
+        'or "degrees" to settle it'
+    )
+    return "metres"
+
+
+def _angles(roles: Roles, role: str) -> Floats:
+    """Read decimal degrees, or degrees, minutes and seconds with a hemisphere."""
+    table, column = roles.table, roles[role]
+    text = table.columns[column]
+    factor = roles.scale(role, {"deg": 1.0, "rad": 180 / np.pi})
+    if not numerals.matches(text, r"\d *[°º:NSWO]|\d *E$|\dE\d+['\s]|^[NSEW] *\d|\d +\d").any():
+        return table.numbers(column) * factor
+    codes, distinct = pd.factorize(text.to_pandas())
+    values: Floats = np.array([_sexagesimal(value) for value in distinct])[codes]
+    table.refuse(column, np.isnan(values), "an angle")
+    return values
+
+
+def _sexagesimal(text: str) -> float:
+    match = _SEXAGESIMAL.fullmatch(text.replace("\u2212", "-"))
+    if not match:
+        return np.nan
+    degrees, minutes, seconds = (float((match[i] or "0").replace(",", ".")) for i in (2, 4, 5))
+    side = match[1] + (match[3] or "") + match[6]
+    # O is east in German and west in French.
+    if minutes >= 60 or seconds > 60 or "O" in side:
+        return np.nan
+    return (degrees + minutes / 60 + seconds / 3600) * (-1 if set(side) & set("SW-") else 1)
+
+
+def project(
+    frame: pd.DataFrame, shared: Projection | None, options: PlaceOptions, notes: Notes
+) -> Projection | None:
+    """Add x_m and y_m to a frame in degrees, and return the projection that was used."""
+    if "longitude" not in frame:
+        return None
+    longitudes, latitudes = frame["longitude"].to_numpy(), frame["latitude"].to_numpy()
+    if not fits_one_map(longitudes, latitudes):
+        raise notes.error(
+            f"spans more than {2 * MAX_RADIUS_M / 1000:,.0f} km, which no flat map can hold; "
+            "remove the stray positions, or split the file"
+        )
+    if options.origin_deg:
+        shared = Projection(*options.origin_deg)
+    projection = shared or Projection.around(longitudes, latitudes)
+    frame["x_m"], frame["y_m"] = projection.to_metres(longitudes, latitudes)
+    notes.guess(f"projected to metres around origin_deg = [{projection.longitude}, "
+                f"{projection.latitude}]")  # fmt: skip
+    return projection

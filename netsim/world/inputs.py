@@ -1,0 +1,107 @@
+"""A scenario's own files, read onto one map and checked against each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from netsim.errors import InputError
+from netsim.importers.projection import Projection
+from netsim.importers.reading import Reading
+from netsim.importers.sites import load_sites
+from netsim.importers.traces import load_trace
+from netsim.scenario.model import Scenario
+
+LEAST_FAR_M = 2000.0
+"""A trace is far when most of it is beyond this, and beyond three site spacings, of every site."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    sites: pd.DataFrame | None
+    """As `read_sites` gives it."""
+    traces: dict[str, pd.DataFrame]
+    """By group, as `read_trace` gives them, but only users who exist for some time."""
+
+
+def load_inputs(scenario: Scenario) -> Inputs:
+    """Read the site list and the traces. The first file in degrees fixes the projection."""
+    projection = _stated_projection(scenario)
+    layout, sites = scenario.layout, None
+    if layout and layout.file:
+        sites = load_sites(layout.file, layout.read, projection)
+        projection = projection or sites.projection
+    traces = {}
+    for name, group in sorted(scenario.users.items()):
+        if group.trace:
+            traces[name] = load_trace(group.trace, group.read, projection, scenario.duration_s)
+            projection = projection or traces[name].projection
+    for trace in traces.values():
+        _keep_present(trace, scenario)
+        _check_distance(trace, sites, scenario)
+    readings = [*([sites] if sites else []), *traces.values()]
+    _check_one_map(readings, scenario)
+    for reading in readings:
+        reading.deliver()
+    return Inputs(sites and sites.frame, {name: trace.frame for name, trace in traces.items()})
+
+
+def _stated_projection(scenario: Scenario) -> Projection | None:
+    tables = [scenario.layout, scenario.gains, *scenario.users.values()]
+    origins = {table.read.origin_deg for table in tables if table and table.read.origin_deg}
+    if len(origins) > 1:
+        raise InputError("read.origin_deg: all of a scenario's files share one; give it only once")
+    return Projection(*origins.pop()) if origins else None
+
+
+def _keep_present(trace: Reading, scenario: Scenario) -> None:
+    lasting = trace.frame["user"].duplicated(keep=False)
+    if not lasting.any():
+        raise trace.notes.error(
+            'each user has only one waypoint; set presence = "throughout" to keep them there'
+        )
+    if not lasting.all():
+        trace.notes.skip("user(s) with only one waypoint", (~lasting).sum())
+        trace.frame = trace.frame[lasting].reset_index(drop=True)
+    if (first_s := trace.frame["time_s"].min()) >= scenario.duration_s:
+        raise trace.notes.error(
+            f"begins at {first_s:g} s, after the run has ended; "
+            f"set start_s = {first_s:g} in its read table, or raise duration_s"
+        )
+
+
+def _check_one_map(readings: list[Reading], scenario: Scenario) -> None:
+    placed = next((reading for reading in readings if reading.projection), None)
+    if placed and placed.projection and not _stated_projection(scenario):
+        origin = [placed.projection.longitude, placed.projection.latitude]
+        for reading in readings:
+            if not reading.projection:
+                reading.notes.doubt(
+                    f"is in metres, but {placed.notes.path.name} is in degrees, so x = y = 0 was "
+                    f"put at origin_deg = {origin}; set crs or origin_deg to place it"
+                )
+
+
+def _check_distance(trace: Reading, sites: Reading | None, scenario: Scenario) -> None:
+    layout = scenario.layout
+    if layout is None or layout.wrap_around:
+        return
+    step = max(len(trace.frame) // 2000, 1)
+    points = trace.frame.iloc[::step][["x_m", "y_m"]].to_numpy()
+    if sites:
+        from scipy.spatial import KDTree
+
+        tree = KDTree(sites.frame[["x_m", "y_m"]].drop_duplicates().to_numpy())
+        spacing_m = np.median(tree.query(tree.data, 2)[0][:, 1]) if tree.n > 1 else 0.0
+        distances_m = tree.query(points)[0]
+    elif layout.kind == "poisson" and layout.area_m:
+        spacing_m = 0.0
+        distances_m = np.hypot(*(points - points.clip(layout.area_m[:2], layout.area_m[2:])).T)
+    else:
+        spacing_m = layout.site_distance_m or (layout.radius_m or 0.0) / 3
+        distances_m = np.hypot(*points.T) - layout.rings * (layout.site_distance_m or 0.0)
+    if (distance_m := np.median(distances_m)) > max(LEAST_FAR_M, 3 * spacing_m):
+        trace.notes.doubt(
+            f"lies far from every site: half of it is {distance_m / 1000:,.1f} km or more away; "
+            "check that the two cover the same area, in the same coordinates"
+        )
