@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from bridge import limits
+from bridge import effort, limits
 from bridge.errors import BridgeError
 from ceas.parameters import suggest
 from ceas.policies import BUILT_IN, policy_class
@@ -34,9 +34,11 @@ class Catalogue:
         if not isinstance(name, str) or name not in self.names:
             raise BridgeError("bad-policy", f"policy: unknown name {name!r}; {self._hint(name)}")
         try:
-            return (self._plugins.get(name) or policy_class(name))(**parameters)
+            policy = (self._plugins.get(name) or policy_class(name))(**parameters)
         except (Exception, SystemExit) as error:
             raise BridgeError("bad-policy", f"policy {name}: {error}") from None
+        effort.check_parameters(policy)
+        return policy
 
     def _hint(self, name: Any) -> str:
         if ":" in str(name):

@@ -14,7 +14,7 @@ _MOST_RELIEF_ROUNDS = 16
 
 
 def decide(policy: Policy, reports: Reports, *, tick: bool) -> tuple[Ints, Orders]:
-    """Return the cell that each row of `reports` should have (-1: none), and the policy's orders."""
+    """Return a cell for each row of `reports` (-1: none), and the policy's orders."""
     orders = checked_orders(policy, reports, tick=tick)
     cells, loads = reports.serving, reports.loads
     if len(orders.users):

@@ -14,6 +14,8 @@ from bridge.catalogue import Catalogue
 from bridge.security import PathName
 from bridge.service import Service
 from bridge.transport import Switchboard
+from bridge.warm_up import warm_up
+from ceas.policies import BUILT_IN
 from ceas.policy import Policy
 
 _MOST_UNREAD_REQUESTS = 16
@@ -46,7 +48,7 @@ class Server:
             raise ValueError("--allow needs --key with the server's secret key file")
         if not idle_s > 0:
             raise ValueError(f"the idle time must be above 0 s, not {idle_s}")
-        self._catalogue = Catalogue(plugins)
+        catalogue = Catalogue(plugins)
         with ExitStack() as stack:
             context = stack.enter_context(zmq.Context())
             socket = stack.enter_context(context.socket(zmq.ROUTER))
@@ -57,10 +59,14 @@ class Server:
                 _require_keys(stack, socket, key, security.AllowedClients(allow))
             self.address = _bind(socket, security.tcp_address(address))
             folder = None if record is None else _writable_folder(Path(record))
-            service = Service(self._catalogue, policy, folder, idle_s)
+            service = Service(catalogue, policy, folder, idle_s)
             stack.callback(service.close)
             stack.callback(Switchboard(socket, service).close)
             self._stack = stack.pop_all()
+
+    def warm_up(self, names: Iterable[str] = BUILT_IN) -> None:
+        """Compile the kernels of built-in policies now, so that no client has to wait for that."""
+        warm_up(names)
 
     def close(self) -> None:
         """End every session and free the port."""
@@ -97,7 +103,7 @@ def _bind(socket: zmq.Socket[bytes], address: str) -> str:
                 "port (port 0 takes a free one)"
             ) from None
         raise ValueError(
-            f"cannot bind {address}: {zmq.strerror(error.errno)}; "
+            f"cannot bind {address}: {error.strerror}; "
             "give a numeric address of this machine and a port above 1023"
         ) from None
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)

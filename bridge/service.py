@@ -150,8 +150,9 @@ class Service:
         own = self._own_policy if request.policy is None else None
         policy = self._lend(own, slot) if own else self._catalogue.make(request.policy)
         name = type(own).__name__ if own else self._catalogue.name_in(request.policy)
-        is_open = isinstance(request, Open)
-        session = ControlSession(request, policy) if is_open else HostSession(policy)
+        session = (
+            ControlSession(request, policy) if isinstance(request, Open) else HostSession(policy)
+        )
         reply = {"ok": True, "session": slot.name, "policy": name, "period_s": policy.period_s}
         slot.session, slot.opening_reply, slot.last_seq = session, wire.encode(reply), -1
         if self._record is not None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bridge import calls
+from bridge import calls, effort
 from bridge.cells import CellTable
 from bridge.decision import decide
 from bridge.errors import BridgeError, bad_request
@@ -48,6 +48,8 @@ class ControlSession:
         if not isinstance(step, Step):
             raise bad_request("op: a session begun by open takes step, not call")
         snapshot = read_snapshot(step, self._table, self._last)
+        if step.tick:
+            effort.check_tick(self._policy, snapshot.reports)
         try:
             with _blaming(self._policy):
                 reply = self._decide(snapshot, step.tick)
@@ -121,6 +123,8 @@ class HostSession:
         if len(network.caps) != len(self._network.caps):
             raise bad_request("network: only start may change the number of cells")
         reports = calls.unpack_reports(call, network)
+        if call.method == "on_tick":
+            effort.check_tick(self._policy, reports)
         with _blaming(self._policy):
             if call.method == "admit":
                 reply = {"scores": np.asarray(self._policy.admit(reports), np.float64)}

@@ -20,14 +20,14 @@ from bridge.wire import Frame
 _PATIENCE_S = 0.01
 _EXPIRY_PERIOD_S = 0.25
 _MOST_ROUTING_ID_BYTES = 5
-_SNDMORE, _DONTWAIT, _POLLIN = int(zmq.SNDMORE), int(zmq.DONTWAIT), int(zmq.POLLIN)
+_SNDMORE, _POLLIN = int(zmq.SNDMORE), int(zmq.POLLIN)
 
 
 def send_frames(socket: zmq.Socket[bytes], frames: Frames) -> None:
-    """Send a message without waiting. This is `send_multipart` less its costly flag objects."""
+    """Send a message. This is `send_multipart` less its costly flag objects."""
     for frame in frames[:-1]:
-        socket.send(frame, _SNDMORE | _DONTWAIT)
-    socket.send(frames[-1], _DONTWAIT)
+        socket.send(frame, _SNDMORE)
+    socket.send(frames[-1])
 
 
 def receive_frames(socket: zmq.Socket[bytes]) -> list[Frame]:

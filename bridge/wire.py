@@ -43,12 +43,17 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"{type(value).__name__} cannot be sent as JSON")
 
 
+def check_size(frames: Sequence[Frame]) -> None:
+    """Refuse a message that is past the limits on size."""
+    limits.check("bytes of JSON (use binary frames)", len(frames[0]), limits.HEADER_BYTES)
+    limits.check("bytes in one message", sum(map(len, frames)), limits.MESSAGE_BYTES)
+
+
 def decode(frames: Sequence[Frame]) -> Message:
     """Return the message in `frames`, with each further frame as an array under its name."""
     if not frames:
         raise bad_request("the message is empty; its first frame must be a JSON object")
-    limits.check("bytes of JSON (use binary frames)", len(frames[0]), limits.HEADER_BYTES)
-    limits.check("bytes in one message", sum(map(len, frames)), limits.MESSAGE_BYTES)
+    check_size(frames)
     try:
         message = from_json(bytes(frames[0]), allow_inf_nan=False)
     except ValueError as error:

@@ -5,6 +5,7 @@ import warnings
 
 import typer
 
+from netsim.cli import serve
 from netsim.errors import InputError
 
 app = typer.Typer(
@@ -14,6 +15,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(serve.serve)
+app.command()(serve.keys)
+app.command()(serve.replay)
 
 
 @app.callback()
