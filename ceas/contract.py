@@ -48,7 +48,9 @@ _SCENES = (
     _Scene("some users are in mid-handover", cap=3, busy=True),
     _Scene("rows list different cells and may omit the serving one", partial_reports=True),
     _Scene("some users have no cell (serving is -1, over the bridge)", cap=2, unserved=True),
-    _Scene("caps change, cells fail and cells are added", cap=4, changing_cells=True),
+    _Scene(
+        "reports.network changes: caps move, cells fail or are added", cap=4, changing_cells=True
+    ),
     _Scene("there are two carriers and empty cells are silent", two_carriers=True),
 )
 _CROWD = _Scene("many users have come and gone", users=40, turnover=0.9, steps=60)
@@ -142,7 +144,7 @@ class _Rehearsal:
         for step in range(self._scene.steps):
             time_s = step * step_s
             if self._scene.changing_cells and step % 3 == 2:
-                self._change_cells()
+                self._change_cells(add_one=step % 9 == 8)
             self._gain_db += self._rng.normal(0, 4, self._gain_db.shape)
             self._come_and_go()
             if not self._scene.unserved:
@@ -196,10 +198,14 @@ class _Rehearsal:
             interference="active" if two_carriers else "full",
         )
 
-    def _change_cells(self) -> None:
-        self._network = self._build_network(self._rng.integers(0, 5, len(self._network.caps) + 1))
-        added_db = self._rng.normal(-100, 8, len(self._users))
-        self._gain_db = np.column_stack((self._gain_db, added_db))
+    def _change_cells(self, add_one: bool) -> None:
+        caps = self._rng.integers(0, 5, len(self._network.caps) + add_one)
+        self._network = self._build_network(caps)
+        if add_one:
+            added_db = self._rng.normal(-100, 8, len(self._users))
+            self._gain_db = np.column_stack((self._gain_db, added_db))
+            # The bridge, too, starts a policy again when a cell is added.
+            self._policy.start(self._network, 1)
 
     def _come_and_go(self) -> None:
         self._keep(self._rng.random(len(self._users)) >= self._scene.turnover)
