@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from netsim.cli import serve
+from netsim.cli import init, inspect, serve
 from netsim.errors import InputError
 
 app = typer.Typer(
@@ -15,6 +15,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(init.init)
+app.command()(inspect.inspect)
 app.command()(serve.serve)
 app.command()(serve.keys)
 app.command()(serve.replay)

@@ -15,11 +15,12 @@ from netsim.importers.positions import METRES
 ALIASES = {
     "tier": "tier",
     "azimuth": "compass azimuth azimut azimuths azimute azi az bearing antennaazimuth aernbazimut "
-    "txantazim txantazimuth hauptstrahlrichtung direction dir orientation",
+    "listazimut txantazim txantazimuth hauptstrahlrichtung direction dir orientation",
     "height": "height antennaheight antheight heightagl agl hauteur hauteurantenne aernbaltbas "
-    "txantht antennaht hohe antennenhohe montagehohe altura alturaantena hoogte z supnmhaut",
+    "txantht txantheight antennaht hohe antennenhohe montagehohe altura alturaantena hoogte z supnmhaut",
     "power": "power txpower transmitpower ptx txpwr potenciatransmissorwatts",
     "cap": "cap maxusers",
+    "omni": "txantomniindicator",
 }
 _OMNI = r"(?i)^(omni\w*|nd|non[- ]?directional)$"
 _WATTS = {"w": 1.0, "mw": 1e-3, "kw": 1e3}
@@ -33,7 +34,11 @@ def read_emitters(roles: Roles) -> pd.DataFrame:
         tiers = table.columns[roles["tier"]].to_pandas()
         frame["tier"] = tiers.where(tiers != "", "macro")
     if "azimuth" in roles:
-        frame["azimuth"] = _azimuths(roles)
+        azimuths = _azimuths(roles)
+        if "omni" in roles:
+            omni = numerals.matches(table.columns[roles["omni"]], r"(?i)^(y|yes|true|1)$")
+            azimuths = [[np.nan] if flag else own for flag, own in zip(omni, azimuths, strict=True)]
+        frame["azimuth"] = azimuths
     if "height" in roles:
         heights = table.numbers(roles["height"], roles.unit("height") or "m")
         frame["height_m"] = _within(roles, "height", heights * roles.scale("height", METRES),

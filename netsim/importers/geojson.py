@@ -1,6 +1,7 @@
 """GeoJSON points, as a table of their properties."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,10 @@ from netsim.importers.text import Source
 
 MAX_GEOJSON_MB = 200
 X_HEADING, Y_HEADING = "geometry x", "geometry y"
+
+
+def is_json(head: str) -> bool:
+    return re.match(r"[\s\x1e]*(\[\s*)?\{", head) is not None
 
 
 def read_geojson(source: Source, options: TableOptions, known: Known) -> tuple[Table, str | None]:

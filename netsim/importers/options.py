@@ -145,13 +145,16 @@ class TraceOptions(TimedOptions):
 class GainOptions(TimedOptions):
     """Options of measured gains."""
 
-    ROLES = ("time", "date", "user", "cell", "value", "serving", *_PLACE_ROLES)
+    ROLES = ("time", "date", "user", "cell", "value", "serving", "tier", *_PLACE_ROLES)
 
     quantity: Literal["rsrp_dbm", "gain_db", "path_loss_db", "power_dbm", "gain_linear"] | None = (
         None
     )
     """What the values are, where the heading leaves it open. `power_dbm` is the power received
     over the whole band, and `gain_linear` a ratio of powers."""
+    between: Literal["linear", "hold"] | None = None
+    """Whether values move linearly in dB from one measurement to the next, or stand until it.
+    By default they move, except in a bridge recording."""
     hold_s: float | None = Field(None, gt=0)
     """How long a value stands before its cell counts as unheard. By default a cell is unheard
     from the user's first measurement that leaves it out."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from netsim.importers import emitters, positions
 from netsim.importers.columns import Roles, find_roles, knows, read_names
-from netsim.importers.geojson import X_HEADING, Y_HEADING, read_geojson
+from netsim.importers.geojson import X_HEADING, Y_HEADING, is_json, read_geojson
 from netsim.importers.markup import root_name
 from netsim.importers.notes import Notes
 from netsim.importers.numerals import matches
@@ -19,6 +19,7 @@ from netsim.importers.site_filters import densest_area, select
 from netsim.importers.table import Table, read_table
 from netsim.importers.text import PathLike, Source
 
+_ANGLE_PARTS = ("degrees", "minutes", "seconds", "side")
 ALIASES = {
     "id": "id siteid site cellid cell cid ci eci stationid station stanmanfr supid numestacao "
     "idstacji standort enodebid enbid gnbid bsid bs towerid featureid sitename cellname name pci",
@@ -31,6 +32,12 @@ ALIASES = {
     "country": "mcc",
     "network": "net mnc",
     "pair": "coordonnees latlon latlng latlong",
+    # France's ANFR gives degrees, minutes, seconds and hemisphere a column each.
+    **{
+        f"{role} {part}": f"cor{code}{role[:3]}"
+        for role, side in (("latitude", "cdns"), ("longitude", "cdew"))
+        for part, code in zip(_ANGLE_PARTS, ("nbdg", "nbmn", "nbsc", side), strict=True)
+    },
 }
 _OPENCELLID = "radio mcc net area cell unit lon lat".split()  # noqa: SIM905
 _COLUMNS = ["id", "x_m", "y_m", "tier", "azimuth_deg", "compass_deg", "height_m", "power_dbm"]
@@ -57,12 +64,13 @@ def load_sites(
     notes = source.notes
     kind, roles, options = _open(source, options)
     frame = select(_rows(roles, options), options, notes)
-    axes = ["longitude", "latitude"] if "longitude" in frame else ["x_m", "y_m"]
-    counts = {"rows": len(frame), "places": len(frame.drop_duplicates(axes))}
+    axes = ["longitude", "latitude"]
+    counts = {"rows": len(frame)}
     if "longitude" in frame and not fits_one_map(*frame[axes].to_numpy().T):
         box, inside = densest_area(frame)
+        places = len(frame.drop_duplicates(axes))
         raise notes.error(
-            f"its {counts['rows']:,} rows at {counts['places']:,} places span too much of the "
+            f"its {len(frame):,} rows at {places:,} places span too much of the "
             "Earth for one flat map; set area_deg = [west, south, east, north]. "
             f"The densest part, with {inside:,} rows, is area_deg = {box}"
         )
@@ -81,7 +89,7 @@ def _open(source: Source, options: SiteOptions) -> tuple[str, Roles, SiteOptions
     head, known = source.head(), knows(ALIASES, options)
     if root_name(head) is not None:
         raise source.notes.error("is XML, but a site list is a table or GeoJSON; export it as one")
-    if head.lstrip("\x1e \t\n").startswith("{") or "".join(head[:99].split()).startswith("[{"):
+    if is_json(head):
         table, crs = read_geojson(source, options, known)
         roles = find_roles(table, ALIASES)
         for role in ("longitude", "latitude", "pair"):
@@ -95,6 +103,7 @@ def _open(source: Source, options: SiteOptions) -> tuple[str, Roles, SiteOptions
     if "pair" in roles and "x" not in roles and "latitude" not in roles:
         _split_pair(roles)
     roles.columns.pop("pair", None)
+    _join_angles(roles)
     return "OpenCelliD" if "country" in roles and "network" in roles else "table", roles, options
 
 
@@ -117,6 +126,16 @@ def _split_pair(roles: Roles) -> None:
     for half, role in enumerate(("latitude", "longitude")):
         roles.columns[role] = len(table.names)
         table.add_column(f"{roles.heading('pair')}, part {half + 1}", halves[half])
+
+
+def _join_angles(roles: Roles) -> None:
+    table = roles.table
+    for role in ("latitude", "longitude"):
+        parts = [f"{role} {part}" for part in _ANGLE_PARTS]
+        if role not in roles and all(part in roles for part in parts):
+            rows = zip(*(table.text(roles.columns.pop(part)) for part in parts), strict=True)
+            roles.columns[role] = len(table.names)
+            table.add_column(f"{role} in parts", (" ".join(row).strip() for row in rows))
 
 
 def _rows(roles: Roles, options: SiteOptions) -> pd.DataFrame:

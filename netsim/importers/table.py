@@ -122,12 +122,15 @@ class Table:
 
 
 def read_table(
-    path: PathLike | Source, options: TableOptions | None = None, known: Known | None = None
+    path: PathLike | Source,
+    options: TableOptions | None = None,
+    known: Known | None = None,
+    keep_all: bool = False,
 ) -> Table:
     """Read a table. Call `table.notes.warn()` afterwards to report what was skipped.
 
     `known` says which headings the caller has a use for. It helps to find the header, and other
-    columns are not kept.
+    columns are dropped unless `keep_all`.
     """
     options = options or TableOptions()
     source = path if isinstance(path, Source) else Source(path, options.encoding, options.max_mb)
@@ -142,7 +145,7 @@ def read_table(
         notes.guess(f"{titles} line(s) of title or comment above the table")
     names = dialect.header or [f"column {number + 1}" for number in range(dialect.width)]
     kept = list(range(dialect.width))
-    if known and dialect.header and any(map(known, names)):
+    if known and not keep_all and dialect.header and any(map(known, names)):
         kept = [i for i in kept if known(names[i]) or i + 1 in options.columns.values()]
     table = Table(
         names, dialect.header is not None, {}, np.empty(0, int), notes, options, dialect.delimiter
@@ -152,6 +155,12 @@ def read_table(
     if not len(table):
         raise notes.error("has no rows of data")
     return table
+
+
+def read_header(source: Source, options: TableOptions, known: Known) -> list[str]:
+    """Return the headings alone, or none if there is no header."""
+    dialect = find_dialect(_head(source), options.delimiter, known)
+    return (dialect and dialect.header) or []
 
 
 def _head(source: Source) -> list[str]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from netsim.importers import ns2, positions, times
 from netsim.importers.bonnmotion import looks_like_bonnmotion, read_bonnmotion
-from netsim.importers.columns import Roles, find_roles, knows, read_names
+from netsim.importers.columns import Aliases, Roles, find_roles, knows, plain, read_names
 from netsim.importers.gpx import read_gpx
 from netsim.importers.markup import root_name
 from netsim.importers.notes import Notes
@@ -92,7 +92,7 @@ def trace_format(source: Source, options: TraceOptions) -> str | None:
 
 def _read_rows(source: Source, options: TraceOptions) -> pd.DataFrame:
     table = read_table(source, options, knows(ALIASES, options))
-    roles = find_roles(table, ALIASES)
+    roles = find_roles(table, without_network_node(ALIASES, table.names))
     time_s = times.read_times(roles, options)
     frame = positions.read_positions(roles, options).assign(time_s=time_s)
     frame["user"], named = read_users(roles)
@@ -110,6 +110,13 @@ def _read_rows(source: Source, options: TraceOptions) -> pd.DataFrame:
             "set columns.user, or remove that column if the file follows one user"
         )
     return frame.assign(user=frame["user"].cat.remove_unused_categories())
+
+
+def without_network_node(aliases: Aliases, headings: list[str]) -> Aliases:
+    """In a phone's log, Node is the base station and not the user."""
+    if not {"lac", "tac", "networktech"} & {plain(heading)[0] for heading in headings}:
+        return aliases
+    return {**aliases, "user": aliases["user"].replace(" node nodeid", "")}
 
 
 def read_users(roles: Roles) -> tuple[pd.Categorical, np.ndarray]:
