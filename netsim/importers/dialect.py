@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from netsim.importers.headings import is_unit, plain
 from netsim.importers.numerals import MISSING, looks_numeric
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -20,6 +21,7 @@ class Dialect:
     width: int
     lines_above: int
     """Lines before the first row of data, the header among them."""
+    header_lines: int = 1
 
 
 def split_rows(lines: Iterable[str], delimiter: str) -> Any:
@@ -32,7 +34,22 @@ def split_rows(lines: Iterable[str], delimiter: str) -> Any:
 def find_dialect(lines: list[str], delimiter: str | None, known: Known | None) -> Dialect | None:
     """Work from a file's first lines. `known` says whether a heading is one the reader expects."""
     delimiters = [delimiter] if delimiter else list(DELIMITERS)
-    return (known and _by_headings(lines, delimiters, known)) or _by_shape(lines, delimiters)
+    dialect = (known and _by_headings(lines, delimiters, known)) or _by_shape(lines, delimiters)
+    return dialect and _with_units(dialect, lines)
+
+
+def _with_units(dialect: Dialect, lines: list[str]) -> Dialect:
+    """Take a row of units under the header into the headings."""
+    below = lines[dialect.lines_above : dialect.lines_above + 1]
+    _, row = next(_fields(below, dialect.delimiter), (0, []))
+    units = [field.strip("()[]") for field in row]
+    if not dialect.header or any(map(looks_numeric, units)) or not any(map(is_unit, units)):
+        return dialect
+    header = [
+        f"{name} ({unit})" if is_unit(unit) and plain(name)[1] != plain(f"a {unit}")[1] else name
+        for name, unit in zip(dialect.header, units + [""] * dialect.width, strict=False)
+    ]
+    return Dialect(dialect.delimiter, header, dialect.width, dialect.lines_above + 1, 2)
 
 
 def _fields(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -109,6 +126,8 @@ def _is_header(row: list[str], below: list[list[str]]) -> bool:
         if column == 0 and not name and values and all(values):
             return True
         is_word = name.lower() not in MISSING and not looks_numeric(name)
-        if is_word and values and all(map(looks_numeric, values)):
+        # Elsewhere in a row of numbers, a word is a bad value.
+        fits = column == 0 or 2 * sum(map(looks_numeric, row)) < len(row)
+        if is_word and fits and values and all(map(looks_numeric, values)):
             return True
     return False

@@ -16,8 +16,9 @@ ALIASES = {
     "tier": "tier",
     "azimuth": "compass azimuth azimut azimuths azimute azi az bearing antennaazimuth aernbazimut "
     "listazimut txantazim txantazimuth hauptstrahlrichtung direction dir orientation",
-    "height": "height antennaheight antheight heightagl agl hauteur hauteurantenne aernbaltbas "
-    "txantht txantheight antennaht hohe antennenhohe montagehohe altura alturaantena hoogte z supnmhaut",
+    "height": "antennaheight height antheight heightagl agl hauteurantenne hauteur aernbaltbas "
+    "txantht txantheight antennaht antennenhohe antennenhoehe montagehohe hohe hoehe alturaantena "
+    "altura hoogte z supnmhaut",
     "power": "power txpower transmitpower ptx txpwr potenciatransmissorwatts",
     "cap": "cap maxusers",
     "omni": "txantomniindicator",

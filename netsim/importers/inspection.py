@@ -11,8 +11,9 @@ from bridge.recording import is_recording
 from ceas.parameters import suggest
 from netsim.errors import InputError
 from netsim.importers import gains, sites, traces
-from netsim.importers.columns import Aliases, knows, plain
+from netsim.importers.columns import Aliases, knows
 from netsim.importers.geojson import is_json
+from netsim.importers.headings import plain
 from netsim.importers.measurements import Measurements
 from netsim.importers.options import (
     GainOptions,

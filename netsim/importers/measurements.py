@@ -36,7 +36,7 @@ class Measurements(Reading):
         notes.skip(
             "later value(s) of a cell listed twice at one time, as on two carriers", differing.sum()
         )
-        frame = frame[~repeats].reset_index(drop=True)
+        frame = frame[~repeats].sort_values(["user", "time_s", "cell"], ignore_index=True)
         frame["time_s"] -= options.start_s
         if self.track is not None:
             self.track["time_s"] -= options.start_s

@@ -65,6 +65,11 @@ class PlaceOptions(TableOptions):
     origin_deg: tuple[float, float] | None = None
     """The longitude and latitude that become x = y = 0. By default the middle of the sites."""
 
+    @field_validator("coordinates", mode="before")
+    @classmethod
+    def _either_spelling(cls, unit: object) -> object:
+        return unit.lower().replace("meters", "metres") if isinstance(unit, str) else unit
+
     @field_validator("origin_deg")
     @classmethod
     def _on_earth(cls, origin: tuple[float, float] | None) -> tuple[float, float] | None:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from ceas.arrays import Floats
 from netsim.importers import numerals
-from netsim.importers.columns import Roles, plain
+from netsim.importers.columns import Roles
+from netsim.importers.headings import plain
 from netsim.importers.notes import Notes
 from netsim.importers.options import PlaceOptions
 from netsim.importers.projection import MAX_RADIUS_M, Projection, fits_one_map, to_degrees

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ceas.arrays import Floats
-from netsim.importers.columns import plain, words
+from netsim.importers.headings import plain, words
 from netsim.importers.notes import Notes
 
 VALUE_WORDS = (

@@ -154,8 +154,8 @@ def read_arrays(path: Path, options: GainOptions, projection: Projection | None)
             raise ValueError
     except (ValueError, TypeError, IndexError):
         raise notes.error(
-            f"{name} has the shape {arrays[name].shape}, but must be cells x rows x columns, beside "
-            "x_m (columns) and y_m (rows) or cell_centers, and perhaps distinct names in cells"
+            f"{name} has the shape {arrays[name].shape}, but must be cells x rows x columns, "
+            "beside x_m (columns) and y_m (rows) or cell_centers, and any names in cells distinct"
         ) from None
     # Sionna's path_gain is linear by definition.
     stated = options.quantity or ("gain_linear" if name == "path_gain" else None)
@@ -181,7 +181,7 @@ def _load(path: Path, options: GainOptions, notes: Notes) -> dict[str, np.ndarra
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > options.max_mb * 1e6:
                 raise notes.error(
-                    f"holds more than the limit of {options.max_mb:g} MB; cut it down, or raise max_mb"
+                    f"holds more than the limit of {options.max_mb:g} MB; raise max_mb"
                 )
         with np.load(path, allow_pickle=False) as arrays:
             return {name: np.asarray(arrays[name]) for name in arrays.files}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ceas.arrays import Bools
-from netsim.importers.columns import words
+from netsim.importers.headings import words
 from netsim.importers.notes import Notes
 from netsim.importers.options import Names, SiteOptions
 

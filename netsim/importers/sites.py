@@ -153,7 +153,7 @@ def _rows(roles: Roles, options: SiteOptions) -> pd.DataFrame:
             frame[role] = table.columns[roles[role]].to_pandas()
     if "operator" not in roles and "network" in roles:
         codes = [roles[role] for role in ("country", "network") if role in roles]
-        parts = [table.columns[column].to_pandas() for column in codes]
+        parts = [pd.Series(read_names(table.columns[column])).astype(str) for column in codes]
         frame["operator"] = parts[0] + "-" + parts[1] if len(parts) == 2 else parts[0]
     roles.explain()
     return frame
@@ -178,7 +178,8 @@ def _merge(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     keys = [name for name in ("x_m", "y_m", "tier", "azimuth_deg") if name in frame]
     repeats = frame.duplicated(keys)
     if repeats.any():
-        notes.guess(
+        # A site's bands are expected to merge; rows with ids of their own may not be.
+        (notes.doubt if (repeats & ~frame["id"].duplicated()).any() else notes.guess)(
             f"{repeats.sum():,} row(s) that repeat the place, tier and azimuth of an earlier one "
             "were merged into it; merge = false keeps them"
         )

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from netsim.importers.columns import plain
+from netsim.importers.headings import plain
 from netsim.importers.quantities import VALUE_WORDS
 
 # Neighbours are known only by their physical identity, so that comes first.

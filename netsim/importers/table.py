@@ -23,6 +23,7 @@ MAX_COLUMNS = 20_000
 _HEAD_LINES = 120
 _BATCH_FIELDS = 100_000
 _MOST_FOOTER_ROWS = 30
+_SPREADSHEET_ERROR = r"^#([A-Z/0]+[!?]|N/A)$"
 _TOTALS = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average|count)\b:?$")
 
 
@@ -140,7 +141,7 @@ def read_table(
     if dialect is None:
         raise notes.error("holds no table of numbers" if "".join(head).strip() else "is empty")
     notes.guess(f"columns separated by {DELIMITERS[dialect.delimiter]}")
-    above = dialect.lines_above - (dialect.header is not None)
+    above = dialect.lines_above - (dialect.header_lines if dialect.header else 0)
     if titles := sum(bool(line.strip(' \t\n,;"')) for line in head[:above]):
         notes.guess(f"{titles} line(s) of title or comment above the table")
     names = dialect.header or [f"column {number + 1}" for number in range(dialect.width)]
@@ -254,9 +255,11 @@ def _drop_other_rows(table: Table) -> None:
         digits += numerals.matches(text, r"^[^\pL]*\d[^\pL]*$|\d[eET][+-]?\d")
         repeats &= np.asarray(pc.equal(text, table.names[column]))
     first = next(iter(table.columns.values()))
-    # "#12" may be a name, so a comment must also fall short of a row's numbers.
     short = digits < (np.median(digits) if len(table) else 0)
-    comments = numerals.matches(first, r"^(#|//|%)") & short
+    comments = numerals.matches(first, r"^(#|//|%)") & ~numerals.matches(first, _SPREADSHEET_ERROR)
+    if (comments & ~short).sum() > (~comments & (digits > 0)).sum():
+        comments &= digits == 0  # names such as "#12"
+    table.skip(comments & (digits > 1), "row(s) that are commented out")
     unwanted = (filled == 0) | repeats | comments
     other = (filled == 1) & (digits == 0) & (len(table.columns) > 1) & ~unwanted
     for row in range(len(table) - 1, max(len(table) - _MOST_FOOTER_ROWS, 0), -1):

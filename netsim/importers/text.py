@@ -34,7 +34,19 @@ _MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)")
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 
+_WINDOWS_1252 = "Windows-1252 where not UTF-8"
+_FALLBACK = "netsim.windows-1252"
+
 PathLike = str | os.PathLike[str]
+
+
+def _decode_as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Decode only the offending bytes, so that one stray byte spoils no other name."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_FALLBACK, _decode_as_windows)
 
 
 def read_text(path: PathLike, encoding: str | None = None, max_mb: float = MAX_TEXT_MB) -> str:
@@ -84,10 +96,13 @@ class Source:
 
     @contextmanager
     def open(self) -> Iterator[TextIO]:
-        is_utf8 = codecs.lookup(self.encoding).name == "utf-8"
+        mixed = self.encoding == _WINDOWS_1252
+        is_utf8 = mixed or codecs.lookup(self.encoding).name == "utf-8"
         with self._open_bytes() as file:
             try:
-                yield io.TextIOWrapper(file, "utf-8-sig" if is_utf8 else self.encoding)
+                encoding = "utf-8-sig" if is_utf8 else self.encoding
+                with io.TextIOWrapper(file, encoding, _FALLBACK if mixed else None) as text:
+                    yield text
             except UnicodeError:
                 raise self.notes.error(
                     f"is not valid {self.encoding} text; {self._encoding_remedy()}"
@@ -181,7 +196,7 @@ class Source:
             "is not UTF-8, so it was read as Windows-1252; if names look wrong, "
             + self._encoding_remedy()
         )
-        return "cp1252"
+        return _WINDOWS_1252
 
     def _encoding_remedy(self) -> str:
         return "save it as UTF-8" + (', or set encoding (as "cp1250")' if self._adjustable else "")

@@ -7,8 +7,9 @@ import pandas as pd
 
 from netsim.importers import ns2, positions, times
 from netsim.importers.bonnmotion import looks_like_bonnmotion, read_bonnmotion
-from netsim.importers.columns import Aliases, Roles, find_roles, knows, plain, read_names
+from netsim.importers.columns import Aliases, Roles, find_roles, knows, read_names
 from netsim.importers.gpx import read_gpx
+from netsim.importers.headings import plain
 from netsim.importers.markup import root_name
 from netsim.importers.notes import Notes
 from netsim.importers.options import TraceOptions, parse_options
