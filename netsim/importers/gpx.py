@@ -57,8 +57,10 @@ def read_gpx(source: Source, options: TraceOptions) -> pd.DataFrame:
     if not found.stamps:
         raise notes.error("holds no track or route; loose waypoints are not a trace")
     stamps = pd.Series(found.stamps)
-    unix_s = parse_timestamps(stamps, options.day_first, notes)
-    if (bad := np.isnan(unix_s) & (stamps != "")).any() and not options.skip_bad_rows:
+    unix_s = pd.to_numeric(stamps, errors="coerce").to_numpy(float)  # SUMO writes plain seconds
+    if np.isnan(unix_s).all():
+        unix_s = parse_timestamps(stamps, options.day_first, notes)
+    if (bad := ~np.isfinite(unix_s) & (stamps != "")).any() and not options.skip_bad_rows:
         raise notes.error(
             f"{stamps[bad.argmax()]!r:.60} is not a time; correct it, or set skip_bad_rows = true"
         )

@@ -27,6 +27,10 @@ class Measurements(Reading):
     cells: pd.DataFrame = field(default_factory=pd.DataFrame)
     """What the file says of the cells, indexed by their names."""
 
+    @property
+    def cell_names(self) -> pd.Index:
+        return self.frame["cell"].cat.categories
+
     def settle(self, options: GainOptions) -> None:
         """Sort the rows, drop repeats, and apply the options on time."""
         frame, notes = self.frame, self.notes

@@ -44,6 +44,14 @@ class RadioMap(Reading):
         )
         self.bounds_m = float(corners[0]), float(corners[1]), float(corners[2]), float(corners[3])
 
+    @property
+    def cell_names(self) -> pd.Index:
+        return pd.Index(self.frame["cell"])
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        return self.frame.set_index("cell")
+
     def long_table(self) -> pd.DataFrame:
         row, column, cell = np.nonzero(np.isfinite(self.values))
         place = {"x_m": self.x_m[column], "y_m": self.y_m[row]}

@@ -46,6 +46,7 @@ def read_recorded(path: Path, options: GainOptions) -> Measurements:
     counts = {"serving cells": served["cell"].nunique(), "changes of serving cell": changes}
     network = reports.network
     known = {"tier": network.tiers, "power_dbm": network.power_dbm}
+    known |= {"bandwidth_mhz": network.bandwidth_mhz, "carrier": network.carriers}
     known["cap"] = np.where(network.caps == NO_CAP, np.nan, network.caps)
     return Measurements(
         "bridge recording",

@@ -104,7 +104,7 @@ def _group_names(traces: list[Path]) -> dict[str, Path]:
 def _tiers(sites: pd.DataFrame | None, measured: object) -> dict[str, dict[str, Any]]:
     frames = [sites]
     if isinstance(measured, Measurements | RadioMap):
-        frames.append(measured.cells if isinstance(measured, Measurements) else measured.frame)
+        frames.append(measured.cells)
     names = {name for f in frames if f is not None and "tier" in f for name in f["tier"].dropna()}
     tiers = {}
     for name in sorted({name.lower() for name in names} or {"macro"}):

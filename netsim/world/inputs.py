@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError
+from netsim.importers.measurements import Measurements
 from netsim.importers.projection import Projection
+from netsim.importers.radio_maps import RadioMap
 from netsim.importers.reading import Reading
 from netsim.importers.sites import load_sites
 from netsim.importers.traces import load_trace
@@ -22,15 +24,24 @@ class Inputs:
     """As `read_sites` gives it."""
     traces: dict[str, pd.DataFrame]
     """By group, as `read_trace` gives them, but only users who exist for some time."""
+    gains: Measurements | RadioMap | None = None
 
 
 def load_inputs(scenario: Scenario) -> Inputs:
-    """Read the site list and the traces. The first file in degrees fixes the projection."""
+    """Read the site list, gains and traces. The first file in degrees fixes the projection."""
     projection = _stated_projection(scenario)
     layout, sites = scenario.layout, None
     if layout and layout.file:
-        sites = load_sites(layout.file, layout.read, projection)
+        # Measured cells are told apart by their ids, wherever they stand.
+        options = layout.read.model_copy(update={"merge": False}) if scenario.gains else layout.read
+        sites = load_sites(layout.file, options, projection)
         projection = projection or sites.projection
+    gains = None
+    if scenario.gains:
+        from netsim.importers.gains import load_gains  # it loads the bridge
+
+        gains = load_gains(scenario.gains.file, scenario.gains.read, projection)
+        projection = projection or gains.projection
     traces = {}
     for name, group in sorted(scenario.users.items()):
         if group.trace:
@@ -38,12 +49,17 @@ def load_inputs(scenario: Scenario) -> Inputs:
             projection = projection or traces[name].projection
     for trace in traces.values():
         _keep_present(trace, scenario)
-        _check_distance(trace, sites, scenario)
-    readings = [*([sites] if sites else []), *traces.values()]
-    _check_one_map(readings, scenario)
+        if isinstance(gains, RadioMap):
+            _check_on_map(trace, gains)
+        else:
+            _check_distance(trace, sites, scenario)
+    readings = [reading for reading in (sites, gains, *traces.values()) if reading]
+    placeless = gains if isinstance(gains, Measurements) and gains.track is None else None
+    _check_one_map([reading for reading in readings if reading is not placeless], scenario)
     for reading in readings:
         reading.deliver()
-    return Inputs(sites and sites.frame, {name: trace.frame for name, trace in traces.items()})
+    frames = {name: trace.frame for name, trace in traces.items()}
+    return Inputs(sites.frame if sites else None, frames, gains)
 
 
 def _stated_projection(scenario: Scenario) -> Projection | None:
@@ -80,6 +96,16 @@ def _check_one_map(readings: list[Reading], scenario: Scenario) -> None:
                     f"is in metres, but {placed.notes.path.name} is in degrees, so x = y = 0 was "
                     f"put at origin_deg = {origin}; set crs or origin_deg to place it"
                 )
+
+
+def _check_on_map(trace: Reading, radio_map: RadioMap) -> None:
+    x0, y0, x1, y1 = radio_map.bounds_m
+    inside = trace.frame["x_m"].between(x0, x1) & trace.frame["y_m"].between(y0, y1)
+    if not inside.all():
+        trace.notes.doubt(
+            f"{(~inside).sum():,} of its {len(inside):,} waypoints lie outside the radio map, "
+            "where no cell is heard; check that the two are in the same coordinates"
+        )
 
 
 def _check_distance(trace: Reading, sites: Reading | None, scenario: Scenario) -> None:
