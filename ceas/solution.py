@@ -12,11 +12,13 @@ from ceas.checks import require
 from ceas.problem import Links
 
 
-class Distribution(NamedTuple):
-    """The probability with which a cross-entropy method draws each link."""
+class Memory(NamedTuple):
+    """What `ceas` has learnt: a probability for each link, and the caps' shadow prices."""
 
     links: Links
-    probabilities: Floats
+    distribution: Floats
+    shadows: Floats
+    cell_count: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,7 @@ class Solution:
     """
     history: Floats = field(repr=False)
     """The best objective after each iteration. Empty for a method without iterations."""
-    _distribution: Distribution | None = field(repr=False)
+    _memory: Memory | None = field(repr=False)
 
     def for_users(self, rows: ArrayLike) -> "WarmStart":
         """Return a warm start for other users: `rows[i]` is user i's row here, or -1 if new."""

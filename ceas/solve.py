@@ -11,7 +11,7 @@ from ceas.problem import Problem
 from ceas.solution import Solution, WarmStart
 from ceas.solvers.method import Answer
 
-METHODS = ("exact", "max-sinr")
+METHODS = ("ceas", "exact", "max-sinr", "local-search", "annealing")
 
 
 def solve(
@@ -71,4 +71,4 @@ def _evaluated(problem: Problem, answer: Answer) -> Solution:
     history = np.empty(0)
     if answer.history is not None:
         history = objective + (answer.history - answer.history[-1])
-    return Solution(cells, objective, rates_mbps, prices, history, answer.distribution)
+    return Solution(cells, objective, rates_mbps, prices, history, answer.memory)

@@ -10,7 +10,7 @@ import numpy as np
 from ceas.arrays import Floats, Ints
 from ceas.jit import inline_kernel, kernel
 from ceas.problem import Problem
-from ceas.solvers.method import Answer, NoOptions
+from ceas.solvers.method import Answer, NoOptions, log_place_costs
 from ceas.solvers.seating import make_seating
 
 Options = NoOptions
@@ -31,8 +31,7 @@ def solve(problem: Problem, options: Options, seed: int) -> Answer:
     gains = np.log(np.where(links.rates_mbps > 0, links.rates_mbps, 1.0))
     staying = links.find(problem.current)
     gains[staying[staying >= 0]] += problem.handover_cost[staying >= 0] + _STAY_BONUS
-    loads = np.arange(problem.user_count + 2.0)
-    place_costs = np.diff(loads * np.log(np.maximum(loads, 1)))
+    place_costs = log_place_costs(problem.user_count)
     chosen, prices = _shortest_chains(
         links.starts, links.cells, gains, seating.caps, place_costs, problem.cell_count
     )

@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ceas.arrays import Floats, Ints
 from ceas.parameters import Parameters
-from ceas.solution import Distribution
+from ceas.solution import Memory
 
 
 class NoOptions(Parameters):
@@ -19,4 +21,10 @@ class Answer(NamedTuple):
     prices: Floats | None = None
     history: Floats | None = None
     """Best objective after each iteration, up to a constant; the last entry is that of `cells`."""
-    distribution: Distribution | None = None
+    memory: Memory | None = None
+
+
+def log_place_costs(user_count: int) -> Floats:
+    """Return what one more user costs a cell under the log utility, at loads 0 to `user_count`."""
+    loads = np.arange(user_count + 2.0)
+    return np.diff(loads * np.log(np.maximum(loads, 1)))

@@ -29,11 +29,19 @@ class Seating(NamedTuple):
             return chosen
         return np.where(chosen >= 0, self.links.cells[chosen], -1)
 
-    def seat(self, wishes: Ints, scores: Floats, *, greedy: bool = False) -> Ints:
+    def links_to(self, cells: Ints) -> Ints:
+        """Return each user's link to a cell, or -1. Cell -1 stands for the waiting room."""
+        found = self.links.find(cells)
+        waiting = (self.links.rates_mbps == 0).nonzero()[0]
+        waiting = waiting[cells[self.links.users[waiting]] < 0]
+        found[self.links.users[waiting]] = waiting
+        return found
+
+    def seat(self, wishes: Ints, scores: Floats) -> Ints:
         """Grant the wished links that fit, and seat the rest where the least score is lost."""
         links = self.links
         one_class = np.zeros(len(wishes), np.bool_)
-        return _seat(links.starts, links.cells, self.caps, scores, wishes, one_class, greedy)[0]
+        return _seat(links.starts, links.cells, self.caps, scores, wishes, one_class, False)[0]
 
 
 def make_seating(problem: Problem, wished_cells: Ints, *, greedy: bool = False) -> Seating:

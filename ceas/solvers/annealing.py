@@ -1,0 +1,91 @@
+"""Simulated annealing over moves and swaps, as a baseline."""
+
+import math
+import time
+
+import numpy as np
+from pydantic import Field
+
+from ceas.arrays import Ints
+from ceas.parameters import Parameters
+from ceas.problem import Problem
+from ceas.solvers.compiling import search_kernel
+from ceas.solvers.ledger import Ledger, apply_move, gain_of, make_ledger, uniform
+from ceas.solvers.max_sinr import seat_by_strength
+from ceas.solvers.method import Answer
+
+_STEPS_PER_LOOK = 2048
+
+
+class Options(Parameters):
+    """The temperature falls geometrically over the iterations, or over the time if it is given."""
+
+    iterations: int = Field(200, ge=0)
+    """Proposals for each link. Ignored if there is a time limit."""
+    time_limit_s: float | None = Field(None, ge=0)
+    """Wall time to spend."""
+    first_temperature: float = Field(0.3, gt=0)
+    """Relative to what a factor of e in rate is worth to a typical user."""
+    last_temperature: float = Field(0.005, gt=0)
+    """Likewise."""
+    swap_share: float = Field(0.2, ge=0, le=1)
+    """How often a move to a cell with room is proposed as a swap. One to a full cell always is."""
+
+
+def solve(problem: Problem, options: Options, seed: int) -> Answer:
+    """Start from max-SINR, and return the best association seen between batches of proposals."""
+    began_s = time.perf_counter()
+    seating = seat_by_strength(problem)
+    ledger = make_ledger(problem, seating, seed)
+    best, history = ledger.chosen, [ledger.total]
+    moves = np.zeros(2, np.int64)
+    steps = options.iterations * len(ledger.links)
+    batch = max(min(_STEPS_PER_LOOK, steps // 50), problem.user_count)
+    cooling = options.last_temperature / options.first_temperature
+    first_temperature = ledger.unit * options.first_temperature
+    done = 0
+    while len(ledger.links):
+        if options.time_limit_s is None:
+            progress = (done + 1) / (steps + 1e-9)
+        else:
+            progress = (time.perf_counter() - began_s) / (options.time_limit_s + 1e-12)
+        if progress >= 1:
+            break
+        temperature = first_temperature * cooling**progress
+        total = _anneal(ledger, moves, done, batch, temperature, options.swap_share)
+        done += batch
+        if total > history[-1]:
+            best = ledger.chosen
+        history.append(max(total, history[-1]))
+    return Answer(seating.cells_of(best), history=np.array(history))
+
+
+@search_kernel
+def _anneal(
+    ledger: Ledger, moves: Ints, first: int, steps: int, temperature: float, swap_share: float
+) -> float:
+    links, users, cells = ledger.links, ledger.users, ledger.cells
+    index = first % len(links)
+    for _ in range(steps):
+        # Taking links in turn is kinder to the cache than drawing them, and mixes no worse.
+        index = index + 1 if index + 1 < len(links) else 0
+        held = users[links[index]["user"]]["link"]
+        if index == held:
+            continue
+        moves[0], count = index, 1
+        target = cells[links[index]["cell"]]
+        if target["load"] >= target["cap"] or (target["load"] and uniform(ledger.model) < swap_share):
+            partner = target["first"]
+            for _ in range(int(uniform(ledger.model) * target["load"])):
+                partner = users[partner]["after"]
+            for back in range(users[partner]["start"], users[partner]["end"]):
+                if links[back]["cell"] == links[held]["cell"]:
+                    moves[1], count = back, 2
+            if count == 1 and target["load"] >= target["cap"]:
+                continue
+        gain = gain_of(ledger, moves, count) / temperature
+        if gain >= 0 or (gain > -15 and uniform(ledger.model) < math.exp(gain)):
+            for move in range(count):
+                apply_move(ledger, moves[move])
+    total: float = ledger.model[0]["total"]
+    return total

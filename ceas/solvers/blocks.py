@@ -1,0 +1,278 @@
+"""The cross-entropy method, on one block of neighbouring users at a time.
+
+One ranking of samples can steer about a dozen choices, not hundreds. So the other users are held
+fixed, and the association changes only when a block's best sample is at least as good.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ceas.arrays import Floats, Ints
+from ceas.solvers.compiling import search_kernel, search_step
+from ceas.solvers.ledger import LEAST_GAIN, Ledger, Records, apply_move, gain_of, record, uniform
+
+_SETTINGS = record("samples elites refits block_count", "smoothing")
+# `regret` is the least that a user loses by moving alone, and `block` the last block it was in.
+_USER = record("block", "regret")
+_OPTION = record("link", "gain probability")
+
+# Links that a user may draw. Option 0 is the one that it holds.
+_OPTIONS = 4
+# The part of a block's first distribution that is inherited; the rest favours cheap moves.
+_INHERITED = 0.2
+# How often a block grows from any of its cells, and not from the end of its chain of moves.
+_BRANCHING = 0.4
+_MOST_MISSES = 8
+_MOST_LOOKED_AT = 64
+
+
+class Search(NamedTuple):
+    """The distribution, the settings, and working space with a row for each user of a block."""
+
+    distribution: Floats
+    shadows: Floats
+    settings: Records
+    users: Records
+    options: Records
+    draws: Ints
+    """Samples x rows: the option drawn. The last sample is the best so far."""
+    gains: Floats
+    moves: Ints
+
+
+def make_search(
+    ledger: Ledger, samples: int, elites: int, refits: int, smoothing: float, block_users: int
+) -> Search:
+    """Return a search whose distribution and shadow prices are still to be set."""
+    return Search(
+        np.zeros(len(ledger.links)),
+        np.zeros(len(ledger.cells)),
+        np.array([(samples, elites, refits, 0, smoothing)], _SETTINGS),
+        np.zeros(len(ledger.users), _USER),
+        np.zeros((block_users, _OPTIONS), _OPTION),
+        np.zeros((samples + 1, block_users), np.int64),
+        np.zeros(samples),
+        np.zeros(block_users, np.int64),
+    )
+
+
+@search_kernel
+def appraise(ledger: Ledger, search: Search) -> None:
+    """Work out every user's regret, and begin a sweep."""
+    search.settings[0]["block_count"] = 0
+    for user in range(len(ledger.users)):
+        search.users[user]["block"], search.users[user]["regret"] = 0, np.inf
+        if ledger.users[user]["link"] >= 0:
+            _list_options(ledger, search, user, np.int64(0))
+
+
+@search_kernel
+def sample_around(ledger: Ledger, search: Search, users: Ints) -> None:
+    """Search a block around each of these users that has a gain to make or was in no block yet."""
+    for user in users:
+        if search.users[user]["block"] == 0 or search.users[user]["regret"] < 0:
+            size = _gather_block(ledger, search, user)
+            _first_distribution(ledger, search, size)
+            _cross_entropy(ledger, search, size)
+
+
+@search_step
+def _cross_entropy(ledger: Ledger, search: Search, size: int) -> None:
+    """Sample, score, pick the elites, refit and smooth; then adopt the best sample."""
+    settings, draws = search.settings[0], search.draws
+    crowded = _may_overflow(ledger, search, size)
+    # An equal sample is taken too, so that the search can cross a plateau.
+    best_gain, best, found = -LEAST_GAIN * ledger.model[0]["unit"], settings["samples"], False
+    for refit in range(settings["refits"]):
+        for sample in range(settings["samples"]):
+            for row in range(size):
+                draws[sample, row] = _draw(ledger, search, row, np.int64(-1))
+                if refit == sample == 0:
+                    draws[sample, row] = row == 0  # the move that the block was built around
+            fits = not crowded or _make_room(ledger, search, size, sample)
+            search.gains[sample] = _score(ledger, search, size, sample) if fits else -np.inf
+            if search.gains[sample] > best_gain:
+                best_gain, found = search.gains[sample], True
+                for row in range(size):
+                    draws[best, row] = draws[sample, row]
+        _refit_to_elites(search, size)
+    if found:
+        _adopt(ledger, search, size, best)
+
+
+@search_step
+def _draw(ledger: Ledger, search: Search, row: int, barred: int) -> int:
+    """Draw one of a user's options other than `barred`, which may be -1."""
+    options = search.options
+    left = uniform(ledger.model) * (1 - options[row, barred]["probability"] if barred >= 0 else 1.0)
+    drawn, total = 0, 0.0
+    for option in range(_OPTIONS - 1):
+        total += options[row, option]["probability"] if option != barred else 0.0
+        drawn += total <= left
+    return drawn
+
+
+@search_step
+def _score(ledger: Ledger, search: Search, size: int, sample: int) -> float:
+    """Return a sample's gain. One that changes nothing teaches nothing, so it ranks last."""
+    count = 0
+    for row in range(size):
+        search.moves[count] = search.options[row, search.draws[sample, row]]["link"]
+        count += search.moves[count] != search.options[row, 0]["link"]
+    return gain_of(ledger, search.moves, count) if count else -np.inf
+
+
+@search_step
+def _refit_to_elites(search: Search, size: int) -> None:
+    """Set p = smoothing * (frequency among the elites) + (1 - smoothing) * p."""
+    settings, gains, options = search.settings[0], search.gains, search.options
+    for row in range(size):
+        for option in range(_OPTIONS):
+            options[row, option]["probability"] *= 1 - settings["smoothing"]
+    elite = 0
+    for _ in range(settings["elites"]):
+        # Where too few samples are feasible, the last that was counts again.
+        for sample in range(settings["samples"]):
+            if gains[sample] > gains[elite]:
+                elite = sample
+        gains[elite] = -np.inf
+        for row in range(size):
+            drawn = options[row, search.draws[elite, row]]
+            drawn["probability"] += settings["smoothing"] / settings["elites"]
+
+
+@search_step
+def _adopt(ledger: Ledger, search: Search, size: int, sample: int) -> None:
+    """Make a sample's moves, and keep the distribution that found it."""
+    for row in range(size):
+        held = search.options[row, 0]["link"]
+        user = ledger.users[ledger.links[held]["user"]]
+        for index in range(user["start"], user["end"]):
+            search.distribution[index] = 0.0
+        for column in range(_OPTIONS):
+            option = search.options[row, column]
+            search.distribution[option["link"]] += option["probability"]
+        drawn = search.options[row, search.draws[sample, row]]["link"]
+        if drawn != held:
+            apply_move(ledger, drawn)
+
+
+@search_step
+def _cell_of(ledger: Ledger, search: Search, row: int, option: int) -> int:
+    cell: int = ledger.links[search.options[row, option]["link"]]["cell"]
+    return cell
+
+
+@search_step
+def _may_overflow(ledger: Ledger, search: Search, size: int) -> bool:
+    for row in range(size):
+        for option in range(1, _OPTIONS):
+            cell = ledger.cells[_cell_of(ledger, search, row, option)]
+            if cell["load"] + size > cell["cap"]:
+                return True
+    return False
+
+
+@search_step
+def _make_room(ledger: Ledger, search: Search, size: int, sample: int) -> bool:
+    """Let users in overfull cells draw again, a bounded number of times. Say if all then fit."""
+    cells, draws, held = ledger.cells, search.draws, np.int64(0)
+    for row in range(size):
+        cells[_cell_of(ledger, search, row, draws[sample, row])]["load_change"] += 1
+        cells[_cell_of(ledger, search, row, held)]["load_change"] -= 1
+    row, fitting, redraws = int(uniform(ledger.model) * size), 0, 0
+    while fitting < size and redraws <= size:
+        cell = cells[_cell_of(ledger, search, row, draws[sample, row])]
+        fitting += 1
+        if cell["load"] + cell["load_change"] > cell["cap"]:
+            draws[sample, row] = _draw(ledger, search, row, draws[sample, row])
+            cell["load_change"] -= 1
+            cells[_cell_of(ledger, search, row, draws[sample, row])]["load_change"] += 1
+            fitting, redraws = 0, redraws + 1
+        row = row + 1 if row + 1 < size else 0
+    for row in range(size):
+        cells[_cell_of(ledger, search, row, draws[sample, row])]["load_change"] = 0
+        cells[_cell_of(ledger, search, row, held)]["load_change"] = 0
+    return fitting == size
+
+
+@search_step
+def _list_options(ledger: Ledger, search: Search, user: int, row: int) -> None:
+    """Fill a row with the user's link and its best others. Spare options repeat the first."""
+    held, options = ledger.users[user]["link"], search.options
+    for column in range(_OPTIONS):
+        options[row, column]["link"] = held
+        options[row, column]["gain"] = -np.inf if column else 0.0
+    for index in range(ledger.users[user]["start"], ledger.users[user]["end"]):
+        if index == held:
+            continue
+        search.moves[0] = index
+        gain, at = gain_of(ledger, search.moves, np.int64(1)), ledger.links[index]["cell"]
+        if gain <= 0 or ledger.cells[at]["load"] >= ledger.cells[at]["cap"]:
+            # As one step in a chain, the move frees one scarce place and takes another.
+            gain += search.shadows[ledger.links[held]["cell"]] - search.shadows[at]
+        link = index
+        for column in range(1, _OPTIONS):
+            option = options[row, column]
+            if gain > option["gain"]:
+                gain, option["gain"] = option["gain"], gain
+                link, option["link"] = option["link"], link
+    search.users[user]["regret"] = -options[row, 1]["gain"]
+
+
+@search_step
+def _gather_block(ledger: Ledger, search: Search, user: int) -> int:
+    """Follow cheap moves from cell to cell, taking a contested user from each. Return how many."""
+    settings, model = search.settings[0], ledger.model
+    settings["block_count"] += 1
+    size = misses = 0
+    while size < len(search.options) and misses < _MOST_MISSES:
+        row, option = size, 1
+        if user >= 0:
+            search.users[user]["block"] = settings["block_count"]
+            _list_options(ledger, search, user, size)
+            size += 1
+        else:
+            misses += 1
+        if user < 0 or uniform(model) < _BRANCHING:
+            row = int(uniform(model) * size)
+            option = int(uniform(model) * min(2 + misses // 2, _OPTIONS))
+        user, least = -1, np.inf
+        other = ledger.cells[_cell_of(ledger, search, row, option)]["first"]
+        for _ in range(_MOST_LOOKED_AT):
+            if other < 0:
+                break
+            if search.users[other]["block"] != settings["block_count"]:
+                regret = max(search.users[other]["regret"], 0.0) * (0.1 + uniform(model))
+                if regret < least:
+                    user, least = other, regret
+            other = ledger.users[other]["after"]
+    return size
+
+
+@search_step
+def _first_distribution(ledger: Ledger, search: Search, size: int) -> None:
+    """Mix the inherited distribution with a softmax of gains, at about the block's regret."""
+    options = search.options
+    typical = 0.0
+    for row in range(size):
+        typical += math.sqrt(abs(options[row, 1]["gain"])) / size
+    temperature = max(typical * typical, 1e-6 * ledger.model[0]["unit"])
+    temperature *= math.exp(3 * uniform(ledger.model) - 1.5)
+    for row in range(size):
+        odds = 0.0
+        for column in range(_OPTIONS):
+            option = options[row, column]
+            option["probability"] = math.exp(min(option["gain"] / temperature, 1.0))
+            odds += option["probability"]
+        total = 0.0
+        for column in range(_OPTIONS):
+            option = options[row, column]
+            option["probability"] *= (1 - _INHERITED) / odds
+            if option["gain"] > -np.inf:
+                option["probability"] += _INHERITED * search.distribution[option["link"]]
+            total += option["probability"]
+        for column in range(_OPTIONS):
+            options[row, column]["probability"] /= total

@@ -1,0 +1,222 @@
+"""CEAS at any size and for any utility: a priced start, then cross-entropy search in blocks."""
+
+import math
+import time
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ceas.arrays import Floats, Ints
+from ceas.parameters import Parameters
+from ceas.problem import Problem
+from ceas.solution import Memory, WarmStart
+from ceas.solvers import blocks, prices
+from ceas.solvers.incumbent import Incumbent
+from ceas.solvers.ledger import make_ledger, reset
+from ceas.solvers.method import Answer, log_place_costs
+from ceas.solvers.seating import make_seating
+
+# Temperatures and regrets are in units of utility; see `worth.utility_unit`.
+_HOT, _COOL = 1.0, 0.03
+_WARM_TEMPERATURES = (0.08, 0.05, 0.03)
+_CONTESTED_REGRET, _WARM_CONTESTED_REGRET = 0.3, 0.03
+# A warm start is dropped if its first round moves more than this share of the users.
+_MOST_WARM_CHANGE = 0.25
+# Sweeps end when one gains less than this for each user.
+_LEAST_SWEEP_GAIN = 1e-5
+_MOST_SWEEPS = 8
+# Up to this many users, a cold solve costs little and searches much harder.
+_FEW_USERS = 16
+_USERS_PER_LOOK = 256
+
+
+class Options(Parameters):
+    """The defaults need no tuning."""
+
+    iterations: int | None = Field(None, ge=0)
+    """Starts to search from. By default 1 if warm or for the plain log, and else 4 to 32."""
+    time_limit_s: float | None = Field(None, ge=0)
+    """Wall time after which the best association so far is returned."""
+    price_rounds: int = Field(30, ge=0)
+    """Rounds that set up a cold start. With 0, sampling begins at the strongest cells."""
+    block_users: int = Field(12, ge=1, le=256)
+    """Users whose cells are sampled together."""
+    samples: int = Field(16, ge=0, le=100_000)
+    """Samples of a block for each refit. With 0, only the starts are compared."""
+    elites: int = Field(3, ge=1)
+    """The best samples, to which the distribution is refitted."""
+    refits: int = Field(4, ge=1, le=10_000)
+    """Refits for each block."""
+    smoothing: float = Field(0.6, ge=0, le=1)
+    """The weight of the elites in a refit."""
+
+    @model_validator(mode="after")
+    def _enough_samples(self) -> Self:
+        if 0 < self.samples < self.elites:
+            raise ValueError(f"{self.elites} elites need at least as many samples")
+        return self
+
+
+def solve(problem: Problem, options: Options, seed: int, warm: WarmStart | None = None) -> Answer:
+    """Search from one start after another, and keep the best of each in every region."""
+    run = _Run(problem, options, seed, warm)
+    iterations = options.iterations
+    if iterations is None:
+        iterations = 1 if run.is_warm else _cold_iterations(problem)
+    history = [run.ledger.total]
+    for iteration in range(iterations if len(problem.links.cells) else 0):
+        if run.out_of_time():
+            break
+        run.start(iteration)
+        if iteration > 0:
+            run.sweep()
+        run.combine()
+        run.sweep_while_it_gains()
+        history.append(run.ledger.total)
+    return run.answer(np.array(history))
+
+
+def _cold_iterations(problem: Problem) -> int:
+    few = problem.user_count <= _FEW_USERS
+    if problem.is_plain_log:
+        return 6 if few else 3 if problem.user_count <= 100 else 1
+    return 32 if few else min(max(400_000 // (len(problem.links.cells) + 1), 4), 16)
+
+
+class _Run:
+    """The state of one solve. Between iterations, the ledger holds the best association."""
+
+    def __init__(self, problem: Problem, options: Options, seed: int, warm: WarmStart | None):
+        limit_s = math.inf if options.time_limit_s is None else options.time_limit_s
+        self.deadline_s = time.perf_counter() + limit_s
+        self.problem, self.options, self.seed = problem, options, seed
+        self._keep_what_is_there(warm)
+        self.search = blocks.make_search(
+            self.ledger,
+            options.samples,
+            options.elites,
+            options.refits,
+            options.smoothing,
+            options.block_users,
+        )
+        memory = None if warm is None else warm.solution._memory
+        self.is_warm = False
+        if warm is not None and memory is not None and memory.cell_count == problem.cell_count:
+            self.is_warm = True
+            prices.inherit(memory, warm.rows, self.seating.links, self.search.distribution)
+            shared = min(len(memory.shadows), len(self.search.shadows))
+            self.search.shadows[:shared] = memory.shadows[:shared]
+
+    def _keep_what_is_there(self, warm: WarmStart | None) -> None:
+        """Begin with the current cells or the earlier solution, whichever is better where."""
+        problem = self.problem
+        earlier = wished = problem.current
+        if warm is not None:
+            earlier = np.append(warm.solution.cells, -1)[warm.rows]
+            wished = np.where(problem.current >= 0, problem.current, earlier)
+        self.seating = make_seating(problem, wished, greedy=True)
+        preferred = None if warm is None else self.seating.links_to(earlier)
+        self.ledger = make_ledger(problem, self.seating, self.seed, preferred)
+        self.best = Incumbent.of(self.ledger)
+        if preferred is not None and ((earlier != wished) & (warm.rows >= 0)).any():
+            wishes = np.where(warm.rows >= 0, preferred, self.seating.chosen)
+            reset(self.ledger, self.seating.seat(wishes, self.seating.links.rates_mbps))
+            self.combine()
+
+    def out_of_time(self) -> bool:
+        return time.perf_counter() >= self.deadline_s
+
+    def start(self, iteration: int) -> None:
+        """Price a distribution, and put its likeliest association in the ledger."""
+        ledger, search, rounds = self.ledger, self.search, self.options.price_rounds
+        if rounds == 0:
+            return
+        wishes = ledger.chosen
+        if self.is_warm and iteration == 0:
+            market = prices.make_market(ledger, search.distribution, search.shadows)
+            change = self._cool(market, _WARM_TEMPERATURES, wishes)
+            self.is_warm = change <= _MOST_WARM_CHANGE * len(wishes) + 1
+        if not self.is_warm or iteration > 0:
+            market = prices.make_market(ledger, np.zeros_like(search.distribution), 0.0)
+            hot = _HOT
+            if iteration > 0:
+                # Lean on the cells at random, so that this start settles somewhere else.
+                rng = np.random.default_rng([self.seed, iteration])
+                hot *= math.exp(rng.uniform(-1.2, 1.2))
+                lean = math.exp(rng.uniform(-0.3, 1.5))
+                market.cells["lean"] = rng.normal(0, lean, len(market.cells))
+            temperatures = (hot * (_COOL / hot) ** np.linspace(0, 1, rounds)).tolist()
+            self._cool(market, temperatures[: rounds * 2 // 3], wishes)
+            market.cells["lean"] = 0
+            self._cool(market, temperatures[rounds * 2 // 3 :], wishes)
+        search.distribution[:] = market.links["probability"]
+        search.shadows[:] = market.cells["shadow"]
+        cool = _COOL * ledger.unit
+        for _ in range(2):
+            prices.trade(ledger, market, cool, prices.SETTLED * cool, True, wishes)
+        reset(ledger, self.seating.seat(wishes, market.links["score"].copy()))
+
+    def _cool(self, market: prices.Market, temperatures: list[float], wishes: Ints) -> float:
+        """Trade at each temperature, and return how many users the first round moved."""
+        moved, unit = [], self.ledger.unit
+        for number, temperature in enumerate(temperatures):
+            settled = prices.SETTLED * temperature * unit if number % 4 else math.inf
+            moved.append(
+                prices.trade(self.ledger, market, temperature * unit, settled, False, wishes)
+            )
+            if self.out_of_time():
+                break
+        return moved[0] if moved else 0.0
+
+    def sweep(self) -> None:
+        """Run the cross-entropy method on blocks that cover the contested users."""
+        if self.options.samples == 0 or self.out_of_time():
+            return
+        blocks.appraise(self.ledger, self.search)
+        regrets = self.search.users["regret"]
+        most_regret = _WARM_CONTESTED_REGRET if self.is_warm else _CONTESTED_REGRET
+        contested = (regrets < most_regret * self.ledger.unit).nonzero()[0]
+        few = len(regrets) <= _FEW_USERS and not self.is_warm
+        if few:
+            contested = (regrets < np.inf).nonzero()[0]
+        contested = contested[regrets[contested].argsort(kind="stable")]
+        for first in range(0, len(contested), 1 if few else _USERS_PER_LOOK):
+            if few:
+                self.search.users["block"] = 0
+            users = contested[first : first + (1 if few else _USERS_PER_LOOK)]
+            blocks.sample_around(self.ledger, self.search, users)
+            if self.out_of_time():
+                break
+
+    def sweep_while_it_gains(self) -> None:
+        least_gain = _LEAST_SWEEP_GAIN * self.ledger.unit * self.problem.user_count
+        for _ in range(_MOST_SWEEPS):
+            before = self.ledger.total
+            self.sweep()
+            if self.ledger.total - before < least_gain:
+                break
+        self.best = Incumbent.of(self.ledger)
+
+    def combine(self) -> None:
+        """Put in the ledger the better of it and the best so far, region by region."""
+        self.best.take_gains(self.ledger)
+        reset(self.ledger, self.best.chosen)
+
+    def answer(self, history: Floats) -> Answer:
+        chosen, distribution = self.best.chosen, self.search.distribution
+        links = self.seating.links
+        if len(distribution):
+            # The last start need not be the one that won.
+            stray = (chosen >= 0) & (distribution[chosen] < 0.2)
+            distribution[stray[links.users]] = 0.0
+            distribution[chosen[stray]] = 1.0
+        loads = self.ledger.cells["load"]
+        shadows = np.where(loads >= self.seating.caps, self.search.shadows, 0.0)
+        if self.problem.is_plain_log:
+            costs = log_place_costs(self.problem.user_count)
+            load_prices = (costs[loads] + costs[np.maximum(loads - 1, 0)]) / 2
+        else:
+            load_prices = prices.harm_of_one_more(self.ledger)
+        memory = Memory(links, distribution, shadows, self.problem.cell_count)
+        return Answer(self.seating.cells_of(chosen), load_prices + shadows, history, memory)

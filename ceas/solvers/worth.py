@@ -1,0 +1,107 @@
+"""Every utility in one form that compiled code can evaluate: a link's worth at a given share.
+
+A cell's share is the number by which its users' rates are divided: its load, or more where the
+backhaul binds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ceas.arrays import Floats
+from ceas.problem import Problem
+from ceas.solvers.seating import Seating
+from ceas.utilities import DEMAND_TOLERANCE, alpha_fair
+
+SEPARABLE = 0
+"""offset + scale * shape(share), so that a whole cell is valued from its sum of scales."""
+CAPPED = 1
+"""The same, but at most `limit`."""
+THRESHOLD = 2
+"""`scale` while the share is at most `limit`, and then nothing."""
+BY_LOAD = 3
+"""table[link, share - 1]."""
+BY_RATE = 4
+"""table[user], interpolated at offset - limit * ln(share). The only form that is not exact."""
+
+_TABLE_ENTRIES = 2**22
+_LEAST_RATE_STEPS, _MOST_RATE_STEPS = 256, 4096
+
+
+class Worth(NamedTuple):
+    """One of the forms above, with its coefficients for each link."""
+
+    form: int
+    scale: Floats
+    offset: Floats | float = 0.0
+    limit: Floats | float = 0.0
+    table: Floats = np.zeros((1, 1))
+
+
+def describe_worth(problem: Problem, seating: Seating) -> Worth:
+    """Return the form of the problem's utility. A link to a waiting room is worth nothing."""
+    utility, links = problem.utility, seating.links
+    real = links.rates_mbps > 0
+    if utility.function is not None and real.any():
+        return _tabulate(problem, seating)
+    rates = np.where(real, links.rates_mbps, 1.0)
+    weights = real * (1.0 if utility.weights is None else utility.weights[links.users])
+    demands = None if utility.demands_mbps is None else utility.demands_mbps[links.users]
+    if utility.alpha is None:
+        most_share = 0.0 if demands is None else rates / (demands * DEMAND_TOLERANCE)
+        return Worth(THRESHOLD, weights, limit=most_share)
+    alone = weights * alpha_fair(rates, utility.alpha)
+    scale, offset = (weights, alone) if utility.alpha == 1 else (alone, 0.0)
+    if demands is None:
+        return Worth(SEPARABLE, scale, offset)
+    most = weights * alpha_fair(np.minimum(demands, rates), utility.alpha)
+    return Worth(CAPPED, scale, offset, most)
+
+
+def utility_unit(problem: Problem) -> float:
+    """Return about what a factor of e in rate is worth to a typical user: 1 for the log."""
+    links, utility = problem.links, problem.utility
+    if problem.is_plain_log or len(links.cells) == 0:
+        return 1.0
+    reached = np.diff(links.starts) > 0
+    best = np.full(problem.user_count, links.rates_mbps[0])
+    best[reached] = np.maximum.reduceat(links.rates_mbps, links.starts[:-1][reached])
+    load = max(reached.sum() / np.count_nonzero(np.bincount(links.cells)), 2.0)
+    # A utility that is flat at the typical rate is probed more widely.
+    for spread in (2.0, 2 * load):
+        low, high = utility(best / np.array([[load * spread], [max(load / spread, 1)]]))
+        unit = float(np.abs(high - low)[reached].mean() / np.log(spread * min(spread, load)))
+        if unit > 0:
+            return unit
+    return 1.0
+
+
+def _tabulate(problem: Problem, seating: Seating) -> Worth:
+    links = seating.links
+    real = links.rates_mbps > 0
+    reach = np.bincount(problem.links.cells, minlength=problem.cell_count)
+    most_load = int(np.minimum(reach, problem.caps + 1).max())
+    rates = np.where(real, links.rates_mbps, links.rates_mbps.max())
+    places = np.arange(len(rates)) - links.starts[links.users]
+    calls = (places.max() + 1) * most_load
+    entries = len(rates) * most_load
+    if problem.backhaul_mbps is None and entries <= _TABLE_ENTRIES and calls <= _MOST_RATE_STEPS:
+        table = np.zeros((len(rates), most_load))
+        for place in range(places.max() + 1):
+            at_place = real & (places == place)
+            alone = np.full(problem.user_count, rates[0])
+            alone[links.users[at_place]] = rates[at_place]
+            values = problem.utility(alone / np.arange(1, most_load + 1)[:, None])
+            table[at_place] = values.T[links.users[at_place]]
+        return Worth(BY_LOAD, real * 1.0, table=table)
+
+    most_share = float(most_load)
+    if problem.backhaul_mbps is not None:
+        offered = np.bincount(problem.links.cells, problem.links.rates_mbps, problem.cell_count)
+        most_share = max(most_share, (offered / problem.backhaul_mbps).max())
+    steps = min(max(_TABLE_ENTRIES // problem.user_count, _LEAST_RATE_STEPS), _MOST_RATE_STEPS)
+    lowest = rates.min() / max(most_share, 2.0)
+    grid = np.geomspace(lowest, rates.max(), steps)
+    table = problem.utility(np.broadcast_to(grid[:, None], (steps, problem.user_count))).T.copy()
+    steps_per_neper = (steps - 1) / np.log(grid[-1] / lowest)
+    return Worth(BY_RATE, real * 1.0, np.log(rates / lowest) * steps_per_neper, steps_per_neper, table)
