@@ -1,0 +1,164 @@
+"""What `compare` and `sweep` share on the terminal: options, progress and tables."""
+
+import json
+import math
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from netsim.studies import Study
+
+FirstSeed = Annotated[
+    int | None,
+    typer.Option("--first-seed", "--seed", min=0, metavar="N", help="Where the seeds start."),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The folder to write or resume. By default under results/."),
+]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Local processes. By default one a core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+
+EXIT_RUNS_FAILED = 1
+EXIT_INTERRUPTED = 130
+LOG_EVERY_S = 10.0
+# Metric, heading, unit and scale. Blocking and outage stand beside the rates that they can buy.
+COLUMNS = (
+    ("rate_geomean_mbps", "geomean rate", "Mbit/s", 1),
+    ("rate_p5_mbps", "5% rate", "Mbit/s", 1),
+    ("transfer_mean_s", "transfer", "s", 1),
+    ("handovers_per_user_min", "handovers", "/user/min", 1),
+    ("blocking_ratio", "blocked", "%", 100),
+    ("outage_ratio", "outage", "%", 100),
+)
+
+
+def run_study(start: Callable[..., "Study"], name: str, out: Path | None, as_json: bool) -> None:
+    """Call `start(out=, progress=)`, and show its study or say how to resume it."""
+    from netsim.studies.folder import default_folder
+
+    with ExitStack() as stack:
+        stack.enter_context(redirect_stdout(sys.stderr))  # what a plug-in prints is no result
+        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGTERM, before)
+        folder = out or stack.enter_context(default_folder(name))
+        try:
+            with _progress(name) as progress:
+                study = start(out=folder, progress=progress)
+        except KeyboardInterrupt:
+            print(f"Stopped. Finished runs are in {folder}; the same command resumes.")
+            raise typer.Exit(EXIT_INTERRUPTED) from None
+    print(json.dumps(study.summary, indent=2, allow_nan=False) if as_json else as_text(study))
+    places = {"Table: ": folder / "runs.csv", "Report:": folder / "report.html"}
+    for title, path in places.items():
+        if path.exists():
+            print(title, path, file=sys.stderr if as_json else sys.stdout)
+    if not study.complete:
+        raise typer.Exit(EXIT_RUNS_FAILED)
+
+
+def as_text(study: "Study") -> str:
+    summary, seeds = study.summary, len(study.seeds)
+    means = summary["policies"]
+    if not means:
+        return f"{study.scenario}: no run finished"
+    columns = [
+        column
+        for column in COLUMNS
+        if column[0] != "transfer_mean_s"
+        or any(row.get(column[0], {}).get("seeds") for row in means.values())
+    ]
+    how = f"means over {seeds} seeds +/- the 95% interval"
+    lines = [f"{study.scenario}: {how if seeds > 1 else 'one seed, so there are no intervals'}"]
+    rows = [["", *(column[1] for column in columns)], ["", *(column[2] for column in columns)]]
+    for variant, figures in means.items():
+        rows.append([variant, *(_cell(figures.get(c[0]), c[3], seeds, "") for c in columns)])
+    for baseline in dict.fromkeys(summary["baselines"].values()):
+        rows += [[], [f"Less {baseline}, seed by seed:"]]
+        for variant, figures in summary["differences"].items():
+            if summary["baselines"][variant] == baseline:
+                cells = (_cell(figures.get(c[0]), c[3], seeds, "+") for c in columns)
+                rows.append([variant, *cells])
+    lines += _aligned(rows)
+    cells_shown = "".join(cell for row in rows[2:] for cell in row[1:])
+    notes = {
+        "*": "* The interval of this difference leaves out zero.",
+        "[": "[n] Only n seeds gave this figure; the others failed or left it undefined.",
+    }
+    return "\n".join([*lines, *(note for mark, note in notes.items() if mark in cells_shown)])
+
+
+def _cell(figure: dict[str, Any] | None, scale: float, seeds: int, sign: str) -> str:
+    if figure is None or figure["mean"] is None:
+        return "n/a"
+    mean = figure["mean"] * scale
+    half = None if figure["high"] is None else figure["high"] * scale - mean
+    size = max(abs(mean), half or 0.0)
+    digits = min(max(2 - math.floor(math.log10(size)), 0), 4) if size else 0
+    text = f"{mean:{sign if mean else ''}.{digits}f}"
+    if half is not None:
+        text += f" +/-{half:.{digits}f}" + "*" * bool(sign and abs(mean) > half)
+    return text + (f" [{figure['seeds']}]" if figure["seeds"] < seeds else "")
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*(r for r in rows if r[1:]), strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+class _Forecast:
+    """Time left, from the runs of this session only."""
+
+    def __init__(self) -> None:
+        self._start: tuple[int, float] | None = None
+
+    def describe(self, done: int, total: int) -> str:
+        if self._start is None:
+            self._start = done, time.monotonic()
+            return f"{done}/{total} runs" + (", kept from before" if done else "")
+        pace_s = (time.monotonic() - self._start[1]) / (done - self._start[0])
+        left = f", about {timedelta(seconds=math.ceil(pace_s * (total - done)))} left"
+        return f"{done}/{total} runs{left if done < total else ''}"
+
+
+@contextmanager
+def _progress(name: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function of the runs done and in all. It draws a bar, or writes lines to a log."""
+    forecast = _Forecast()
+    if not sys.stderr.isatty():
+        logged_s, calls = -math.inf, 0
+
+        def log(done: int, total: int) -> None:
+            nonlocal logged_s, calls
+            calls += 1
+            text = forecast.describe(done, total)
+            if calls <= 2 or done == total or time.monotonic() - logged_s >= LOG_EVERY_S:
+                logged_s = time.monotonic()
+                print(f"{name}: {text}", file=sys.stderr, flush=True)
+
+        yield log
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
+
+    columns = SpinnerColumn(), BarColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(name, total=None)
+        yield lambda done, total: bar.update(
+            task,
+            completed=done,
+            total=total,
+            description=f"{name}: {forecast.describe(done, total)}",
+        )

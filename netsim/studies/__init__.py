@@ -1,0 +1,8 @@
+"""Many runs on paired worlds: comparisons of policies, and sweeps over scenario keys."""
+
+from netsim.studies.design import bundled_studies
+from netsim.studies.folder import is_study, load_study
+from netsim.studies.runner import compare, sweep
+from netsim.studies.study import Study
+
+__all__ = ["Study", "bundled_studies", "compare", "is_study", "load_study", "sweep"]

@@ -1,0 +1,170 @@
+"""A study's folder: its manifest, its tables, and the journal from which it resumes."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from netsim.errors import InputError
+from netsim.results.csv import write_csv
+from netsim.scenario import Scenario
+from netsim.studies.jobs import Outcome
+from netsim.studies.lock import FolderInUse, locked
+from netsim.studies.study import FORMAT, MANIFEST_KEYS, Study
+
+MANIFEST = "study.json"
+RUNS = "runs.parquet"
+
+
+def is_study(folder: str | PathLike[str]) -> bool:
+    """Say whether a folder holds a study, as opposed to one run or nothing."""
+    return Path(folder, MANIFEST).is_file()
+
+
+def load_study(folder: str | PathLike[str]) -> Study:
+    """Read the folder that `compare` or `sweep` wrote."""
+    manifest = _read_manifest(Path(folder))
+    try:
+        runs = pd.read_parquet(Path(folder, RUNS))
+        runs[[*manifest["grid"], *manifest["metrics"], "variant", "status", "run_id"]]
+    except (OSError, ValueError, KeyError):
+        raise InputError(
+            f"{Path(folder, RUNS)}: is missing or damaged; run the study again to rebuild it"
+        ) from None
+    return Study(**{key: manifest[key] for key in MANIFEST_KEYS}, runs=runs)
+
+
+@contextmanager
+def default_folder(name: str) -> Iterator[Path]:
+    """Hold a folder under results/: that of an unfinished study of this name, or a new one."""
+    stem = "".join(c if c.isalnum() or c in "-_" else "_" for c in name)[-120:]
+    with ExitStack() as stack:
+        for number in count(1):
+            path = Path("results", stem if number == 1 else f"{stem}-{number}")
+            if not path.exists() or _is_unfinished(path, name):
+                with suppress(FolderInUse):
+                    stack.enter_context(locked(path))
+                    break
+        yield path
+
+
+def _is_unfinished(folder: Path, name: str) -> bool:
+    try:
+        study = load_study(folder)
+    except InputError:
+        return False
+    return study.name == name and not study.complete
+
+
+def _read_manifest(folder: Path) -> dict[str, Any]:
+    if not is_study(folder):
+        raise InputError(f"{folder}: has no {MANIFEST}; name a folder written by compare or sweep")
+    try:
+        manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_bytes())
+        is_newer = manifest["format"] > FORMAT
+        is_whole = is_newer or set(MANIFEST_KEYS) <= set(manifest)
+    except (ValueError, TypeError, KeyError):
+        is_whole = False
+    if not is_whole:
+        raise InputError(f"{folder / MANIFEST}: is damaged or not a study's; name another folder")
+    if is_newer:
+        raise InputError(
+            f"{folder}: has format {manifest['format']}, but this release reads up to format "
+            f"{FORMAT}; upgrade ceas-netsim"
+        )
+    return manifest
+
+
+class Folder:
+    """The folder of the study of this name. Any other that holds something is refused."""
+
+    def __init__(self, path: str | PathLike[str], name: str) -> None:
+        self.path = Path(path).expanduser().absolute()
+        if is_study(self.path):
+            if (other := _read_manifest(self.path)["name"]) != name:
+                raise InputError(
+                    f"{path}: holds the study {other!r}, and this is {name!r}; name another folder"
+                )
+        elif self.path.exists() and (
+            not self.path.is_dir() or any(item.name[0] != "." for item in self.path.iterdir())
+        ):
+            raise InputError(f"{path}: exists and is not this study's; name a new or empty folder")
+
+    def finished(self, run_id: str) -> Outcome | None:
+        """Return a run's outcome from the journal. A damaged entry counts as none."""
+        try:
+            entry = json.loads(self._entry(run_id).read_bytes())
+            if entry["format"] == FORMAT:
+                return Outcome(dict(entry["metrics"]))
+        except (OSError, ValueError, TypeError, KeyError):
+            pass
+        return None
+
+    def record(self, run_id: str, outcome: Outcome) -> None:
+        _write_json(self._entry(run_id), {"format": FORMAT, "metrics": outcome.metrics})
+
+    def begin(self, study: Study, scenario: Scenario) -> None:
+        """Make the folder describe this study, and set aside results that it no longer has."""
+        if self._has_runs_outside(study):
+            earlier = self.path / "earlier"
+            aside = next(earlier / str(n) for n in count(1) if not (earlier / str(n)).exists())
+            aside.mkdir(parents=True)
+            for name in (MANIFEST, RUNS, "runs.csv", "scenario.toml"):
+                if (self.path / name).is_file():
+                    shutil.copyfile(self.path / name, aside / name)
+        self.save(study)
+        (self.path / "report.html").unlink(missing_ok=True)
+        with _replacing(self.path / "scenario.toml") as file:
+            file.write_text(scenario.to_toml(), encoding="utf-8")
+
+    def save(self, study: Study) -> None:
+        manifest = {key: getattr(study, key) for key in MANIFEST_KEYS}
+        _write_json(self.path / MANIFEST, {"format": FORMAT, **manifest})
+        with _replacing(self.path / RUNS) as file:
+            study.runs.to_parquet(file, index=False)
+        for name in ("runs", "means", "differences"):
+            with _replacing(self.path / f"{name}.csv") as file:
+                write_csv(getattr(study, name), file)
+
+    def _entry(self, run_id: str) -> Path:
+        return self.path / "journal" / f"{run_id}.json"
+
+    def _has_runs_outside(self, study: Study) -> bool:
+        try:
+            runs = load_study(self.path).runs
+        except InputError:
+            return False
+        return not set(runs.loc[runs["status"] == "ok", "run_id"]) <= set(study.runs["run_id"])
+
+
+def _write_json(path: Path, content: dict[str, Any]) -> None:
+    with _replacing(path) as file:
+        file.write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    """Yield a file to write, which then takes the place of `path` whole or not at all."""
+    partial = path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield partial
+            with partial.open("r+b") as file:
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror or error}); check the folder, its free "
+            "space, and that no other program has the file open"
+        ) from None

@@ -1,0 +1,133 @@
+"""The process in which runs happen. It reads jobs from its parent and answers with outcomes."""
+
+import importlib.abc
+import importlib.util
+import math
+import numbers
+import os
+import pickle
+import queue
+import random
+import sys
+import threading
+import traceback
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib.machinery import ModuleSpec, SourceFileLoader
+from pathlib import Path
+from types import CodeType
+from typing import IO, Any
+
+import numpy as np
+
+import netsim
+from ceas.policy import PolicyError
+from netsim.errors import InputError
+from netsim.scenario.loader import build_scenario
+from netsim.studies.jobs import Job, Outcome, policy_table, replace_files
+from netsim.studies.sources import Source
+
+# Numbers in a summary that are no measurement of the network.
+_NOT_METRICS = {"format", "seed", "simulated_s"}
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The first message to a worker."""
+
+    sources: dict[str, Source]
+    moved_files: dict[str, str] = field(default_factory=dict)
+    """Where this machine keeps its copy of each input file."""
+
+
+def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
+    """Run jobs until the parent closes the pipe or dies."""
+    messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests, messages), daemon=True).start()
+    setup: Setup = messages.get()
+    sys.meta_path.insert(0, _SentModules(setup.sources))
+    while True:
+        outcome = execute(messages.get(), setup.moved_files)
+        sys.stdout.flush()
+        pickle.dump(outcome, replies)
+        replies.flush()
+
+
+def _listen(requests: IO[bytes], messages: "queue.SimpleQueue[Any]") -> None:
+    try:
+        while True:
+            messages.put(pickle.load(requests))
+    except (EOFError, pickle.UnpicklingError):
+        pass
+    except Exception:
+        traceback.print_exc()
+    # A closed pipe is the one sign of a killed parent that every system gives, even in mid-run.
+    os._exit(0)
+
+
+def execute(job: Job, moved_files: Mapping[str, str]) -> Outcome:
+    """Do one run. Whatever it raises becomes the outcome's error."""
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            summary = _summary(job, moved_files)
+        except (Exception, SystemExit) as error:
+            is_mistake = isinstance(error, InputError | PolicyError)
+            return Outcome(
+                error=str(error) if is_mistake else _describe(error), is_mistake=is_mistake
+            )
+    metrics = {
+        key: float(value) if value is not None and math.isfinite(value) else None
+        for key, value in summary.items()
+        if key not in _NOT_METRICS
+        and (value is None or (isinstance(value, numbers.Real) and not isinstance(value, bool)))
+    }
+    return Outcome(metrics, warnings=tuple(dict.fromkeys(str(item.message) for item in caught)))
+
+
+def _summary(job: Job, moved_files: Mapping[str, str]) -> dict[str, Any]:
+    policy, script_classes = pickle.loads(job.objects)
+    vars(sys.modules["__main__"]).update(script_classes)
+    moved = {path: moved_files[path] for path in job.files if path in moved_files}
+    if moved and (table := policy_table(policy)):
+        policy.parameters = policy.parameters.model_copy(update=replace_files(table, moved.get))
+    tables = replace_files(job.tables, moved.get)
+    scenario = build_scenario(tables, {"output.track_rows": 0}, Path(), source=job.name)
+    # A plug-in that draws from the global generators then repeats too, whichever worker runs it.
+    random.seed(job.seed)
+    np.random.seed(job.seed % 2**32)  # noqa: NPY002
+    return dict(netsim.run(scenario, seed=job.seed, policy=policy).summary)
+
+
+def _describe(error: BaseException) -> str:
+    """Name an exception and the last line of the user's code that it passed, if there is one."""
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = tuple(str(Path(__file__).parents[2] / name) for name in ("netsim", "ceas"))
+    theirs = [f for f in frames if not f.filename.startswith((*ours, sys.prefix, sys.base_prefix))]
+    last = (theirs or frames)[-1]
+    return f"{type(error).__name__}: {error} ({Path(last.filename).name}, line {last.lineno})"
+
+
+class _SentModules(importlib.abc.MetaPathFinder):
+    """Imports the user's modules as they were when the study began, whatever is on disk now."""
+
+    def __init__(self, sources: Mapping[str, Source]) -> None:
+        self._sources = sources
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        source = self._sources.get(name)
+        if source is None or source.is_installed:
+            return None
+        folders = [str(Path(source.path).parent)] if source.is_package else None
+        return importlib.util.spec_from_file_location(
+            name, source.path, loader=_Loader(name, source), submodule_search_locations=folders
+        )
+
+
+class _Loader(SourceFileLoader):
+    def __init__(self, name: str, source: Source) -> None:
+        super().__init__(name, source.path)
+        self._source = source
+
+    def get_code(self, fullname: str) -> CodeType:
+        return compile(self._source.code, self._source.path, "exec", dont_inherit=True)
