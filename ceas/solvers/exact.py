@@ -10,13 +10,10 @@ import numpy as np
 from ceas.arrays import Floats, Ints
 from ceas.jit import inline_kernel, kernel
 from ceas.problem import Problem
-from ceas.solvers.method import Answer, NoOptions, log_place_costs
+from ceas.solvers.method import Answer, NoOptions, log_gains, log_place_costs
 from ceas.solvers.seating import make_seating
 
 Options = NoOptions
-
-# Settles ties in favour of the current cell.
-_STAY_BONUS = 1e-11
 
 
 def solve(problem: Problem, options: Options, seed: int) -> Answer:
@@ -28,9 +25,7 @@ def solve(problem: Problem, options: Options, seed: int) -> Answer:
         )
     seating = make_seating(problem, problem.current, greedy=True)
     links = seating.links
-    gains = np.log(np.where(links.rates_mbps > 0, links.rates_mbps, 1.0))
-    staying = links.find(problem.current)
-    gains[staying[staying >= 0]] += problem.handover_cost[staying >= 0] + _STAY_BONUS
+    gains = log_gains(problem, seating)
     place_costs = log_place_costs(problem.user_count)
     chosen, prices = _shortest_chains(
         links.starts, links.cells, gains, seating.caps, place_costs, problem.cell_count

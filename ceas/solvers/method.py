@@ -6,7 +6,12 @@ import numpy as np
 
 from ceas.arrays import Floats, Ints
 from ceas.parameters import Parameters
+from ceas.problem import Problem
 from ceas.solution import Memory
+from ceas.solvers.seating import Seating
+
+# Settles ties in favour of the current cell.
+_STAY_BONUS = 1e-11
 
 
 class NoOptions(Parameters):
@@ -22,6 +27,15 @@ class Answer(NamedTuple):
     history: Floats | None = None
     """Best objective after each iteration, up to a constant; the last entry is that of `cells`."""
     memory: Memory | None = None
+
+
+def log_gains(problem: Problem, seating: Seating) -> Floats:
+    """Return the log of each link's rate, plus the handover cost that it saves."""
+    links = seating.links
+    gains: Floats = np.log(np.where(links.rates_mbps > 0, links.rates_mbps, 1.0))
+    staying = links.find(problem.current)
+    gains[staying[staying >= 0]] += problem.handover_cost[staying >= 0] + _STAY_BONUS
+    return gains
 
 
 def log_place_costs(user_count: int) -> Floats:
