@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from netsim.cli import init, inspect, serve
+from netsim.cli import compare, init, inspect, ns3, run, serve, sweep
 from netsim.errors import InputError
 
 app = typer.Typer(
@@ -15,8 +15,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(run.run)
+app.command()(compare.compare)
+app.command()(sweep.sweep)
+app.command("list")(run.list_bundled)
 app.command()(init.init)
 app.command()(inspect.inspect)
+app.command()(ns3.ns3)
 app.command()(serve.serve)
 app.command()(serve.keys)
 app.command()(serve.replay)

@@ -1,0 +1,81 @@
+// Puts the handovers of an ns-3 LTE script under a controller that `netsim serve` runs.
+//
+//     CeasHelper controller("tcp://127.0.0.1:5555");
+//     controller.SetPolicy("ceas", {{"handover_cost", 0.7}});
+//     controller.SetCap(enbDevices.Get(1), 12);
+//     controller.Install(enbDevices, ueDevices);
+//
+// Failures are exceptions, from `Install` or from `Simulator::Run`.
+#pragma once
+
+#include "client.h"
+#include "outcome.h"
+
+#include <ns3/net-device-container.h>
+#include <ns3/nstime.h>
+
+#include <functional>
+#include <map>
+
+namespace ceas
+{
+
+class Loop;
+
+using StepCallback =
+    std::function<void(const nlohmann::json& request, const nlohmann::json& reply)>;
+
+struct Settings
+{
+    ClientOptions client;
+    nlohmann::json openFields = nlohmann::json::object();
+    std::map<ns3::Ptr<ns3::NetDevice>, int> caps;
+    std::map<ns3::Ptr<ns3::NetDevice>, std::string> tiers;
+    ns3::Time reportDelay;
+    std::function<void(const Outcome&)> onOutcome = [](const Outcome&) {};
+    StepCallback onStep = [](const nlohmann::json&, const nlohmann::json&) {};
+};
+
+} // namespace ceas
+
+namespace ns3
+{
+
+/// Call the setters before `Install`. The helper may go out of scope after it.
+class CeasHelper
+{
+  public:
+    explicit CeasHelper(const std::string& address = ceas::ClientOptions().address);
+
+    /// A policy of the server, with its parameters. Without this call the server chooses.
+    void SetPolicy(const std::string& name, const nlohmann::json& parameters = {});
+    /// The most users that a cell may serve.
+    void SetCap(const Ptr<NetDevice>& enb, int cap);
+    /// The name by which policy parameters such as `bias_db` know a cell. The default is "macro".
+    void SetTier(const Ptr<NetDevice>& enb, const std::string& tier);
+    /// Simulated time from a measurement until the controller has it.
+    void SetReportDelay(Time delay);
+    /// Real time to wait for each answer.
+    void SetTimeout(Time timeout);
+    /// Use CURVE, with the files of `netsim keys`.
+    void SetKeys(const std::string& secretKeyFile, const std::string& serverPublicKeyFile);
+    /// Fields that replace the helper's own in the `open` request, such as `link` and `seed`.
+    void SetOpenFields(const nlohmann::json& fields);
+    /// Be told what becomes of each order.
+    void SetOutcomeCallback(std::function<void(const ceas::Outcome&)> callback);
+    /// See each step and its reply, which holds the cells' prices and the policy's notes.
+    void SetStepCallback(ceas::StepCallback callback);
+
+    /// Open a session, and control these devices until `Simulator::Destroy`.
+    void Install(const NetDeviceContainer& enbs, const NetDeviceContainer& ues);
+    /// Stop reporting, moving and admitting a user that has left the simulation.
+    void Remove(const Ptr<NetDevice>& ue);
+
+  private:
+    ceas::Settings& Unsent();
+
+    ceas::Settings m_settings;
+    std::shared_ptr<ceas::Loop> m_loop;
+};
+
+} // namespace ns3

@@ -1,0 +1,209 @@
+#include "lte-network.h"
+
+#include <ns3/channel.h>
+#include <ns3/epc-x2.h>
+#include <ns3/lte-enb-mac.h>
+#include <ns3/node.h>
+#include <ns3/object-map.h>
+#include <ns3/simulator.h>
+#include <ns3/uinteger.h>
+
+namespace ceas
+{
+
+using namespace ns3;
+
+X2Guard::X2Guard(const Ptr<LteEnbNetDevice>& device)
+    : EpcX2SpecificEpcX2SapUser(PeekPointer(device->GetRrc())),
+      m_device(device)
+{
+}
+
+void
+X2Guard::Install()
+{
+    if (auto x2 = m_device->GetNode()->GetObject<EpcX2>())
+    {
+        x2->SetEpcX2SapUser(this);
+    }
+}
+
+void
+X2Guard::RecvHandoverRequestAck(HandoverRequestAckParams params)
+{
+    // The target frees its context when nobody joins.
+    const uint16_t rnti = params.oldEnbUeX2apId;
+    const Ptr<LteEnbRrc> rrc = m_device->GetRrc();
+    if (rrc->HasUeManager(rnti) &&
+        rrc->GetUeManager(rnti)->GetState() == UeManager::HANDOVER_PREPARATION)
+    {
+        EpcX2SpecificEpcX2SapUser::RecvHandoverRequestAck(params);
+    }
+}
+
+Cell::Cell(const Ptr<LteEnbNetDevice>& enb)
+    : device(enb),
+      guard(enb)
+{
+}
+
+bool
+Cell::HasX2To(const Cell& other) const
+{
+    // EpcX2 keeps its peers private, but each interface is a link between the two nodes.
+    const Ptr<Node> node = device->GetNode();
+    for (uint32_t index = 0; index < node->GetNDevices(); ++index)
+    {
+        const Ptr<NetDevice> port = node->GetDevice(index);
+        const Ptr<Channel> link = port->IsPointToPoint() ? port->GetChannel() : nullptr;
+        for (size_t end = 0; link && end < link->GetNDevices(); ++end)
+        {
+            if (link->GetDevice(end)->GetNode() == other.device->GetNode())
+            {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+int
+Cell::MostUsers() const
+{
+    return device->GetRrc()->GetSrsPeriodicity() * 4 / 5;
+}
+
+int
+Cell::FreeContexts() const
+{
+    ObjectMapValue contexts;
+    device->GetRrc()->GetAttribute("UeMap", contexts);
+    // ns-3 never hands out its last index a second time.
+    return int(device->GetRrc()->GetSrsPeriodicity()) - 1 - int(contexts.GetN());
+}
+
+int
+Cell::FreePreambles()
+{
+    while (!m_preambleExpiries.empty() && m_preambleExpiries.front() < Simulator::Now())
+    {
+        m_preambleExpiries.pop_front();
+    }
+    const int contended = Attribute<UintegerValue>(device->GetMac(), "NumberOfRaPreambles");
+    return 64 - contended - int(m_preambleExpiries.size());
+}
+
+void
+Cell::TakePreamble()
+{
+    // The lease of LteEnbMac::DoAllocateNcRaPreamble, and a millisecond for the request's journey.
+    const auto attempts = Attribute<UintegerValue>(device->GetMac(), "PreambleTransMax");
+    const auto windowMs = Attribute<UintegerValue>(device->GetMac(), "RaResponseWindowSize");
+    m_preambleExpiries.push_back(Simulator::Now() + MilliSeconds(attempts * (windowMs + 5) + 1));
+}
+
+User::User(const Ptr<LteUeNetDevice>& ue, std::function<void(User&, Rsrp)> onMeasured)
+    : MemberLteUeCphySapUser(PeekPointer(ue->GetRrc())),
+      device(ue),
+      imsi(ue->GetImsi()),
+      m_onMeasured(std::move(onMeasured))
+{
+}
+
+void
+User::ReportUeMeasurements(UeMeasurementsParameters params)
+{
+    Rsrp heard;
+    for (const auto& sample : params.m_ueMeasurementsList)
+    {
+        heard[sample.m_cellId] = sample.m_rsrp;
+    }
+    m_hearing = !heard.empty();
+    // Left to itself, a searching UE takes the strongest cell, full or not.
+    if (!Searching())
+    {
+        MemberLteUeCphySapUser::ReportUeMeasurements(params);
+    }
+    m_onMeasured(*this, std::move(heard));
+}
+
+bool
+User::Searching() const
+{
+    return device->GetRrc()->GetState() == LteUeRrc::IDLE_CELL_SEARCH;
+}
+
+bool
+User::Connected() const
+{
+    return device->GetRrc()->GetState() >= LteUeRrc::CONNECTED_NORMALLY;
+}
+
+CellId
+User::Place() const
+{
+    const auto state = device->GetRrc()->GetState();
+    if (state == LteUeRrc::IDLE_START || Searching() || (!Connected() && (left || !m_hearing)))
+    {
+        return 0;
+    }
+    // RRC learns the cell's id only from its broadcast.
+    const bool awaiting = state == LteUeRrc::IDLE_WAIT_MIB_SIB1 || state == LteUeRrc::IDLE_WAIT_SIB1;
+    return awaiting ? m_selected : device->GetRrc()->GetCellId();
+}
+
+void
+User::Select(CellId cell)
+{
+    m_selected = cell;
+    UeMeasurementsParameters onlyThisCell;
+    onlyThisCell.m_componentCarrierId = 0;
+    // RRC takes a NaN for an RSRQ that it has yet to measure.
+    onlyThisCell.m_ueMeasurementsList = {{cell, rsrpDbm.at(cell), std::nan("")}};
+    MemberLteUeCphySapUser::ReportUeMeasurements(onlyThisCell);
+}
+
+Ptr<UeManager>
+SettledContext(const Ptr<LteUeNetDevice>& ue, const Ptr<LteEnbNetDevice>& enb)
+{
+    const Ptr<LteUeRrc> rrc = ue->GetRrc();
+    if (rrc->GetState() != LteUeRrc::CONNECTED_NORMALLY || rrc->GetCellId() != enb->GetCellId() ||
+        !enb->GetRrc()->HasUeManager(rrc->GetRnti()))
+    {
+        return nullptr;
+    }
+    const Ptr<UeManager> context = enb->GetRrc()->GetUeManager(rrc->GetRnti());
+    const bool atRest = context->GetState() == UeManager::CONNECTED_NORMALLY;
+    return atRest && context->GetImsi() == ue->GetImsi() ? context : nullptr;
+}
+
+bool
+Network::Settled(const User& user) const
+{
+    const auto cell = cells.find(user.Place());
+    return cell != cells.end() && SettledContext(user.device, cell->second.device);
+}
+
+std::map<CellId, int>
+Network::Loads(bool both)
+{
+    std::map<CellId, int> loads;
+    for (auto& [imsi, user] : users)
+    {
+        if (user.target == user.Place() || !user.Connected() || Settled(user))
+        {
+            user.target = 0; // It has arrived, been lost or been refused.
+        }
+        if (user.target)
+        {
+            ++loads[user.target];
+        }
+        if (both || !user.target)
+        {
+            ++loads[user.Place()];
+        }
+    }
+    return loads;
+}
+
+} // namespace ceas

@@ -1,0 +1,224 @@
+#include "orders.h"
+
+#include <ns3/double.h>
+#include <ns3/lte-ue-phy.h>
+#include <ns3/simulator.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace ceas
+{
+
+using namespace ns3;
+
+namespace
+{
+
+constexpr int HOLD_MS = 1000;
+constexpr int RETRY_MS = 10;
+constexpr double LEAST_RSRP_DBM = -140; // LteUeRrc selects no weaker cell.
+
+/// Whether a cell is the strongest, as ns-3 would choose, or its link would survive. Empty cells
+/// interfere too, since they send control channels.
+bool
+Usable(const User& user, CellId cell)
+{
+    const Ptr<LteUePhy> phy = user.device->GetPhy();
+    const double noiseDbm = -174 + 10 * std::log10(15e3) + phy->GetNoiseFigure();
+    double othersMw = std::pow(10, noiseDbm / 10);
+    const double ownDbm = user.rsrpDbm.at(cell);
+    bool strongest = true;
+    for (const auto& [other, rsrpDbm] : user.rsrpDbm)
+    {
+        strongest = strongest && rsrpDbm <= ownDbm;
+        othersMw += other == cell ? 0 : std::pow(10, rsrpDbm / 10);
+    }
+    const double sinrDb = ownDbm - 10 * std::log10(othersMw);
+    return ownDbm > LEAST_RSRP_DBM && (strongest || sinrDb >= Attribute<DoubleValue>(phy, "Qout"));
+}
+
+template <class List>
+bool
+Names(const List& orders, const User* user)
+{
+    return std::any_of(orders.begin(), orders.end(), [&](auto& order) { return order.user == user; });
+}
+
+} // namespace
+
+Orders::Orders(Network& network, std::function<void(const Outcome&)> onOutcome)
+    : m_network(network),
+      m_onOutcome(std::move(onOutcome))
+{
+}
+
+void
+Orders::Add(User& user, CellId target)
+{
+    const Order order{&user, user.Place(), target, Simulator::Now() + MilliSeconds(HOLD_MS)};
+    if (order.source == target || Holds(user))
+    {
+        return;
+    }
+    if (m_network.cells.at(order.source).HasX2To(m_network.cells.at(target)))
+    {
+        m_held.push_back(order);
+    }
+    else
+    {
+        Finish(order, Outcome::NO_X2);
+    }
+}
+
+bool
+Orders::Holds(const User& user) const
+{
+    return Names(m_held, &user);
+}
+
+void
+Orders::Dispatch()
+{
+    m_retry.Cancel();
+    for (const Order& order : List(m_held))
+    {
+        if (order.user->left || order.user->Place() != order.source)
+        {
+            Finish(order, Outcome::STALE);
+        }
+        else if (Simulator::Now() > order.deadline)
+        {
+            Finish(order, Outcome::BUSY);
+        }
+    }
+    // Refuse what will not fit even when the handovers under way have ended.
+    const List fitting = WithinCaps(m_held, m_network.Loads(false));
+    for (const Order& order : List(m_held))
+    {
+        if (!Names(fitting, order.user))
+        {
+            Finish(order, Outcome::FULL);
+        }
+    }
+    for (const Order& order : WithinCaps(ReadyNow(), m_network.Loads(true)))
+    {
+        Request(order);
+    }
+    if (!m_held.empty())
+    {
+        m_retry = Simulator::Schedule(MilliSeconds(RETRY_MS), &Orders::Dispatch, this);
+    }
+}
+
+Orders::List
+Orders::WithinCaps(List orders, std::map<CellId, int> loads) const
+{
+    std::map<CellId, int> room;
+    for (const auto& [id, cell] : m_network.cells)
+    {
+        // A script may have filled a cell past its cap. Such a cell must not grow.
+        room[id] = std::max(std::min(cell.cap, int(m_network.users.size())) - loads[id], 0);
+    }
+    for (const Order& order : orders)
+    {
+        ++room[order.source];
+        --room[order.target];
+    }
+    // Undo the last move into an overfull cell, which may overfill its source in turn.
+    while (true)
+    {
+        const auto last = std::find_if(orders.rbegin(), orders.rend(), [&](const Order& order) {
+            return room[order.target] < 0;
+        });
+        if (last == orders.rend())
+        {
+            return orders;
+        }
+        --room[last->source];
+        ++room[last->target];
+        orders.erase(std::next(last).base());
+    }
+}
+
+Orders::List
+Orders::ReadyNow() const
+{
+    std::map<CellId, int> intake;
+    for (auto& [id, cell] : m_network.cells)
+    {
+        intake[id] = std::min(cell.FreePreambles(), cell.FreeContexts());
+    }
+    List ready;
+    for (const Order& order : m_held)
+    {
+        if (m_network.Settled(*order.user) && intake[order.target]-- > 0)
+        {
+            ready.push_back(order);
+        }
+    }
+    return ready;
+}
+
+void
+Orders::Request(const Order& order)
+{
+    // This is the event in which `ReadyNow` checked the user, so its RNTI is still its own.
+    const uint16_t rnti = order.user->device->GetRrc()->GetRnti();
+    m_network.cells.at(order.target).TakePreamble();
+    order.user->target = order.target;
+    m_network.cells.at(order.source).device->GetRrc()->SendHandoverRequest(rnti, order.target);
+    Finish(order, Outcome::REQUESTED);
+}
+
+void
+Orders::Finish(const Order& order, Outcome::Kind kind)
+{
+    const auto same = [user = order.user](const Order& held) { return held.user == user; };
+    m_held.erase(std::remove_if(m_held.begin(), m_held.end(), same), m_held.end());
+    m_onOutcome({kind, order.user->imsi, order.source, order.target});
+}
+
+void
+Orders::Admit(User& user, CellId wanted)
+{
+    std::map<CellId, int> loads = m_network.Loads(true);
+    bool covered = false;
+    CellId chosen = 0;
+    for (const auto& [id, rsrpDbm] : user.rsrpDbm)
+    {
+        const auto cell = m_network.cells.find(id);
+        if (cell == m_network.cells.end() || !Usable(user, id))
+        {
+            continue;
+        }
+        covered = true;
+        const bool better =
+            !chosen || id == wanted || (chosen != wanted && rsrpDbm > user.rsrpDbm.at(chosen));
+        if (better && loads[id] < cell->second.cap && cell->second.FreeContexts() > 0)
+        {
+            chosen = id;
+        }
+    }
+    if (chosen)
+    {
+        user.Select(chosen);
+    }
+    if (covered)
+    {
+        m_onOutcome({chosen ? Outcome::ADMITTED : Outcome::BLOCKED, user.imsi, 0, chosen});
+    }
+}
+
+void
+Orders::Release(User& user)
+{
+    const CellId cell = user.Place();
+    if (const auto context = SettledContext(user.device, m_network.cells.at(cell).device))
+    {
+        context->SendRrcConnectionRelease();
+        m_onOutcome({Outcome::RELEASED, user.imsi, cell, 0});
+    }
+}
+
+} // namespace ceas

@@ -1,0 +1,48 @@
+"""What the ns-3 program reports, sorted by user. `program/log.h` describes its lines."""
+
+import json
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+
+class Entry(NamedTuple):
+    time_s: float
+    kind: str
+    cell: int = -1
+    target: int = -1
+
+
+@dataclass
+class UserLog:
+    entries: list[Entry] = field(default_factory=list)
+    mbit: dict[float, float] = field(default_factory=dict)
+    """Received so far, by time."""
+    rsrp_dbm: defaultdict[float, dict[int, float]] = field(
+        default_factory=lambda: defaultdict(dict)
+    )
+    """By time, then cell."""
+
+
+class Log:
+    def __init__(self) -> None:
+        self.time_s = 0.0
+        """The log is whole up to here."""
+        self.users: defaultdict[int, UserLog] = defaultdict(UserLog)
+        self.ticks: list[tuple[float, dict[str, Any]]] = []
+
+    def read(self, line: str) -> None:
+        """Take one line. Those that ns-3 prints on its own account are passed over."""
+        if not (line.startswith('["') and line.endswith("]\n")):
+            return
+        match json.loads(line):
+            case ["time", time_s]:
+                self.time_s = time_s
+            case ["tick", time_s, row]:
+                self.ticks.append((time_s, row))
+            case ["bytes", time_s, user, count]:
+                self.users[user].mbit[time_s] = count * 8e-6
+            case ["rsrp", time_s, user, cell, rsrp_dbm]:
+                self.users[user].rsrp_dbm[time_s][cell] = rsrp_dbm
+            case [kind, time_s, user, cell, target]:
+                self.users[user].entries.append(Entry(time_s, kind, cell, target))

@@ -1,0 +1,67 @@
+// Tells the Python side what ns-3's traces show, as one JSON array a line on standard output:
+//   [kind, time_s, user, cell, target]     something happened; -1 is no cell
+//   ["bytes", time_s, user, bytes]         the user's total so far; precedes each of its events
+//   ["rsrp", time_s, user, cell, dBm]      a measurement, before the layer 3 filter
+//   ["tick", time_s, {column: value}]      a row of the `ticks` table
+//   ["time", time_s]                       progress
+// Users and cells count from 0, where ns-3's IMSIs and cell ids count from 1.
+#pragma once
+
+#include "lte-network.h"
+
+#include <nlohmann/json.hpp>
+
+#include <optional>
+#include <string>
+
+namespace netsim
+{
+
+void WriteTime();
+void WriteTick(const nlohmann::json& request, const nlohmann::json& reply);
+void WriteEvent(const std::string& kind, ns3::Time time, uint64_t imsi, int cellId, int targetId);
+
+/// Logs one user from its arrival until it leaves.
+class UserLog
+{
+  public:
+    /// Nothing counts as received for `execution` after a handover command.
+    UserLog(const ns3::Ptr<ns3::LteUeNetDevice>& device, ns3::Time execution);
+    UserLog(const UserLog&) = delete;
+
+    void WriteBytes();
+    void Write(const std::string& kind, int cellId, int targetId = 0);
+
+    const ns3::Ptr<ns3::LteUeNetDevice> device;
+    bool present = false;
+    bool everConnected = false;
+    std::optional<ns3::Time> withoutCellSince;
+
+  private:
+    void OnBearer(uint64_t imsi, uint16_t cellId, uint16_t rnti, uint8_t bearer);
+    void OnData(uint16_t rnti, uint8_t channel, uint32_t bytes, uint64_t delay);
+    void OnMeasured(uint16_t rnti, uint16_t cellId, double rsrp, double rsrq, bool, uint8_t);
+    void OnCommand(uint64_t imsi, uint16_t cellId, uint16_t rnti, uint16_t targetId);
+    void OnState(uint64_t imsi,
+                 uint16_t cellId,
+                 uint16_t rnti,
+                 ns3::LteUeRrc::State from,
+                 ns3::LteUeRrc::State to);
+
+    const ns3::Time m_execution;
+    ns3::Time m_interruptedUntil;
+    uint64_t m_bytes = 0;
+};
+
+/// Logs the handovers that ns-3's own algorithm asks of a cell, as no trace names their target.
+class RequestLog : public ceas::X2Guard
+{
+  public:
+    RequestLog(const ns3::Ptr<ns3::LteEnbNetDevice>& device, ns3::Time x2Delay);
+    void RecvHandoverRequest(HandoverRequestParams params) override;
+
+  private:
+    ns3::Time m_x2Delay;
+};
+
+} // namespace netsim

@@ -1,0 +1,118 @@
+"""Which scenarios ns-3 can express. Keys are listed by what works, so a new key is refused."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+from pydantic import Field, ValidationError
+
+from ceas.parameters import Parameters, explain
+from netsim.errors import InputError
+from netsim.radio.path_loss import BUILT_IN
+from netsim.scenario.model import NS3_POLICY, Scenario
+from netsim.scenario.network import changed_keys
+
+RESOURCE_BLOCKS = {1.4: 6, 3.0: 15, 5.0: 25, 10.0: 50, 15.0: 75, 20.0: 100}
+MOST_T310_S = 2.0
+
+_EXPRESSED = {
+    "": "format name description seed duration_s warmup_s layout tiers radio users measurement "
+    "handover policy output",
+    "layout": "kind rings site_distance_m radius_m area_m file read",
+    "tiers": "power_dbm cap sectors height_m antenna per_macro ring_m per_km2 least_distance_m "
+    "least_user_distance_m path_loss path_loss_parameters penetration_db los los_transition_m "
+    "shadowing_distance_m carrier_ghz bandwidth_mhz",
+    "antenna": "gain_dbi azimuth_deg beamwidth_deg floor_db vertical_beamwidth_deg "
+    "vertical_floor_db steer_deg",
+    "radio": "carrier_ghz bandwidth_mhz noise_figure_db link interference step_s "
+    "shadowing_correlation neighbour_sites",
+    "users": "count arrivals_per_s trace read session_s start_full mobility mobility_parameters "
+    "speed_kmh area_m hotspot_tier hotspots_m crowd_path_m hotspot_radius_m height_m "
+    "penetration_db",
+    "measurement": "period_s average_steps filter_k delay_s",
+    "handover": "preparation_s execution_s qout_db qin_db t310_s give_up_s short_stay_s",
+}
+
+
+class OwnA3(Parameters):
+    """`[policy.ns3-a3]`. A key left out comes from `[policy.a3]`, or else is ns-3's default."""
+
+    hysteresis_db: Annotated[float, Field(ge=0, le=15, multiple_of=0.5)] = 3.0
+    """How much stronger a neighbour must be."""
+    time_to_trigger_s: Annotated[float, Field(ge=0, le=60)] = 0.256
+    """For how long."""
+
+
+def own_a3(scenario: Scenario) -> OwnA3:
+    """Return the settings of ns-3's own algorithm."""
+    ours = scenario.policy.get("a3", {})
+    shared = {key: ours[key] for key in OwnA3.model_fields if key in ours}
+    try:
+        return OwnA3(**shared | scenario.policy_parameters())
+    except ValidationError as error:
+        faults = explain(error, OwnA3, f"policy.{NS3_POLICY}")
+        raise InputError(f"{scenario.name}: {faults}") from None
+
+
+def check_expressible(scenario: Scenario) -> None:
+    """Refuse, by name, every key whose effect ns-3 would not have."""
+    faults = [*_unexpressed(scenario), *_radio_faults(scenario), *_procedure_faults(scenario)]
+    if faults:
+        lines = "".join(f"\n  {fault}" for fault in faults)
+        raise InputError(
+            f"{scenario.name}: ns-3 cannot express these settings; change them, or use "
+            f"`netsim run`:{lines}"
+        )
+
+
+def _unexpressed(scenario: Scenario) -> Iterator[str]:
+    tables: list[tuple[str, str, Parameters]] = [("", "", scenario)]
+    for name in ("layout", "radio", "measurement", "handover"):
+        if table := getattr(scenario, name):
+            tables.append((name, f"{name}.", table))
+    for name, tier in scenario.tiers.items():
+        tables.append(("tiers", f"tiers.{name}.", tier))
+        tables.append(("antenna", f"tiers.{name}.antenna.", tier.antenna))
+    tables += [("users", f"users.{name}.", group) for name, group in scenario.users.items()]
+    for kind, prefix, table in tables:
+        for key in sorted(changed_keys(table) - set(_EXPRESSED[kind].split())):
+            yield f"{prefix}{key}: remove it"
+
+
+def _radio_faults(scenario: Scenario) -> Iterator[str]:
+    several_bands = len(set(map(scenario.band, scenario.tiers))) > 1
+    for name, tier in scenario.tiers.items():
+        if several_bands:
+            for key in sorted(changed_keys(tier) & {"carrier_ghz", "bandwidth_mhz"}):
+                yield f"tiers.{name}.{key}: ns-3 hands over within one band only"
+        elif tier.bandwidth_mhz not in (None, *RESOURCE_BLOCKS):
+            yield f"tiers.{name}.bandwidth_mhz: LTE has 1.4, 3, 5, 10, 15 and 20"
+        if tier.path_loss not in (None, *BUILT_IN):
+            yield f"tiers.{name}.path_loss: choose from {', '.join(BUILT_IN)}"
+        elif str(tier.path_loss).startswith("38901"):
+            if tier.los == "field":
+                yield f'tiers.{name}.los: must be "always" or "never"'
+            if not 0.5 <= scenario.band(name)[0] <= (30 if tier.path_loss == "38901-rma" else 100):
+                yield f"radio.carrier_ghz: lies outside the range of {tier.path_loss}"
+        if tier.antenna.beamwidth_deg > 180:
+            yield f"tiers.{name}.antenna.beamwidth_deg: must be at most 180"
+    inherited = any(tier.bandwidth_mhz is None for tier in scenario.tiers.values())
+    if inherited and scenario.radio.bandwidth_mhz not in RESOURCE_BLOCKS:
+        yield "radio.bandwidth_mhz: LTE has 1.4, 3, 5, 10, 15 and 20"
+
+
+def _procedure_faults(scenario: Scenario) -> Iterator[str]:
+    measurement, handover = scenario.measurement, scenario.handover
+    period_ms = measurement.period_s * 1e3
+    if period_ms < 5 or abs(period_ms - round(period_ms)) > 1e-6:
+        yield "measurement.period_s: must be whole milliseconds, and 0.005 at least"
+    if not measurement.filter_k.is_integer():
+        yield "measurement.filter_k: must be a whole number"
+    if handover.t310_s > MOST_T310_S:
+        yield f"handover.t310_s: must be at most {MOST_T310_S:g}"
+    if scenario.policy_name != NS3_POLICY:
+        return
+    if measurement.filter_k and round(period_ms) != 200:
+        yield f"measurement.filter_k: {NS3_POLICY} filters correctly only with period_s = 0.2"
+    for name, tier in scenario.tiers.items():
+        if tier.cap is not None:
+            yield f"tiers.{name}.cap: {NS3_POLICY} knows no caps; our a3 does"
