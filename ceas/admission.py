@@ -21,11 +21,12 @@ def admit_arrivals(policy: Policy, reports: Reports, usable: Bools | None = None
         )
     heard = reports.gain_db > -np.inf
     scores = np.where(heard if usable is None else heard & usable, scores, -np.inf)
-    return _best_with_room(scores, reports.cells, reports.network.caps - reports.loads)
+    return best_with_room(scores, reports.cells, reports.network.caps - reports.loads)
 
 
 @kernel
-def _best_with_room(scores: Floats, cells: Ints, room: Ints) -> Ints:
+def best_with_room(scores: Floats, cells: Ints, room: Ints) -> Ints:
+    """Give each row in turn its best-scored cell with room, or -1. This uses up `room`."""
     chosen = np.full(len(scores), -1)
     for row in range(len(scores)):
         best = -np.inf
@@ -97,12 +98,16 @@ def orders_within_caps(reports: Reports, wanted_cells: Ints) -> Orders:
 
 
 def checked_orders(policy: Policy, reports: Reports, *, tick: bool) -> Orders:
-    """Ask a policy, and refuse an answer that is wrong by what the policy itself was shown.
+    """Ask a policy, and check its answer."""
+    orders = policy.on_tick(reports) if tick else policy.on_reports(reports)
+    return check_orders(type(policy).__name__, orders, reports)
+
+
+def check_orders(name: str, orders: Orders, reports: Reports) -> Orders:
+    """Refuse orders that are wrong by what their giver was shown.
 
     Orders to stay put and orders for users in mid-handover are left out.
     """
-    orders = policy.on_tick(reports) if tick else policy.on_reports(reports)
-    name = type(policy).__name__
     if not isinstance(orders, Orders):
         raise PolicyError(f"{name} must return ceas.Orders, not {type(orders).__name__}")
     if orders.wake_s is not None and not orders.wake_s > reports.time_s:

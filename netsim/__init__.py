@@ -1,0 +1,61 @@
+"""A simulator of user association and handover churn in heterogeneous cellular networks."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from netsim.engine.simulation import Simulation, run
+    from netsim.errors import InputError
+    from netsim.importers import read_sites, read_trace
+    from netsim.radio.path_loss.base import Geometry, PathLoss
+    from netsim.results.result import Result, load_result
+    from netsim.scenario import Scenario, load_scenario
+    from netsim.studies import Study, compare, load_study, sweep
+    from netsim.world.mobility.base import Mobility
+    from netsim.world.regions import Region
+
+# Names are imported on first use, so that `netsim --help` loads no heavy library.
+_MODULES = {
+    "engine.simulation": ("Simulation", "run"),
+    "errors": ("InputError",),
+    "importers": ("read_sites", "read_trace"),
+    "radio.path_loss.base": ("Geometry", "PathLoss"),
+    "results.result": ("Result", "load_result"),
+    "scenario": ("Scenario", "load_scenario"),
+    "studies": ("Study", "compare", "load_study", "sweep"),
+    "world.mobility.base": ("Mobility",),
+    "world.regions": ("Region",),
+}
+
+__all__ = [
+    "Geometry",
+    "InputError",
+    "Mobility",
+    "PathLoss",
+    "Region",
+    "Result",
+    "Scenario",
+    "Simulation",
+    "Study",
+    "compare",
+    "load_result",
+    "load_scenario",
+    "load_study",
+    "read_sites",
+    "read_trace",
+    "run",
+    "sweep",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(import_module(f"netsim.{module}"), name)
+        raise AttributeError(f"module 'netsim' has no attribute {name!r}")

@@ -54,6 +54,11 @@ class Handover(Parameters):
     short_stay_s: PositiveFloat = 1.0
     """A shorter stay is short, and a ping-pong if the user goes back."""
 
+    @property
+    def entry_db(self) -> float | None:
+        """Qin, where links are monitored."""
+        return self.qin_db if self.qin_db is not None or self.qout_db is None else self.qout_db + 2
+
     @model_validator(mode="after")
     def _monitoring_is_whole(self) -> Self:
         if self.qout_db is None:
@@ -67,5 +72,7 @@ class Handover(Parameters):
 class Output(Parameters):
     """What a run records beyond its metrics."""
 
+    track_step_s: Annotated[float, Field(ge=1e-3)] = 1.0
+    """Least time between the samples of the `tracks` table."""
     track_rows: NonNegativeInt = 100_000
     """About the most rows of the `tracks` table, which is thinned in time and users to fit."""

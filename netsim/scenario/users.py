@@ -12,6 +12,8 @@ from netsim.scenario.network import Height, Loss, Ratio, changed_keys
 
 Speed = Annotated[float, Field(ge=0, le=2000)]
 
+USUAL_TRANSFER_S = 2.0
+
 _PLACES = {"hotspot_tier", "hotspots_m", "crowd_path_m", "area_m"}
 _MOVEMENT = {"mobility", "mobility_parameters", "speed_kmh", "hotspot_radius_m", *_PLACES}
 # For each source of users, the keys that make no sense beside it.
@@ -82,6 +84,16 @@ class Group(Parameters):
     @property
     def mobility_name(self) -> str:
         return self.mobility or ("static" if self.speed_kmh is None else "random-direction")
+
+    @property
+    def peak_per_s(self) -> float:
+        rate = self.arrivals_per_s or 0.0
+        return max(value for _, value in rate) if isinstance(rate, list) else rate
+
+    def usual_users(self, duration_s: float) -> float:
+        """Return about how many are present at a busy time, leaving out those of a trace."""
+        stay_s = self.session_s or USUAL_TRANSFER_S
+        return (self.count or 0) + self.peak_per_s * (stay_s if self.start_full else min(stay_s, duration_s))
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -211,7 +211,8 @@ def _tier_cells(name: str, tier: Tier, sites: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "name": [f"{i}/{s}" if many else i for i, s, many in zip(ids, sector, split, strict=True)],
-            "site": ids,
+            "site": sites.get("site", sites["id"]).astype(str).to_numpy()[rows],
+            "sectors": counts[rows],
             "tier": name,
             "x_m": _points(sites).real[rows],
             "y_m": _points(sites).imag[rows],

@@ -5,6 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -132,7 +133,7 @@ class Torus(Region):
     side_a: complex
     side_b: complex
 
-    @property
+    @cached_property
     def hexagonal(self) -> bool:
         return abs(dot(self.side_a, self.side_b)) > 1e-6 * self.area_m2
 
@@ -157,10 +158,19 @@ class Torus(Region):
         low, high = self.centre - half, self.centre + half
         return low.real, low.imag, high.real, high.imag
 
-    def shortest(self, displacements: Points) -> Points:
+    @cached_property
+    def turn(self) -> complex:
+        """The direction of the first side."""
+        return complex(self.side_a / abs(self.side_a))
+
+    @cached_property
+    def period_m(self) -> complex:
+        """Width and height of a rectangle that repeats, with its width along the first side."""
         width = abs(self.side_a)
-        turn = self.side_a / width
-        height = self.area_m2 / width * (2 if self.hexagonal else 1)
+        return complex(width, self.area_m2 / width * (2 if self.hexagonal else 1))
+
+    def shortest(self, displacements: Points) -> Points:
+        turn, width, height = self.turn, self.period_m.real, self.period_m.imag
         turned = displacements / turn
         x = turned.real - width * np.rint(turned.real / width)
         y = turned.imag - height * np.rint(turned.imag / height)

@@ -38,6 +38,28 @@ class World:
             user.id = user_id
             yield user
 
+    def usual_users(self) -> float:
+        """Return about how many users are present at once."""
+        duration_s = self.scenario.duration_s
+        users = sum(group.usual_users(duration_s) for group in self.scenario.users.values())
+        for trace in self.traces:
+            times_s = trace["time_s"].clip(upper=duration_s).groupby(trace["user"], observed=True)
+            users += float((times_s.max() - times_s.min()).sum()) / duration_s
+        return users
+
+    def extent_m(self) -> tuple[float, float, float, float]:
+        """Return a box around the region and all other places that users go: x0, y0, x1, y1."""
+        boxes = [self.region.bounds_m]
+        for trace in self.traces:
+            boxes.append((*trace[["x_m", "y_m"]].min(), *trace[["x_m", "y_m"]].max()))
+        for group in self.scenario.users.values():
+            r = group.hotspot_radius_m
+            centres = [*(group.hotspots_m or []), *(p[1:] for p in group.crowd_path_m or [])]
+            boxes += [(x - r, y - r, x + r, y + r) for x, y in centres]
+            boxes += [group.area_m] if group.area_m else []
+        low, high = np.nanmin(boxes, axis=0), np.nanmax(boxes, axis=0)
+        return low[0], low[1], high[2], high[3]
+
     def network(self) -> Network:
         """Return the cells as a policy knows them."""
         scenario, tiers = self.scenario, tuple(self.cells["tier"])

@@ -1,0 +1,51 @@
+"""The arguments and options that several commands share."""
+
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from netsim.scenario import Scenario
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A bundled name (see `netsim list`) or a file.")
+]
+Seed = Annotated[int | None, typer.Option(min=0, help="In place of the scenario's seed.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key; `none` removes it."),
+]
+Out = Annotated[
+    Path | None, typer.Option(help="The result folder. By default a new one under results/.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result there.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Csv = Annotated[bool, typer.Option("--csv", help="Write the tables as CSV too.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out the page and figures.")]
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+    from netsim.scenario import parse_setting
+
+    return dict(parse_setting(setting) for setting in settings or [])
+
+
+def open_scenario(name: str, settings: list[str] | None, seed: int | None = None) -> "Scenario":
+    from netsim.scenario import load_scenario
+
+    return load_scenario(name, parse_settings(settings) | ({} if seed is None else {"seed": seed}))
+
+
+def choose_folder(out: Path | None, overwrite: bool, scenario: "Scenario") -> Path:
+    """Check the result folder before a run, so that no run is wasted, or find a free name."""
+    from netsim.results.folder import check_destination
+
+    if out is None:
+        name = f"{scenario.name}-{scenario.policy_name}-seed{scenario.seed}"
+        name = "".join(c if c.isalnum() or c in "-_" else "_" for c in name)[-120:]
+        paths = (Path("results", name if n == 1 else f"{name}-{n}") for n in count(1))
+        out = next(path for path in paths if not path.exists())
+    check_destination(out, overwrite)
+    return out

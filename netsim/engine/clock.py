@@ -1,0 +1,81 @@
+"""Exact times, and the order of things that are due at the same instant."""
+
+from collections.abc import Generator
+from enum import IntEnum, auto
+
+import simpy
+from simpy.events import EventPriority
+
+Story = Generator[simpy.Event, None, None]
+
+TIME_DIGITS = 9
+
+
+class Due(IntEnum):
+    """What is due at one instant happens in this order, after any SimPy process of the user's."""
+
+    WINDOW = 2
+    OUTAGE = auto()
+    DEPARTURE = auto()
+    RADIO = auto()
+    T310 = auto()
+    HANDOVER = auto()
+    RECOVERY = auto()
+    ARRIVAL = auto()
+    REPORT = auto()
+    WAKE = auto()
+    TICK = auto()
+    TRACK = auto()
+    PAUSE = auto()
+
+
+class _Alarm(simpy.Event):
+    """A timeout with a priority."""
+
+    def __init__(self, env: simpy.Environment, delay_s: float, due: Due) -> None:
+        super().__init__(env)
+        self._ok, self._value = True, None
+        env.schedule(self, EventPriority(due), delay_s)
+
+
+class _EscapeError(Exception):
+    """Carries an error out of SimPy, which would rebuild it from its arguments alone."""
+
+
+class Clock:
+    """Times are rounded to nanoseconds, so that 3 x 0.2 s and 0.6 s are the same instant."""
+
+    def __init__(self) -> None:
+        self.env = simpy.Environment(0.0)
+
+    @property
+    def now_s(self) -> float:
+        return round(self.env.now, TIME_DIGITS)
+
+    def at(self, time_s: float, due: Due) -> simpy.Event:
+        return _Alarm(self.env, max(round(time_s, TIME_DIGITS) - self.env.now, 0.0), due)
+
+    def after(self, delay_s: float, due: Due) -> simpy.Event:
+        return self.at(self.env.now + delay_s, due)
+
+    def start(self, story: Story) -> None:
+        self.env.process(_carrying_errors(story))
+
+    def run_until(self, time_s: float) -> None:
+        """Carry out all that is due up to and including `time_s`."""
+        pause = self.at(time_s, Due.PAUSE)
+        try:
+            while not pause.processed:
+                self.env.step()
+        except _EscapeError as escape:
+            error = escape.args[0]
+        else:
+            return
+        raise error
+
+
+def _carrying_errors(story: Story) -> Story:
+    try:
+        yield from story
+    except Exception as error:
+        raise _EscapeError(error) from None

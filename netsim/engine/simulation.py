@@ -1,0 +1,200 @@
+"""One run: its parts put together, stepped or run to the end."""
+
+import operator
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import simpy
+
+from ceas.admission import check_orders
+from ceas.network import Reports
+from ceas.policies import BUILT_IN
+from ceas.policy import Orders, Policy
+from netsim.engine.control import Control
+from netsim.engine.crowd import DROPPED
+from netsim.engine.handovers import Handovers
+from netsim.engine.link_monitor import LinkMonitor
+from netsim.engine.meter import Meter
+from netsim.engine.outages import start_outages
+from netsim.engine.radio_steps import radio_steps
+from netsim.engine.sessions import Sessions
+from netsim.engine.size import refuse_if_too_large
+from netsim.engine.state import State
+from netsim.errors import InputError
+from netsim.radio.channel import Channel
+from netsim.radio.modelled import ModelledChannel
+from netsim.results.result import Result
+from netsim.results.tables import EVENT_KINDS
+from netsim.scenario import Scenario, load_scenario
+from netsim.scenario.model import MOST_SEED
+from netsim.world.streams import stream_key
+from netsim.world.world import World, build_world
+
+PROGRESS_STEPS = 100
+
+
+class Simulation:
+    """A run that can be stepped, watched and steered.
+
+    `seed` replaces the scenario's, and `policy` the one that it names. With `stream_to`, the long
+    tables are kept in files in that new folder, where the result reads them, and not in memory.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario | str | PathLike[str],
+        seed: int | None = None,
+        *,
+        policy: Policy | None = None,
+        stream_to: str | PathLike[str] | None = None,
+    ) -> None:
+        if not isinstance(scenario, Scenario):
+            scenario = load_scenario(scenario)
+        if policy is None:
+            policy, self._policy_name = scenario.make_policy(), scenario.policy_name
+        else:
+            scenario, self._policy_name = _naming(policy, scenario)
+        self.scenario = scenario
+        refuse_if_too_large(scenario, streaming=stream_to is not None)
+        world, channel = _open_world(scenario, checked_seed(scenario, seed))
+        start_policy(policy, self._policy_name, world)
+
+        self._state = state = State(world, channel, _empty_folder(stream_to))
+        self._meter = Meter(state)
+        self._sessions = Sessions(state, policy)
+        monitor = LinkMonitor(state, self._sessions)
+        self._handovers = Handovers(state, monitor)
+        control = Control(state, policy, self._handovers, monitor)
+        start_outages(state, monitor)
+        state.clock.start(radio_steps(state, monitor.after_step, control.on_reports))
+        self._result: Result | None = None
+
+    @property
+    def env(self) -> simpy.Environment:
+        """The SimPy environment, in seconds. Add processes to it, but advance by `run_until`."""
+        return self._state.clock.env
+
+    @property
+    def time_s(self) -> float:
+        return self._state.clock.now_s
+
+    def run_until(self, time_s: float) -> None:
+        """Carry out all that is due up to and including `time_s`, or the end if that is sooner."""
+        if self._result is not None:
+            raise RuntimeError("this simulation is finished; make a new one")
+        if not time_s >= self.time_s - 1e-9:
+            raise ValueError(f"cannot run until {time_s} s: it is {self.time_s} s already")
+        self._state.clock.run_until(min(time_s, self.scenario.duration_s))
+
+    def reports(self) -> Reports:
+        """Return what a policy would be shown now."""
+        return self._state.reports()
+
+    def order(self, orders: Orders) -> None:
+        """Give orders from outside the policy. They travel and are checked like a controller's."""
+        checked = check_orders("the caller", orders, self.reports())
+        self._handovers.order(checked, self.scenario.handover.order_latency_s)
+
+    def users(self) -> pd.DataFrame:
+        """Return the truth about everyone present: place, cell, SINR, rate and bits so far."""
+        state, crowd = self._state, self._state.crowd
+        state.service.settle()
+        rows = (crowd.state < DROPPED).nonzero()[0]
+        points = state.world.region.wrap(state.paths.at(self.time_s, rows)[0])
+        with np.errstate(divide="ignore"):
+            sinr_db = 10 * np.log10(crowd.sinr[rows])
+        return pd.DataFrame(
+            {
+                "user": crowd.ids[rows],
+                "x_m": points.real,
+                "y_m": points.imag,
+                "cell": crowd.serving[rows],
+                "sinr_db": sinr_db,
+                "rate_mbps": crowd.rate_mbps[rows],
+                "mbit": crowd.mbit[rows],
+            }
+        )
+
+    def totals(self) -> dict[str, float]:
+        """Return sums from time 0: the count of each kind of event so far, and two integrals.
+
+        `user_s` is the user time in the 1 s windows that have closed, and `utility` the integral
+        of ln(rate in Mbit/s) over it, as in the summary's geometric mean.
+        """
+        recorder = self._state.recorder
+        counts = {kind: recorder.events_so_far[kind] for kind in EVENT_KINDS}
+        return {"user_s": recorder.user_s_so_far, "utility": recorder.utility_so_far, **counts}
+
+    def finish(self) -> Result:
+        """Stop here and return the result, which is marked partial if time remains."""
+        if self._result is None:
+            self._meter.close()
+            self._sessions.close()
+            self._result = self._state.recorder.finish(self.time_s, self._policy_name)
+        return self._result
+
+
+def run(
+    scenario: Scenario | str | PathLike[str],
+    seed: int | None = None,
+    *,
+    policy: Policy | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Result:
+    """Simulate a scenario. `progress` is called now and then with the share that is done."""
+    simulation = Simulation(scenario, seed, policy=policy)
+    steps = PROGRESS_STEPS if progress else 1
+    for step in range(1, steps + 1):
+        simulation.run_until(simulation.scenario.duration_s * (step / steps))
+        if progress:
+            progress(step / steps)
+    return simulation.finish()
+
+
+def checked_seed(scenario: Scenario, seed: int | None) -> int:
+    """Return the seed of a run as a plain integer."""
+    seed = scenario.seed if seed is None else operator.index(seed)
+    if not 0 <= seed <= MOST_SEED:
+        raise InputError(f"the seed must lie between 0 and {MOST_SEED}, not {seed}")
+    return seed
+
+
+def start_policy(policy: Policy, name: str, world: World) -> None:
+    """Begin a policy's run in a world, with a random stream of its own."""
+    try:
+        policy.start(world.network(), stream_key(world.seed, "policy") >> 1)
+    except ValueError as error:
+        raise InputError(f"{world.scenario.name}: policy.{name}: {error}") from error
+
+
+def _open_world(scenario: Scenario, seed: int) -> tuple[World, Channel]:
+    world = build_world(scenario, seed)
+    return world, ModelledChannel(world)
+
+
+def _naming(policy: Policy, scenario: Scenario) -> tuple[Scenario, str]:
+    """Write a policy object into the scenario, so that the result says what really ran."""
+    if not isinstance(policy, Policy):
+        raise TypeError(f"policy must be an object of a subclass of ceas.Policy, not {policy!r}")
+    if hasattr(policy, "stands_for"):  # a remote policy
+        name, parameters = policy.stands_for
+    else:
+        path = f"{type(policy).__module__}:{type(policy).__name__}"
+        name = next((short for short, full in BUILT_IN.items() if full == path), path)
+        given = getattr(policy, "parameters", None)
+        parameters = given.model_dump(mode="json", exclude_none=True, fallback=repr) if given else {}
+    tables = scenario.policy | {"name": name, name: parameters}
+    return scenario.model_copy(update={"policy": tables}), name
+
+
+def _empty_folder(folder: str | PathLike[str] | None) -> Path | None:
+    if folder is None:
+        return None
+    path = Path(folder)
+    path.mkdir(parents=True, exist_ok=True)
+    if any(path.iterdir()):
+        raise InputError(f"{path}: holds other files; stream to a new or empty folder")
+    return path

@@ -1,0 +1,48 @@
+"""What the engine needs of a source of gains, whether modelled or measured."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ceas.arrays import Floats, Ints
+from netsim.world.regions import Points
+from netsim.world.traffic import User
+
+
+@dataclass(slots=True)
+class Listeners:
+    """Users at one instant, one row each."""
+
+    points: Points
+    travelled_m: Floats
+    keys: NDArray[np.uint64]
+    traits: Floats
+    """The channel's own `traits` of these users."""
+
+
+@dataclass(slots=True)
+class Links:
+    """True gains at one instant."""
+
+    lists: Ints
+    """int64. For each user, the row of the channel's `cell_lists` that names its cells."""
+    gain_db: Floats
+    """float32, users x places, C-ordered and newly allocated; -inf where a cell is not heard."""
+    far_mw: Floats
+    """Users x `far_tiers`: mean power from that tier's cells outside the user's list."""
+
+
+class Channel(Protocol):
+    cell_lists: Ints
+    """int32, lists x places. A small network has one list, of all its cells."""
+    far_tiers: Sequence[str]
+    """The tier of each column of `Links.far_mw`; empty when the lists leave nothing out."""
+
+    def traits(self, users: Sequence[User]) -> Floats:
+        """Return what the channel must know of each user: float64, users x any fixed width."""
+
+    def links(self, time_s: float, listeners: Listeners) -> Links:
+        """Return the gains. They depend on nothing but the arguments and the seed."""

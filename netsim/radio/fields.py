@@ -1,0 +1,154 @@
+"""Gaussian fields over space with autocorrelation exp(-d / D), for shadowing and line of sight.
+
+All sites share one small periodic map and read it at offsets far apart. Under wrap-around the map
+repeats with the network, so that a field is continuous across the edges.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ceas.arrays import Floats, Ints
+from ceas.jit import inline_kernel, kernel
+from netsim.world.regions import Points, Region, Torus
+
+PIXELS_PER_DISTANCE = 8
+MAP_SIDE = 512
+# Multiples of these two (from the plastic number) spread over a square evenly, however many.
+_SPREAD = np.array([0.7548776662466927, 0.5698402909980532])
+
+
+@dataclass(frozen=True)
+class Autocorrelation:
+    """exp(-d / D), rounded off within `smooth_m` so that the field has no finer detail."""
+
+    distance_m: float
+    smooth_m: float = 0.0
+
+    def at(self, lag_m: Floats | float) -> Floats:
+        return np.asarray(np.exp((self.smooth_m - np.hypot(lag_m, self.smooth_m)) / self.distance_m))
+
+
+class Field:
+    """Unit-variance values at each point for each site, correlated between sites as asked."""
+
+    def __init__(
+        self, region: Region, law: Autocorrelation, correlation: float, rng: np.random.Generator
+    ) -> None:
+        pixels, self._shape = _grid(region, law.distance_m / PIXELS_PER_DISTANCE)
+        self._to_pixels = np.linalg.inv([[p.real for p in pixels], [p.imag for p in pixels]])
+        self._correlation = correlation
+        covariance = _grid_covariance(pixels, self._shape, law)
+        corners = [(0, 0), (0, 1), (1, 0), (1, 1)]
+        self._corner_covariance = np.array(
+            [[covariance[a - c, b - d] for c, d in corners] for a, b in corners]
+        )
+        layers = max(1, MAP_SIDE**2 // covariance.size)
+        spectrum = np.sqrt(np.maximum(fft.rfft2(covariance).real, 0)).astype(np.float32)
+        white = rng.standard_normal((layers, *self._shape), np.float32)
+        values = fft.irfft2(fft.rfft2(white) * spectrum, self._shape)
+        values = (values - values.mean()) / values.std()
+        self._map = np.pad(values, ((0, 0), (0, 1), (0, 1)), mode="wrap")
+
+    def offsets(self, sites: Ints) -> Ints:
+        """Return where each numbered site reads the map: its layer, row and column, last."""
+        turn, layer = np.divmod(sites + 1, len(self._map))  # the first place is the common part
+        shift = np.multiply.outer(turn, _SPREAD) % 1 * self._shape
+        return np.concatenate([layer[..., None], shift], axis=-1).astype(np.uint16)
+
+    def at(self, points: Points, lists: Ints, offsets: Ints) -> tuple[Floats, Floats]:
+        """Return the values, users x sites, and the part that each user has in all its links."""
+        return _sample(
+            self._map,
+            self._to_pixels,
+            self._corner_covariance,
+            self._correlation,
+            points,
+            lists,
+            offsets,
+        )
+
+
+def _grid(region: Region, pixel_m: float) -> tuple[tuple[complex, complex], tuple[int, int]]:
+    """Return the two steps between pixels, and how many of each the map has."""
+    if not isinstance(region, Torus):
+        return (complex(pixel_m), 1j * pixel_m), (MAP_SIDE, MAP_SIDE)
+
+    def divide(side: complex) -> tuple[complex, int]:
+        repeats = math.ceil(abs(side) / pixel_m / MAP_SIDE)
+        count = fft.next_fast_len(max(math.ceil(abs(side) / pixel_m / repeats), 4), real=True)
+        return side / (repeats * count), count
+
+    (step_a, count_a), (step_b, count_b) = divide(region.side_a), divide(region.side_b)
+    return (step_a, step_b), (count_a, count_b)
+
+
+def _grid_covariance(
+    pixels: tuple[complex, complex], shape: tuple[int, int], law: Autocorrelation
+) -> Floats:
+    lags = np.add.outer(pixels[0] * np.arange(shape[0]), pixels[1] * np.arange(shape[1]))
+    tile = Torus(0j, pixels[0] * shape[0], pixels[1] * shape[1])
+    covariance = law.at(abs(tile.shortest(lags)))
+    if law.smooth_m:
+        return covariance
+    # Interpolation smooths away the finest detail, which would raise the correlation at every
+    # distance. A little white noise on the pixels puts that share of the variance back.
+    sides = covariance[0, 1] + covariance[1, 0]
+    kept = 4 / 9 + 2 / 9 * sides + (covariance[1, 1] + covariance[1, -1]) / 18
+    covariance *= (4 / 9) / (1 - kept + 4 / 9)
+    covariance[0, 0] = 1
+    return covariance
+
+
+@kernel
+def _sample(
+    values: Floats,
+    to_pixels: Floats,
+    corner_covariance: Floats,
+    correlation: float,
+    points: Points,
+    lists: Ints,
+    offsets: Ints,
+) -> tuple[Floats, Floats]:
+    samples = np.empty((len(points), offsets.shape[1]), np.float32)
+    common = np.empty(len(points), np.float32)
+    rows, columns = values.shape[1] - 1, values.shape[2] - 1
+    own_share = np.float32(np.sqrt(1 - correlation))
+    for user in range(len(points)):
+        x, y = points[user].real, points[user].imag
+        u, v = to_pixels[0, 0] * x + to_pixels[0, 1] * y, to_pixels[1, 0] * x + to_pixels[1, 1] * y
+        weights = _unit_variance_weights(u - np.floor(u), v - np.floor(v), corner_covariance)
+        row, column = int(np.floor(u)) % rows, int(np.floor(v)) % columns
+        shared = np.float32(np.sqrt(correlation)) * _blend(values, 0, row, column, weights)
+        common[user], shifts = shared, offsets[lists[user]]
+        for site in range(samples.shape[1]):
+            down, along = row + shifts[site, 1], column + shifts[site, 2]
+            down, along = down - rows * (down >= rows), along - columns * (along >= columns)
+            own = _blend(values, shifts[site, 0], down, along, weights)
+            samples[user, site] = shared + own_share * own
+    return samples, common
+
+
+_Weights = tuple[np.float32, np.float32, np.float32, np.float32]
+
+
+@inline_kernel
+def _unit_variance_weights(down: float, along: float, covariance: Floats) -> _Weights:
+    w = ((1 - down) * (1 - along), (1 - down) * along, down * (1 - along), down * along)
+    variance = 0.0
+    for first in range(4):
+        for second in range(4):
+            variance += w[first] * w[second] * covariance[first, second]
+    f, scale = np.float32, 1 / np.sqrt(variance)
+    return f(w[0] * scale), f(w[1] * scale), f(w[2] * scale), f(w[3] * scale)
+
+
+@inline_kernel
+def _blend(values: Floats, layer: int, row: int, column: int, weights: _Weights) -> np.float32:
+    u = np.uint32  # unsigned indices spare the check for negative ones
+    z, top, bottom, left, right = u(layer), u(row), u(row + 1), u(column), u(column + 1)
+    upper = weights[0] * values[z, top, left] + weights[1] * values[z, top, right]
+    lower = weights[2] * values[z, bottom, left] + weights[3] * values[z, bottom, right]
+    return np.float32(upper + lower)

@@ -1,0 +1,84 @@
+"""Neighbour lists for large networks: the strongest masts of each tile, and the rest as a mean."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ceas.arrays import Floats, Ints
+from netsim.radio.masts import Masts, Viewpoints
+from netsim.world.regions import Points, Torus
+from netsim.world.world import World
+
+LARGE_NETWORK_CELLS = 400
+USUAL_NEIGHBOUR_SITES = 64
+MOST_TILES = 40_000
+# A tile is this small beside the reach of its list, so that the list fits all over the tile.
+TILE_PER_REACH = 1 / 6
+_LINKS_AT_ONCE = 250_000
+
+
+class Tiles:
+    """A grid over everywhere that users go, with one list of neighbours for each tile."""
+
+    def __init__(self, world: World, tile_m: float) -> None:
+        region = world.region
+        self._wraps = isinstance(region, Torus)
+        if isinstance(region, Torus):
+            self._origin, sides = region.centre, (region.side_a, region.side_b)
+        else:
+            x0, y0, x1, y1 = world.extent_m()
+            self._origin, sides = complex(x0, y0), (complex(x1 - x0), 1j * (y1 - y0))
+        self._counts = np.array([math.ceil(abs(side) / tile_m) for side in sides])
+        self._steps = np.array(sides) / self._counts
+        self._to_tiles = np.linalg.inv([self._steps.real, self._steps.imag])
+
+    def __len__(self) -> int:
+        return math.prod(self._counts.tolist())
+
+    def centres(self) -> Points:
+        first, second = (s * (np.arange(n) + 0.5) for s, n in zip(self._steps, self._counts, strict=True))
+        return np.asarray(self._origin + np.add.outer(first, second).ravel())
+
+    def of(self, points: Points) -> Ints:
+        offsets = (points - self._origin).view(np.float64).reshape(-1, 2)
+        index = np.floor(np.einsum("ij,nj->ni", self._to_tiles, offsets)).astype(np.int64)
+        index = index % self._counts if self._wraps else index.clip(0, self._counts - 1)
+        return np.asarray(index[:, 0] * self._counts[1] + index[:, 1])
+
+
+def plan_tiles(world: World, all_masts: list[Masts]) -> tuple[Tiles, int] | None:
+    """Return the tiles and the masts of each kind on a list, or None to compute every link."""
+    count = world.scenario.radio.neighbour_sites
+    if count is None and len(world.cells) <= LARGE_NETWORK_CELLS:
+        return None
+    count = count or USUAL_NEIGHBOUR_SITES
+    while crowded := [masts.points for masts in all_masts if len(masts.points) > count]:
+        reach_m = min(_least_reach_m(points, count) for points in crowded)
+        tiles = Tiles(world, max(TILE_PER_REACH * reach_m, 1.0))
+        if len(tiles) <= MOST_TILES:
+            return tiles, count
+        count *= 2  # a dense centre in a wide area: longer lists allow larger tiles
+    return None
+
+
+def _least_reach_m(points: Points, count: int) -> float:
+    places = np.column_stack([points.real, points.imag])
+    return float(KDTree(places).query(places, k=[count + 1])[0].min())
+
+
+def shorten_lists(masts: Masts, tiles: Tiles, count: int, user_heights: int) -> Floats:
+    """Keep each tile's strongest masts; return the others' power, laws x user heights x tiles."""
+    kept, far_mw = [], []
+    count = min(count, len(masts.points))
+    pieces = math.ceil(len(tiles) * len(masts.points) / _LINKS_AT_ONCE)
+    for centres in np.array_split(tiles.centres(), min(pieces, len(tiles))):
+        first = np.zeros(len(centres), np.int64)
+        views = [Viewpoints(centres, first, first + height) for height in range(user_heights)]
+        power_mw = np.stack([masts.mean_power_mw(view) for view in views], axis=1)
+        strongest = np.argpartition(-power_mw.sum(axis=(0, 1)), count - 1)[:, :count]
+        np.put_along_axis(power_mw, strongest[None, None], 0, axis=-1)
+        kept.append(np.sort(strongest))
+        far_mw.append(power_mw.sum(axis=-1, dtype=np.float64))
+    masts.keep(np.concatenate(kept))
+    return np.concatenate(far_mw, axis=-1)

@@ -1,0 +1,137 @@
+"""Every churn metric, from the events of each user in the order of time.
+
+Definitions follow TR 36.839 5.2 for failures, stays and ping-pongs, and TS 36.300 22.4.2 for
+handovers that are too early, too late or to the wrong cell.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+COUNTS = (
+    "handovers", "ping_pongs", "short_stays", "handover_failures", "link_failures", "too_late",
+    "too_early", "wrong_cell", "preparations", "preparations_refused", "orders_stale",
+    "reestablishments",
+)  # fmt: skip
+NO_TIER = ""
+
+
+@dataclass(slots=True)
+class _Past:
+    """What the classification of a user's next event depends on."""
+
+    command_s: float = math.nan
+    entered_s: float = math.nan
+    """When a handover brought it into its cell; NaN if it came otherwise."""
+    came_from: int = -1
+    failure: tuple[int, int] | None = None
+    """Of a lost link: the last good cell, and the cell just entered or being entered, or -1."""
+
+
+class Churn:
+    """Counts by the tiers of source and target, over the events after the warm-up."""
+
+    def __init__(self, tiers: Sequence[str], warmup_s: float, short_stay_s: float) -> None:
+        self._tiers = [*tiers, NO_TIER]  # so that cell -1 has no tier
+        self._warmup_s = warmup_s
+        # Times are sums of floats, and a stay of exactly the limit is not short.
+        self._short_s = short_stay_s - 1e-7
+        self._past: defaultdict[int, _Past] = defaultdict(_Past)
+        self._pairs: defaultdict[tuple[str, str], defaultdict[str, float]] = defaultdict(
+            lambda: defaultdict(float)
+        )
+
+    def command(self, time_s: float, user: int) -> None:
+        """Note that a user left its source, which begins the interruption."""
+        self._past[user].command_s = time_s
+
+    def prepared_ahead(self, time_s: float, count: int) -> None:
+        self._counts(time_s, -1, -1)["preparations"] += count
+
+    def event(self, time_s: float, user: int, kind: str, cell: int, target: int, cause: str) -> None:
+        if kind == "handover-started":
+            self._counts(time_s, cell, target)["preparations"] += cause != "prepared"
+        elif kind == "handover-completed":
+            self._handed_over(time_s, self._past[user], cell, target)
+        elif kind == "handover-refused":
+            self._counts(time_s, cell, target)["preparations_refused"] += 1
+        elif kind == "order-stale":
+            self._counts(time_s, cell, target)["orders_stale"] += 1
+        elif kind == "link-failed":
+            self._lost_link(time_s, self._past[user], cell, target, cause)
+        elif kind == "reestablished":
+            self._reestablished(time_s, self._past[user], cell)
+        elif kind in ("completed", "dropped"):
+            self._past.pop(user, None)
+
+    def _handed_over(self, time_s: float, past: _Past, source: int, target: int) -> None:
+        counts = self._counts(time_s, source, target)
+        counts["handovers"] += 1
+        if not math.isnan(past.command_s):
+            counts["interruption_s"] += time_s - past.command_s
+        if not math.isnan(stay_s := time_s - past.entered_s):
+            counts["timed_stays"] += 1
+            counts["stay_s"] += stay_s
+            counts["short_stays"] += stay_s < self._short_s
+            counts["ping_pongs"] += stay_s < self._short_s and target == past.came_from
+        past.command_s, past.entered_s, past.came_from = math.nan, time_s, source
+
+    def _lost_link(self, time_s: float, past: _Past, cell: int, target: int, cause: str) -> None:
+        counts = self._counts(time_s, cell, target)
+        counts["link_failures"] += 1
+        counts["handover_failures"] += cause in ("state-2", "state-3")
+        if cause == "cell-outage":
+            past.failure = None
+        elif cause == "state-3":
+            past.failure = cell, target
+        elif time_s - past.entered_s < self._short_s:
+            past.failure = past.came_from, cell
+        else:
+            past.failure = cell, -1
+        past.entered_s = math.nan
+
+    def _reestablished(self, time_s: float, past: _Past, cell: int) -> None:
+        source, entered = past.failure or (-1, -1)
+        counts = self._counts(time_s, source, cell if entered < 0 else entered)
+        counts["reestablishments"] += 1
+        if entered >= 0:
+            counts["too_early"] += cell == source
+            counts["wrong_cell"] += cell not in (source, entered)
+        elif source >= 0:
+            counts["too_late"] += cell != source
+        past.failure = None
+
+    def _counts(self, time_s: float, source: int, target: int) -> defaultdict[str, float]:
+        if time_s < self._warmup_s:
+            return defaultdict(float)
+        return self._pairs[self._tiers[source], self._tiers[target]]
+
+    def summary(self) -> dict[str, float | None]:
+        total: Counter[str] = Counter()
+        for counts in self._pairs.values():
+            total.update(counts)
+        return _figures(defaultdict(float, total))
+
+    def by_tier_pair(self) -> pd.DataFrame:
+        rows = [
+            {"source_tier": source, "target_tier": target, **_figures(counts)}
+            for (source, target), counts in sorted(self._pairs.items())
+            if any(counts.values())
+        ]
+        columns = ["source_tier", "target_tier", *_figures(defaultdict(float))]
+        return pd.DataFrame(rows, columns=columns).astype({"time_of_stay_mean_s": float})
+
+
+def _figures(counts: defaultdict[str, float]) -> dict[str, float | None]:
+    handovers, failures = counts["handovers"], counts["handover_failures"]
+    stays = counts["timed_stays"]
+    return {name: int(counts[name]) for name in COUNTS} | {
+        "ping_pong_ratio": counts["ping_pongs"] / max(handovers, 1),
+        "short_stay_ratio": counts["short_stays"] / max(handovers, 1),
+        "handover_failure_ratio": failures / max(handovers + failures, 1),
+        "time_of_stay_mean_s": counts["stay_s"] / stays if stays else None,
+        "handover_interruption_s": counts["interruption_s"],
+    }

@@ -1,0 +1,194 @@
+"""Turns what happens in a run into a result, for either engine."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from platform import python_version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ceas.arrays import Floats
+from netsim.results.churn import Churn
+from netsim.results.rates import RateStatistics
+from netsim.results.result import FORMAT, Result
+from netsim.results.tables import SCHEMAS, GrowingTable
+from netsim.world.traffic import User
+from netsim.world.world import World
+
+NOWHERE = complex(math.nan, math.nan)
+_PACKAGES = ("ceas-netsim", "numba", "numpy", "pandas", "scipy", "simpy")
+
+
+@dataclass(slots=True)
+class Exposure:
+    """Sums over all admitted users in one window."""
+
+    outage_s: float = 0.0
+    """Time without a usable link, dropped users' included."""
+    interrupted_s: float = 0.0
+    """Time in the execution of handovers."""
+    dropped_s: float = 0.0
+    """Time for which dropped users would have stayed."""
+    distance_m: float = 0.0
+
+
+class Recorder:
+    """Is told of events, stays, windows and users, each user's in the order of time."""
+
+    def __init__(self, world: World, stream_to: Path | None = None) -> None:
+        self._world = world
+        self._warmup_s = world.scenario.warmup_s
+        self._tables = {name: GrowingTable(name, world.region, stream_to) for name in SCHEMAS}
+        self.tracks = self._tables["tracks"]
+        short_stay_s = world.scenario.handover.short_stay_s
+        self.churn = Churn(world.cells["tier"].tolist(), self._warmup_s, short_stay_s)
+        self._rates = RateStatistics()
+        self._exposure = Exposure()
+        self._ticks: list[dict[str, float]] = []
+        self._counts: Counter[str] = Counter()
+        self._transfer_s = 0.0
+        self.events_so_far: Counter[str] = Counter()
+        self.user_s_so_far = self.utility_so_far = 0.0
+
+    def event(
+        self,
+        time_s: float,
+        user: int,
+        kind: str,
+        cell: int = -1,
+        target: int = -1,
+        cause: str = "",
+        point: complex = NOWHERE,
+    ) -> None:
+        """Record an event. In those about a handover, `cell` is its source."""
+        self._tables["events"].add(time_s, user, kind, cell, target, cause, point.real, point.imag)
+        self.events_so_far[kind] += 1
+        self.churn.event(time_s, user, kind, cell, target, cause)
+
+    def stay(
+        self, user: int, cell: int, start_s: float, end_s: float, mbit: float, began: str, ended: str
+    ) -> None:
+        """Record a stay as it ends."""
+        self._tables["stays"].add(user, cell, start_s, end_s, mbit, began, ended)
+        if ended == "handover":
+            self.churn.command(end_s, user)
+
+    def tick(self, time_s: float, users: int, orders: int, notes: Mapping[str, float]) -> None:
+        self._ticks.append({**notes, "time_s": time_s, "users": users, "orders": orders})
+
+    def window(
+        self,
+        start_s: float,
+        end_s: float,
+        mbit: Floats,
+        present_s: Floats,
+        demand_mbps: Floats,
+        exposure: Exposure,
+    ) -> None:
+        """Record one of `window_edges_s`, with arrays over the admitted users, dropped or not."""
+        counted = start_s >= self._warmup_s - 1e-9
+        time_s, geomean_mbps, mean_mbps = self._rates.add(mbit, present_s, demand_mbps, counted)
+        users = max(time_s - exposure.dropped_s, 0.0) / (end_s - start_s)
+        self._tables["timeline"].add(start_s, end_s, users, geomean_mbps, mean_mbps)
+        self.user_s_so_far += time_s
+        self.utility_so_far += time_s * math.log(geomean_mbps) if time_s else 0.0
+        if counted:
+            self._exposure.outage_s += exposure.outage_s
+            self._exposure.interrupted_s += exposure.interrupted_s
+            self._exposure.dropped_s += exposure.dropped_s
+            self._exposure.distance_m += exposure.distance_m
+
+    def user(self, user: User, end_s: float, outcome: str, mbit: float, distance_m: float) -> None:
+        """Record how a user ended: blocked, completed, dropped or still active."""
+        row = user.id, user.name, user.group, user.arrival_s, end_s, outcome, mbit, distance_m
+        self._tables["users"].add(*row)
+        after_warmup = user.arrival_s >= self._warmup_s
+        # A fixed user who is blocked or dropped in the warm-up is missing for all the rest.
+        due_s = end_s if outcome == "completed" else user.leave_s
+        if after_warmup or (user.scheduled and due_s >= self._warmup_s):
+            self._counts.update(("arrivals", outcome))
+        elif end_s >= self._warmup_s:
+            self._counts.update(("carried_over", outcome))
+        if after_warmup and outcome == "completed" and mbit >= user.file_mbit:
+            self._counts["transfers"] += 1
+            self._transfer_s += end_s - user.arrival_s
+
+    def finish(self, end_s: float, policy_name: str, **extra: Any) -> Result:
+        """Close the tables and work out the summary, to which `extra` is added."""
+        world = self._world
+        ticks = pd.DataFrame(self._ticks)
+        first = ["time_s", "users", "orders"]
+        ticks = ticks.reindex(columns=[*first, *(name for name in ticks if name not in first)])
+        summary = {
+            "format": FORMAT,
+            "scenario": world.scenario.name,
+            "policy": policy_name,
+            "seed": world.seed,
+            "simulated_s": end_s,
+            "partial": end_s < world.scenario.duration_s - 1e-9,
+            **self._population(end_s),
+            **self._service(),
+            **self._handovers(),
+            "quality_mean": self._mean_quality(ticks),
+            "versions": dict(_versions()),
+            **extra,
+        }
+        tables = {name: table.finish() for name, table in self._tables.items()} | {
+            "ticks": ticks.astype({"time_s": float, "users": np.int64, "orders": np.int64}),
+            "cells": world.cells,
+            "rates": self._rates.distribution(),
+            "churn": self.churn.by_tier_pair(),
+        }
+        return Result(summary, world.scenario.model_copy(update={"seed": world.seed}), tables)
+
+    @property
+    def _present_s(self) -> float:
+        return max(self._rates.user_time_s - self._exposure.dropped_s, 0.0)
+
+    def _population(self, end_s: float) -> dict[str, float | None]:
+        counts, measured_s = self._counts, end_s - self._warmup_s
+        names = ("arrivals", "carried_over", "blocked", "completed", "dropped", "active")
+        return {name: counts[name] for name in names} | {
+            "blocking_ratio": counts["blocked"] / max(counts["arrivals"], 1),
+            "users_mean": self._present_s / measured_s if measured_s > 0 else None,
+        }
+
+    def _service(self) -> dict[str, float | None]:
+        time_s, transfers = self._rates.user_time_s, self._counts["transfers"]
+        return self._rates.summary() | {
+            "outage_ratio": min(self._exposure.outage_s / time_s, 1.0) if time_s else 0.0,
+            "interruption_ratio": self._exposure.interrupted_s / time_s if time_s else 0.0,
+            "transfers": transfers,
+            "transfer_mean_s": self._transfer_s / transfers if transfers else None,
+        }
+
+    def _handovers(self) -> dict[str, float | None]:
+        figures = self.churn.summary()
+        handovers, distance_m = figures["handovers"] or 0, self._exposure.distance_m
+        return figures | {
+            "handovers_per_user_min": 60 * handovers / self._present_s if self._present_s else 0.0,
+            "handovers_per_km": 1000 * handovers / distance_m if distance_m > 0 else None,
+        }
+
+    def _mean_quality(self, ticks: pd.DataFrame) -> float | None:
+        if "quality" not in ticks:
+            return None
+        mean = float(ticks["quality"][ticks["time_s"] >= self._warmup_s].mean())
+        return mean if math.isfinite(mean) else None
+
+
+@cache
+def _versions() -> tuple[tuple[str, str], ...]:
+    def version(package: str) -> str:
+        try:
+            return metadata.version(package)
+        except metadata.PackageNotFoundError:
+            return "unknown"
+
+    return (("python", python_version()), *((name, version(name)) for name in _PACKAGES))
