@@ -9,11 +9,9 @@ import numpy as np
 from bridge import limits
 from bridge.errors import BridgeError, bad_request
 from bridge.requests import Cell, Open
-from ceas.arrays import Ints, find_rows
+from ceas.arrays import Ints
+from ceas.jit import kernel
 from ceas.network import NO_CAP, Network
-
-_UNKNOWN = -2
-_MOST_DIRECT_ID = 2**16
 
 
 class CellTable:
@@ -36,11 +34,9 @@ class CellTable:
         self._ids_or_none = np.array([*self.ids, None], object)
         self._dense = np.empty((0, len(listed)), np.int32)
 
-        # In a frame, ids are integers from 0, and -1 is no cell.
-        framed = sorted(id_ for id_ in self.ids if isinstance(id_, int) and 0 <= id_ < 2**63)
-        self._framed_ids = np.array([-1, *framed], np.int64)
-        self._framed_indices = np.array([-1, *map(self._index.get, framed), _UNKNOWN], np.int64)
-        self._direct = self._search(np.arange(-1, min(max([0, *framed]) + 1, _MOST_DIRECT_ID)))
+        self._framed: _FramedIds | None = None
+        if all(isinstance(id_, int) and 0 <= id_ < 2**63 for id_ in self.ids):
+            self._framed = _FramedIds(self.ids)
 
     def relisted(self, listed: Sequence[Cell]) -> "CellTable":
         """Return the table after the client has sent a new list."""
@@ -55,13 +51,14 @@ class CellTable:
                 return np.array([self._index[id_] for id_ in ids], np.int64)
             except KeyError as error:
                 raise _unknown_cell(name, error.args[0]) from None
-        if ids.size == 0:
-            return ids.astype(np.int64)
-        small = ids.min() >= -1 and ids.max() < len(self._direct) - 1
-        indices = self._direct.take(ids + 1) if small else self._search(ids)
-        if indices.min() == _UNKNOWN:
-            raise _unknown_cell(name, int(ids.flat[indices.argmin()]))
-        return indices
+        if self._framed is None:
+            raise bad_request(f"{name}: can be a frame only if all cell ids are integers from 0")
+        return self._framed.indices_of(name, ids)
+
+    def id_frame(self, indices: Ints) -> Ints:
+        """Like `ids_of` with -1 for no cell, in answer to a frame that `indices_of` accepted."""
+        assert self._framed is not None
+        return self._framed.ids.take(indices)
 
     def ids_of(self, indices: Ints) -> list[Any]:
         """Return the client's id of each index, and None for -1."""
@@ -74,8 +71,37 @@ class CellTable:
             self._dense = np.tile(self.listed, (users + users // 8, 1))
         return self._dense[:users]
 
-    def _search(self, ids: Ints) -> Ints:
-        return self._framed_indices[find_rows(self._framed_ids, ids.ravel())].reshape(ids.shape)
+
+class _FramedIds:
+    """Cell ids as a frame has them: integers from 0, and -1 for no cell."""
+
+    def __init__(self, ids: list[Any]) -> None:
+        self.ids = np.array([*ids, -1], np.int64)
+        order = self.ids.argsort()
+        self._ascending = self.ids[order]
+        self._indices = np.where(self._ascending < 0, -1, order)
+
+    def indices_of(self, name: str, ids: Ints) -> Ints:
+        indices = np.empty(ids.shape, np.int64)
+        unknown = _look_up(self._ascending, self._indices, ids.ravel(), indices.ravel())
+        if unknown >= 0:
+            raise _unknown_cell(name, int(ids.flat[unknown]))
+        return indices
+
+
+@kernel
+def _look_up(ascending: Ints, values: Ints, keys: Ints, found: Ints) -> int:
+    """Fill `found` with the value of each key, and return the place of an unknown key, or -1."""
+    for place in range(len(keys)):
+        first, count = 0, len(ascending)
+        while count > 1:
+            half = count // 2
+            first += half * (ascending[first + half] <= keys[place])
+            count -= half
+        if ascending[first] != keys[place]:
+            return place
+        found[place] = values[first]
+    return -1
 
 
 def _unknown_cell(name: str, id_: Any) -> BridgeError:

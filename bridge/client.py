@@ -54,6 +54,7 @@ class Client:
         """Send a snapshot and return the reply, whose `cells` has a cell id or None for each user.
 
         NumPy arrays of numbers travel as binary frames, in which -1 is no cell and NaN is unheard.
+        If `serving` is such an array, so is the reply's `cells`.
         """
         request: dict[str, Any] = {"op": "step", "time_s": float(time_s), "tick": bool(tick)}
         ids = {
@@ -92,9 +93,7 @@ def _ids(values: Any) -> Any:
     if not hasattr(values, "dtype"):
         return values
     array = np.asarray(values)
-    if array.size == 0:
-        return [[]] * len(array)
-    if array.dtype.kind in "iu" and (array.dtype != np.uint64 or array.max() < 2**63):
+    if array.dtype.kind in "iu" and (array.dtype != np.uint64 or array.max(initial=0) < 2**63):
         return array if array.dtype == np.int32 else array.astype(np.int64, copy=False)
     return array.tolist()
 

@@ -38,7 +38,6 @@ class Connection:
         if (key is None) != (server_key is None):
             raise ValueError("give both key (your secret file) and server_key (its public file)")
         self.opening = opening
-        self.reopenings = 0
         self._address = security.tcp_address(address)
         self._timeout_s = timeout_s
         self._key = key
@@ -63,7 +62,6 @@ class Connection:
                 if error.code != "unknown-session":
                     raise
             self._open()
-            self.reopenings += 1
             warnings.warn(
                 f"the server at {self._address} restarted or ended the session before {what}; "
                 "the policy starts afresh from there",

@@ -1,7 +1,5 @@
 """One step of control: ask the policy, bring every cell within its cap, admit arrivals."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from bridge.snapshot import loads_of
@@ -31,8 +29,9 @@ def decide(policy: Policy, reports: Reports, *, tick: bool) -> tuple[Ints, Order
 
 
 def _admitted(policy: Policy, reports: Reports, cells: Ints, rows: Ints) -> Ints:
-    arrivals = replace(
-        reports,
+    arrivals = Reports(
+        time_s=reports.time_s,
+        network=reports.network,
         users=reports.users[rows],
         serving=np.full(len(rows), -1),
         movable=reports.movable[rows],
@@ -52,10 +51,13 @@ def _relieved(policy: Policy, reports: Reports, cells: Ints) -> Ints:
     untried = reports.movable.copy()
     for _ in range(_MOST_RELIEF_ROUNDS):
         room = reports.network.caps - loads_of(cells, len(reports.loads))
-        other_dbm = np.where(room[reports.cells] > 0, rsrp_dbm, -np.inf).max(axis=1)
+        offered_dbm = np.where(room[reports.cells] > 0, rsrp_dbm, -np.inf)
+        best = np.arange(len(cells)), offered_dbm.argmax(axis=1)
+        other_dbm = offered_dbm[best]
         able = (untried & (cells >= 0) & (other_dbm > -np.inf)).nonzero()[0]
         by_loss = able[np.argsort(own_dbm[able] - other_dbm[able], kind="stable")]
-        rows = np.sort(_surplus(by_loss, cells, room))
+        leaving = _first_in_each(by_loss, cells, -room)
+        rows = np.sort(_first_in_each(leaving, reports.cells[best], room))
         if len(rows) == 0:
             break
         targets = _admitted(policy, reports, cells, rows)
@@ -69,7 +71,7 @@ def _released(reports: Reports, cells: Ints) -> Ints:
     """Take the weakest users out of cells that are still overfull; those in handover last."""
     room = reports.network.caps - loads_of(cells, len(reports.loads))
     weakest_first = np.lexsort((_own_dbm(reports, cells), ~reports.movable))
-    cells[_surplus(weakest_first[cells[weakest_first] >= 0], cells, room)] = -1
+    cells[_first_in_each(weakest_first[cells[weakest_first] >= 0], cells, -room)] = -1
     return cells
 
 
@@ -78,9 +80,9 @@ def _own_dbm(reports: Reports, cells: Ints) -> np.ndarray:
     return np.asarray(own.max(axis=1))
 
 
-def _surplus(rows: Ints, cells: Ints, room: Ints) -> Ints:
-    """Return the first of `rows` in each cell, as many as the cell is over its cap."""
-    rows = rows[cells[rows].argsort(kind="stable")]
-    grouped = cells[rows]
+def _first_in_each(rows: Ints, cells: Ints, quotas: Ints) -> Ints:
+    """Keep the first `quotas[cell]` of the `rows` that have each of `cells`, in their order."""
+    by_cell = cells[rows].argsort(kind="stable")
+    grouped = cells[rows[by_cell]]
     place_in_cell = np.arange(len(rows)) - grouped.searchsorted(grouped)
-    return rows[place_in_cell < -room[grouped]]
+    return rows[np.sort(by_cell[place_in_cell < quotas[grouped]])]

@@ -36,21 +36,23 @@ class Recorder:
 
     def __init__(self, folder: Path, request: Sequence[Frame], reply: Sequence[Frame]) -> None:
         self._folder = folder
-        self._unwritten = _TITLE + b"%d\n" % FORMAT + _record(request) + _record(reply)
+        self._beginning = _TITLE + b"%d\n" % FORMAT + _record(request) + _record(reply)
         self._file: FileIO | None = None
 
     def add(self, request: Sequence[Frame], reply: Sequence[Frame]) -> None:
         """Hand an exchange to the operating system, so that it outlives this process."""
+        beginning = b""
         if self._file is None:
-            self._file = self._create()
-        data = memoryview(self._unwritten + _record(request) + _record(reply))
-        self._unwritten = b""
+            self._file, beginning = self._create(), self._beginning
+        data = memoryview(beginning + _record(request) + _record(reply))
         while data:
             data = data[self._file.write(data) :]
 
     def close(self) -> None:
+        """End the file. A further exchange would begin another."""
         if self._file is not None:
             self._file.close()
+            self._file = None
 
     def _create(self) -> FileIO:
         numbers = itertools.count(1)

@@ -14,7 +14,7 @@ from bridge import limits, wire
 from bridge.catalogue import Catalogue
 from bridge.errors import BridgeError
 from bridge.recording import Recorder
-from bridge.requests import Close, Numbered, Open, Opening, Request, parse
+from bridge.requests import Call, Close, Numbered, Open, Opening, Request, parse
 from bridge.sessions import ControlSession, HostSession
 from bridge.wire import Frame
 from ceas.policy import Policy
@@ -143,7 +143,7 @@ class Service:
         if _is_new(request, slot.last_seq):
             reply = wire.encode({"ok": True, "seq": request.seq} | slot.session.answer(request))
             slot.last_seq, slot.last_reply = request.seq, [bytes(frame) for frame in reply]
-            _record(slot, job.frames)
+            _record(slot, job)
         return slot.last_reply
 
     def _begin(self, slot: _Slot, job: _Job, request: Opening) -> Frames:
@@ -201,11 +201,13 @@ def _is_new(request: Numbered, last_seq: int) -> bool:
     return request.seq > last_seq
 
 
-def _record(slot: _Slot, request: Frames) -> None:
+def _record(slot: _Slot, job: _Job) -> None:
     if slot.recorder is None:
         return
     try:
-        slot.recorder.add(request, slot.last_reply)
+        if isinstance(job.request, Call) and job.request.method == "start":
+            slot.recorder.close()  # each run has its own clock, and so its own file
+        slot.recorder.add(job.frames, slot.last_reply)
     except OSError as error:
         # The client's run is worth more than its recording.
         _log.error("session %s is no longer recorded: %s", slot.name, error)

@@ -14,6 +14,7 @@ from bridge.requests import Call, Numbered, Open, Step
 from bridge.snapshot import Snapshot, read_snapshot
 from bridge.wire import Message
 from ceas.arrays import Ints
+from ceas.jit import kernel
 from ceas.network import Network
 from ceas.policy import Orders, Policy, PolicyError
 
@@ -52,20 +53,22 @@ class ControlSession:
             effort.check_tick(self._policy, snapshot.reports)
         try:
             with _blaming(self._policy):
-                reply = self._decide(snapshot, step.tick)
+                reply = self._decide(snapshot, step)
         except BridgeError:
             self._retire_numbers(snapshot)
             raise
         self._last = snapshot
         return reply
 
-    def _decide(self, snapshot: Snapshot, tick: bool) -> Message:
+    def _decide(self, snapshot: Snapshot, step: Step) -> Message:
         if len(snapshot.table.ids) != self._started_cells:
             self._started_cells = 0  # in case start fails
             self._policy.start(snapshot.table.network, self._seed)
             self._started_cells = len(snapshot.table.ids)
-        cells, orders = decide(self._policy, snapshot.reports, tick=tick)
-        return _moves(snapshot, cells) | _extras(snapshot, orders)
+        cells, orders = decide(self._policy, snapshot.reports, tick=step.tick)
+        return _moves(snapshot, cells, isinstance(step.serving, np.ndarray)) | _extras(
+            snapshot, orders
+        )
 
     def _retire_numbers(self, failed: Snapshot) -> None:
         # The policy has seen the new users' numbers, so they must not go to others.
@@ -76,26 +79,40 @@ class ControlSession:
             self._last = replace(self._last, roll=roll)
 
 
-def _moves(snapshot: Snapshot, cells: Ints) -> Message:
+def _moves(snapshot: Snapshot, cells: Ints, framed: bool) -> Message:
     table, serving = snapshot.table, snapshot.reports.serving
-    in_client_order = np.empty_like(cells)
-    in_client_order[snapshot.order] = cells
+    in_client_order, rows = _unsort(cells, serving, snapshot.order)
     handovers = []
-    rows = (cells != serving).nonzero()[0]
     if len(rows):
-        rows = rows[(serving[rows] >= 0) & (cells[rows] >= 0)]
         rows = rows[snapshot.order[rows].argsort()]
         moves = snapshot.user_ids(rows), table.ids_of(serving[rows]), table.ids_of(cells[rows])
         handovers = [
             {"user": user, "from": source, "to": target}
             for user, source, target in zip(*moves, strict=True)
         ]
-    return {"cells": table.ids_of(in_client_order), "handovers": handovers}
+    as_ids = table.id_frame if framed else table.ids_of
+    return {"cells": as_ids(in_client_order), "handovers": handovers}
+
+
+@kernel
+def _unsort(cells: Ints, serving: Ints, order: Ints) -> tuple[Ints, Ints]:
+    """Return `cells` in the client's order, and the rows that go from one cell to another."""
+    in_client_order = np.empty(len(cells), np.int64)
+    moved = np.empty(len(cells), np.int64)
+    count = 0
+    for row in range(len(cells)):
+        in_client_order[order[row]] = cells[row]
+        if cells[row] != serving[row] and min(cells[row], serving[row]) >= 0:
+            moved[count] = row
+            count += 1
+    return in_client_order, moved[:count]
 
 
 def _extras(snapshot: Snapshot, orders: Orders) -> Message:
     extras: Message = {}
     if orders.prices is not None:
+        if np.shape(orders.prices) != snapshot.reports.loads.shape:
+            raise PolicyError("Orders.prices must have one price for each cell")
         extras["prices"] = np.asarray(orders.prices, np.float64)[snapshot.table.listed].tolist()
     if orders.wake_s is not None and orders.wake_s < np.inf:
         extras["wake_s"] = float(orders.wake_s)

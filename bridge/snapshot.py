@@ -12,6 +12,7 @@ from bridge.errors import BridgeError, bad_request
 from bridge.requests import ArrayField, Id, Items, Step
 from bridge.users import Roll, as_list
 from ceas.arrays import Bools, Floats, Ints
+from ceas.jit import kernel
 from ceas.network import Reports
 
 _USER_IDS = ArrayField(Id, "iu", 1, "a list of user ids (integers or strings)")
@@ -67,9 +68,14 @@ def read_snapshot(step: Step, table: CellTable, last: Snapshot | None) -> Snapsh
     return Snapshot(table, roll, reports, order)
 
 
+@kernel
 def loads_of(cells: Ints, cell_count: int) -> Ints:
     """Count the users in each cell; -1 is no cell."""
-    return np.bincount(cells + 1, minlength=cell_count + 1)[1:]
+    loads = np.zeros(cell_count, np.int64)
+    for cell in cells:
+        if cell >= 0:
+            loads[cell] += 1
+    return loads
 
 
 def _integers(kind: ArrayField, name: str, value: Any, rows: int | None = None) -> Any:
@@ -103,8 +109,9 @@ def _gains(step: Step, table: CellTable, order: Ints) -> tuple[Ints, Floats]:
     name = "gain_db" if step.rsrp_dbm is None else "rsrp_dbm"
     rows = _NUMBER_ROWS.check(name, getattr(step, name), len(order))
     if step.neighbours is None:
-        _check_widths(name, rows, len(table.listed), "one for each listed cell")
-        values = _padded(rows, len(table.listed), np.nan).take(order, axis=0)
+        if isinstance(rows, list) or rows.shape[1] != len(table.listed):
+            _check_widths(name, rows, len(table.listed), "one for each listed cell")
+        values = _padded(rows, len(table.listed)).take(order, axis=0)
         cells = table.dense(len(order))
     else:
         cells, values = _neighbour_lists(step, table, name, rows)
@@ -119,7 +126,7 @@ def _neighbour_lists(step: Step, table: CellTable, name: str, rows: Any) -> tupl
     widths = _widths(neighbours)
     _check_widths(name, rows, widths, "one for each of its neighbours")
     width = int(widths.max(initial=1))  # policies may count on one place at least
-    values = _padded(rows, width, np.nan)
+    values = _padded(rows, width)
     cells = np.full(values.shape, -1, np.int32)
     flat = list(chain(*neighbours)) if isinstance(neighbours, list) else neighbours.ravel()
     cells[np.arange(width) < widths[:, None]] = table.indices_of("neighbours", flat)
@@ -152,11 +159,11 @@ def _check_widths(name: str, rows: Any, expected: Ints | int, reason: str) -> No
         raise bad_request(f"{name}: row {row} has {widths[row]} values, not {needed}: {reason}")
 
 
-def _padded(rows: Any, width: int, filler: float) -> Floats:
+def _padded(rows: Any, width: int) -> Floats:
     limits.check("gains (users x longest row)", len(rows) * width, limits.GAINS)
     if isinstance(rows, np.ndarray) and rows.shape[1] == width:
         return rows
-    values = np.full((len(rows), width), filler)
+    values = np.full((len(rows), width), np.nan)
     values[np.arange(width) < _widths(rows)[:, None]] = np.array(list(chain(*rows)), np.float64)
     return values
 

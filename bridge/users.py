@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from bridge.errors import bad_request
-from ceas.arrays import Ints, find_rows
+from ceas.arrays import Ints
+from ceas.jit import kernel
 
 Ids = list[Any] | np.ndarray
 
@@ -17,41 +18,63 @@ def as_list(ids: Ids) -> list[Any]:
     return ids if isinstance(ids, list) else list(ids.tolist())
 
 
-@dataclass(frozen=True, eq=False)
+def _nobody() -> Ints:
+    return np.empty(0, np.int64)
+
+
+@dataclass(eq=False)
 class Roll:
     """The users of one snapshot, in the client's order. Those who left are forgotten."""
 
-    ids: Ids = field(default_factory=lambda: np.empty(0, np.int64))
-    numbers: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    ids: Ids = field(default_factory=_nobody)
+    numbers: Ints = field(default_factory=_nobody)
     issued: int = 0
-    by_id: Ints | None = None
+    by_id: Ints = field(default_factory=_nobody)
     """The order that sorts `ids`, if they came as a frame."""
 
     def followed_by(self, ids: Ids) -> "Roll":
         """Return the next snapshot's roll: who stayed keeps a number, and who is new gets one."""
-        by_id = None
-        if isinstance(ids, list):
-            repeats = len(set(ids)) < len(ids)
+        by_id = _nobody() if isinstance(ids, list) else ids.argsort(kind="stable")
+        if isinstance(ids, list) or isinstance(self.ids, list):
+            numbers = self.numbers_of(ids)
+            repeats = len(set(as_list(ids))) < len(ids)
         else:
-            by_id = ids.argsort(kind="stable")
-            ascending = ids[by_id]
-            repeats = bool((ascending[1:] == ascending[:-1]).any())
+            numbers, repeats = _merge(self.ids, self.by_id, self.numbers, ids, by_id)
         if repeats:
             [(user, _)] = Counter(as_list(ids)).most_common(1)
             raise bad_request(f"users: {user!r} appears more than once")
-        if by_id is None:
-            numbers = self.numbers_of(ids)
-        else:
-            numbers = np.empty(len(ids), np.int64)
-            numbers[by_id] = self.numbers_of(ascending)  # a search in order is much faster
-        new = (numbers < 0).nonzero()[0]
-        numbers[new] = np.arange(self.issued, self.issued + len(new))
-        return Roll(ids, numbers, self.issued + len(new), by_id)
+        return Roll(ids, numbers, _number_the_new(numbers, self.issued), by_id)
 
     def numbers_of(self, ids: Ids) -> Ints:
         """Return the number of each id, or -1."""
-        if self.by_id is not None and len(self.by_id) and isinstance(ids, np.ndarray):
-            rows = find_rows(np.asarray(self.ids)[self.by_id], ids)
-            return np.where(rows < 0, -1, self.numbers[self.by_id][rows])
-        known = dict(zip(as_list(self.ids), self.numbers.tolist(), strict=True))
-        return np.array([known.get(user, -1) for user in as_list(ids)], np.int64)
+        if isinstance(ids, list) or isinstance(self.ids, list):
+            known = dict(zip(as_list(self.ids), self.numbers.tolist(), strict=True))
+            return np.array([known.get(user, -1) for user in as_list(ids)], np.int64)
+        return _merge(self.ids, self.by_id, self.numbers, ids, ids.argsort(kind="stable"))[0]
+
+
+@kernel
+def _merge(
+    known: Ints, known_order: Ints, known_numbers: Ints, ids: Ints, order: Ints
+) -> tuple[Ints, bool]:
+    """Walk both sets of ids in ascending order. Also tell whether one of `ids` repeats."""
+    numbers = np.empty(len(ids), np.int64)
+    repeats = False
+    place = 0
+    for rank in range(len(ids)):
+        user = ids[order[rank]]
+        repeats |= rank > 0 and user == ids[order[rank - 1]]
+        while place < len(known) and known[known_order[place]] < user:
+            place += 1
+        found = place < len(known) and known[known_order[place]] == user
+        numbers[order[rank]] = known_numbers[known_order[place]] if found else -1
+    return numbers, repeats
+
+
+@kernel
+def _number_the_new(numbers: Ints, issued: int) -> int:
+    for row in range(len(numbers)):
+        if numbers[row] < 0:
+            numbers[row] = issued
+            issued += 1
+    return issued

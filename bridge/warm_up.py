@@ -38,15 +38,15 @@ def _rehearse(name: str, parameters: dict[str, Any], interference: str, cap: int
     )
     session = ControlSession(opening, make_policy(name, **parameters))
     rng = np.random.default_rng(0)
-    serving = [0] * (_USERS // 2) + [None] * (_USERS // 2)
+    serving = np.repeat([0, -1], _USERS // 2)
     for seq in range(4):
         step = Step(
             session="",
             seq=seq,
             time_s=seq,
             tick=seq % 2 == 0,
-            users=list(range(seq, seq + _USERS)),
+            users=np.arange(seq, seq + _USERS),
             serving=serving,
             gain_db=rng.normal(-100, 4, (_USERS, _CELLS)),
         )
-        serving = [*session.answer(step)["cells"][1:], None]
+        serving = np.append(session.answer(step)["cells"][1:], -1)

@@ -45,8 +45,9 @@ def _plain(value: Any) -> Any:
 
 def check_size(frames: Sequence[Frame]) -> None:
     """Refuse a message that is past the limits on size."""
-    limits.check("bytes of JSON (use binary frames)", len(frames[0]), limits.HEADER_BYTES)
-    limits.check("bytes in one message", sum(map(len, frames)), limits.MESSAGE_BYTES)
+    if (size := sum(map(len, frames))) > limits.HEADER_BYTES:
+        limits.check("bytes of JSON (use binary frames)", len(frames[0]), limits.HEADER_BYTES)
+        limits.check("bytes in one message", size, limits.MESSAGE_BYTES)
 
 
 def decode(frames: Sequence[Frame]) -> Message:
@@ -87,8 +88,9 @@ def _array(description: Any, frame: Frame) -> tuple[str, np.ndarray]:
         raise bad_request(
             f"{name:.80}: {dtype} of shape {shape} is {expected} bytes, not {len(frame)}"
         )
-    # A copy is aligned and writable, so it fits the kernels that are compiled already.
-    return name, np.frombuffer(frame, _DTYPES[dtype]).reshape(shape).astype(dtype)
+    array = np.ndarray(shape, _DTYPES[dtype], frame)
+    # Only an aligned and writable array fits the kernels that are compiled already.
+    return name, array.astype(dtype, copy=not array.flags.behaved)
 
 
 def _is_shape(shape: Any) -> bool:

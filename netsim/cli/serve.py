@@ -2,7 +2,10 @@
 
 import json
 import logging
+import os
+import queue
 import signal
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -21,6 +24,25 @@ def _as_input_errors() -> Iterator[None]:
         yield
     except ValueError as error:
         raise InputError(str(error)) from None
+
+
+class _LossyLog(logging.Handler):
+    """Logs to standard error, but drops lines rather than let a full pipe stop the server."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._lines: queue.Queue[str] = queue.Queue(1000)
+        threading.Thread(target=self._write, daemon=True).start()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(queue.Full):
+            self._lines.put_nowait(self.format(record))
+
+    def _write(self) -> None:
+        # Not through sys.stderr, whose lock the interpreter needs in order to exit.
+        with suppress(OSError):
+            while True:
+                os.write(2, f"{self._lines.get()}\n".encode(errors="replace"))
 
 
 def serve(
@@ -52,7 +74,7 @@ def serve(
     from bridge import Server
 
     log = logging.getLogger("bridge")
-    log.addHandler(logging.StreamHandler())
+    log.addHandler(_LossyLog())
     log.setLevel(logging.INFO)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with _as_input_errors():
