@@ -32,8 +32,8 @@ def init(
     from netsim.importers.starter import starter_scenario
     from netsim.scenario.overrides import parse_setting
 
-    given = {"sites": [sites], "trace": [*(trace or [])], "gains": [gains], "scenario": [out]}
-    found = {kind: [path for path in paths if path] for kind, paths in given.items()}
+    given = {"sites": sites, "gains": gains, "scenario": out}
+    found = {kind: [path] if path else [] for kind, path in given.items()} | {"trace": trace or []}
     for path in files or []:
         found["scenario" if path.suffix == ".toml" else identify(path, {})[0]].append(path)
     for kind in ("sites", "gains", "scenario"):

@@ -25,6 +25,7 @@ from netsim.engine.size import refuse_if_too_large
 from netsim.engine.state import State
 from netsim.errors import InputError
 from netsim.radio.channel import Channel
+from netsim.radio.measured import open_measured
 from netsim.radio.modelled import ModelledChannel
 from netsim.results.result import Result
 from netsim.results.tables import EVENT_KINDS
@@ -171,6 +172,8 @@ def start_policy(policy: Policy, name: str, world: World) -> None:
 
 
 def _open_world(scenario: Scenario, seed: int) -> tuple[World, Channel]:
+    if scenario.gains:
+        return open_measured(scenario, seed)
     world = build_world(scenario, seed)
     return world, ModelledChannel(world)
 

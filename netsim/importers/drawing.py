@@ -55,7 +55,8 @@ def _draw_paths(axes: Axes, frame: pd.DataFrame) -> None:
     paths = [rows[["x_m", "y_m"]].to_numpy() for _, rows in shown.groupby("user", observed=True)]
     colours = _COLOURS[np.arange(len(paths)) % len(_COLOURS)]
     axes.add_collection(LineCollection(paths, colors=colours, linewidths=0.9, alpha=0.7))
-    axes.scatter(*np.array([path[0] for path in paths]).T, s=14, c=colours, zorder=3)
+    starts = np.array([path[0] for path in paths])
+    axes.scatter(starts[:, 0], starts[:, 1], s=14, c=colours, zorder=3)
     axes.set_title(f"{len(paths):,} of {len(users):,} user(s); a dot is a start", fontsize="medium")
     _as_map(axes)
 

@@ -83,7 +83,7 @@ def _open(source: Source, options: GainOptions) -> tuple[Roles, list[Slot]]:
 
 def _read_slots(table: Table, slots: list[Slot], options: GainOptions) -> tuple[str, pd.DataFrame]:
     """Return the quantity, and a row for each value: its `row` in the table, `slot` and `cell`."""
-    rows, names, values = [], [], []
+    rows, values, names = [], [], list[pa.Array]()
     for slot in slots:
         row, name, value = _read_slot(table, slot)
         rows.append(row)

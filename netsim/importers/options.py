@@ -15,6 +15,7 @@ from netsim.importers.text import MAX_MB, is_text_encoding
 Box = tuple[float, float, float, float]
 Names = str | int | tuple[str | int, ...]
 _PLACE_ROLES = ("x", "y", "longitude", "latitude")
+_EMITTER_ROLES = ("tier", "azimuth", "height", "power", "cap")
 
 
 class TableOptions(Parameters):
@@ -87,8 +88,7 @@ class PlaceOptions(TableOptions):
 class SiteOptions(PlaceOptions):
     """Options of a site list."""
 
-    ROLES = ("id", *_PLACE_ROLES, "tier", "azimuth", "height", "power", "cap")
-    ROLES += ("operator", "technology")
+    ROLES = ("id", *_PLACE_ROLES, *_EMITTER_ROLES, "operator", "technology")
 
     area_deg: Box | None = None
     """Keep the sites within [west, south, east, north]."""

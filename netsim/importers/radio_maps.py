@@ -83,7 +83,7 @@ def to_grid(points: Floats, values: Floats, notes: Notes) -> tuple[Floats, Float
 def _even_axis(axis: Floats, other: Floats) -> Floats | None:
     """Return the evenly spaced axis on which these coordinates lie, with its gaps filled."""
     if len(axis) == 1:
-        return axis[0] + np.diff(other).min() * np.array([-0.5, 0.5])
+        return np.asarray(axis[0] + np.diff(other).min() * np.array([-0.5, 0.5]))
     gaps = np.diff(axis)
     steps = np.round(gaps / gaps.min())
     if np.abs(gaps / gaps.min() - steps).max() > 0.05 or steps.sum() > 3 * len(axis):
@@ -149,7 +149,7 @@ def read_arrays(path: Path, options: GainOptions, projection: Projection | None)
         if "cell_centers" in arrays:
             x, y = np.moveaxis(arrays["cell_centers"][..., :2].astype(float), -1, 0)
         else:
-            x, y = (arrays.get(f"{axis}_m", arrays.get(axis)) for axis in "xy")
+            x, y = (arrays[axis if axis in arrays else f"{axis}_m"] for axis in "xy")
             x, y = np.meshgrid(x, y) if np.ndim(x) == 1 else (x, y)
         x, y = np.asarray(x, float), np.asarray(y, float)
         if values.shape[1:] != x.shape or x.shape != y.shape or not np.isfinite(x + y).all():
@@ -160,7 +160,7 @@ def read_arrays(path: Path, options: GainOptions, projection: Projection | None)
         )
         if len(cells) != values.shape[1] or not cells["cell"].is_unique:
             raise ValueError
-    except (ValueError, TypeError, IndexError):
+    except (ValueError, TypeError, LookupError):
         raise notes.error(
             f"{name} has the shape {arrays[name].shape}, but must be cells x rows x columns, "
             "beside x_m (columns) and y_m (rows) or cell_centers, and any names in cells distinct"

@@ -38,7 +38,9 @@ def read_recorded(path: Path, options: GainOptions) -> Measurements:
     if len(set(cell_names)) < len(cell_names):  # such as 1 and "1"
         cell_names = np.array([repr(name) for name in step.cell_ids], object)
     numbers = np.array(sorted(names))
-    users = pd.Categorical.from_codes(numbers.searchsorted(user), as_names(map(names.get, numbers)))
+    users = pd.Categorical.from_codes(
+        numbers.searchsorted(user), as_names(names[n] for n in numbers)
+    )
     cells = pd.Categorical.from_codes(cell, cell_names)
     frame = pd.DataFrame({"time_s": time_s, "user": users, "cell": cells, "gain_db": gain_db})
     served = pd.DataFrame(np.hstack(serving).T, columns=["user", "cell"]).query("cell >= 0")

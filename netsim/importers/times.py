@@ -26,6 +26,7 @@ _SPREADSHEET_DAYS = (36_526, 55_000)  # 2000 to 2050
 _CLOCK = r"^\d{1,3}:\d\d(:\d\d)?([.,:]\d+)?\s*([aApP][mM])?$"
 _YEAR_LAST = r"^(\d{1,2})([./-])(\d{1,2})[./-](\d{4}|\d\d)\b,?"
 _COMPACT = r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d[0-5]\d$"
+_SPELLED = rf"\d[:/]\d|\d-\w+-\d|\d\.\d+\.\d{{4}}|^\d{{4}}\.\d+\.|\dT\d|{_COMPACT}"
 
 
 def read_times(roles: Roles, options: TimedOptions) -> Floats:
@@ -39,9 +40,7 @@ def read_times(roles: Roles, options: TimedOptions) -> Floats:
     sample = [value for value in text.filter(given)[:200].to_pylist() if re.search(r"\d", value)]
     if not sample:
         raise table.notes.error(f"{table.names[column]!r} holds no times; set columns.time")
-    spelled = sum(bool(re.search(rf"\d[:/]\d|\d-\w+-\d|\d\.\d+\.\d{{4}}|\dT\d|{_COMPACT}", value))
-                  for value in sample)  # fmt: skip
-    if spelled * 2 < len(sample):
+    if sum(bool(re.search(_SPELLED, value)) for value in sample) * 2 < len(sample):
         roles.columns.pop("date", None)
         unit = options.time_unit or _heading_unit(roles)
         return _from_numbers(table.numbers(column, unit or "s"), unit, table.notes)
@@ -59,12 +58,8 @@ def read_times(roles: Roles, options: TimedOptions) -> Floats:
         seconds = _pass_midnight(_clock_seconds(values, table.notes), table.notes)
     table.refuse(column, np.isnan(seconds), "a time")
     table.notes.guess("timestamps, counted from the earliest")
-    return from_earliest(seconds)
-
-
-def from_earliest(seconds: Floats) -> Floats:
     # A double holds today's Unix time to a quarter of a microsecond.
-    return np.round(seconds - np.fmin.reduce(seconds, initial=np.inf), 6)
+    return np.asarray(np.round(seconds - np.fmin.reduce(seconds, initial=np.inf), 6))
 
 
 def parse_timestamps(values: pd.Series, day_first: bool | None, notes: Notes) -> Floats:

@@ -52,7 +52,8 @@ class ReplayChannel(_FileChannel):
             segments[name].to_numpy()
             for name in ("user", "cell", "start_s", "end_s", "value", "slope")
         )
-        self._time_s, self._begun, self._live = -np.inf, 0, np.empty(0, np.int64)
+        self._time_s, self._begun = -np.inf, 0
+        self._live: Ints = np.empty(0, np.int64)
 
     def traits(self, users: Sequence[User]) -> Floats:
         return np.array([self._codes[user.name] for user in users], float).reshape(-1, 1)

@@ -17,7 +17,7 @@ from netsim.scenario.model import Scenario
 from netsim.scenario.network import Tier, changed_keys
 from netsim.scenario.users import Group
 from netsim.world.inputs import load_inputs
-from netsim.world.regions import Polygon
+from netsim.world.regions import Points, Polygon
 from netsim.world.traffic import ModelledGroup, User, trace_users
 from netsim.world.world import World
 
@@ -27,6 +27,14 @@ NOMINAL_POWER_DBM = 46.0
 _CELL_COLUMNS = ["x_m", "y_m", "height_m", "azimuth_deg", "power_dbm", "cap"]
 _TIER_KEYS_IN_USE = {"power_dbm", "cap", "carrier_ghz", "bandwidth_mhz", "blank_ratio"}
 _UNUSED_RADIO_KEYS = {"shadowing_correlation", "fading_branches", "neighbour_sites"}
+_NOWHERE = complex(1e12, 1e12)
+
+
+class _Surveyed(Polygon):
+    """Users without positions stand at one finite point, which results show as unknown."""
+
+    def wrap(self, points: Points) -> Points:
+        return np.where(points == _NOWHERE, complex(np.nan, np.nan), points)
 
 
 def build_measured_world(scenario: Scenario, seed: int) -> tuple[World, Measurements | RadioMap]:
@@ -46,9 +54,10 @@ def build_measured_world(scenario: Scenario, seed: int) -> tuple[World, Measurem
         if scenario.users:
             raise gains.notes.error("says who the users are, so remove [users] from the scenario")
         trace = _presence(gains, scenario)
-        region = Polygon.box(*_box_around(pd.concat([trace, cells])))
+        surveyed = _Surveyed(_corners_around(pd.concat([trace, cells])))
+        trace = trace.fillna({"x_m": _NOWHERE.real, "y_m": _NOWHERE.imag})
         groups = [partial(trace_users, GROUP, Group(count=0), trace, seed)]
-        return World(scenario, seed, region, cells, groups, [trace]), gains
+        return World(scenario, seed, surveyed, cells, groups, [trace]), gains
     if not scenario.users:
         raise gains.notes.error("is a radio map and has no users; add [users.NAME] to the scenario")
     for name, group in scenario.users.items():
@@ -142,8 +151,8 @@ def _presence(gains: Measurements, scenario: Scenario) -> pd.DataFrame:
     lasting = spans[spans["max"] > spans["min"].clip(lower=0)]
     if lasting.empty or lasting["min"].min() >= scenario.duration_s:
         raise gains.notes.error(
-            f"no user is measured twice within the run, as its times go from {spans['min'].min():g} "
-            f"to {spans['max'].max():g} s; set gains.read.start_s, or for one instant use netsim solve"
+            f"no user is measured twice within the run; its times are {spans['min'].min():g} to "
+            f"{spans['max'].max():g} s. Set gains.read.start_s, or use netsim solve for one instant"
         )
     if once := (spans["max"] == spans["min"]).sum():
         _warn(f"{gains.notes.path}: skipped {once:,} user(s) with only one measurement")
@@ -161,9 +170,7 @@ def _presence(gains: Measurements, scenario: Scenario) -> pd.DataFrame:
     return cut_at_zero(trace, gains.notes)
 
 
-def _box_around(places: pd.DataFrame) -> tuple[float, float, float, float]:
-    low, high = (
-        places[["x_m", "y_m"]].min().fillna(0) - 1,
-        places[["x_m", "y_m"]].max().fillna(0) + 1,
-    )
-    return low["x_m"], low["y_m"], high["x_m"], high["y_m"]
+def _corners_around(places: pd.DataFrame) -> list[complex]:
+    x0, y0 = places[["x_m", "y_m"]].min().fillna(0) - 1
+    x1, y1 = places[["x_m", "y_m"]].max().fillna(0) + 1
+    return [complex(x0, y0), complex(x1, y0), complex(x1, y1), complex(x0, y1)]
