@@ -12,6 +12,7 @@ from ceas.network import NO_CAP, Network, Reports
 from ceas.policies import market, silence
 from ceas.policies.base import BuiltIn
 from ceas.policies.choices import Choices, find_choices
+from ceas.policies.forecast import Forecast
 from ceas.policies.move_limit import best_movers
 from ceas.policy import Orders
 from ceas.problem import Problem
@@ -35,6 +36,8 @@ class Controller(BuiltIn):
         """Let the cells answer every report on the prices. False is a purely periodic controller."""
         admit_by_price: bool = True
         """Admit an arrival where its utility less the price is highest, not to the strongest cell."""
+        forecast_s: float = Field(0.4, ge=0, le=10)
+        """How far ahead to forecast each link from its reports. With 0 they are taken as they are."""
         max_moves: int | None = Field(None, ge=0)
         """Most handovers ordered from one tick to the next. The most valuable go first."""
         entry_floor_db: float = Field(-3.0, ge=-200, le=100)
@@ -57,6 +60,7 @@ class Controller(BuiltIn):
             keywords["utility"], keywords.get("alpha"), None, keywords.get("demands_mbps"), 1
         )
         self._plain_log = self._utility.alpha == 1 and self._utility.demands_mbps is None
+        self._forecast = Forecast(self.parameters.forecast_s)
         self._last: tuple[Ints, Solution] | None = None
         self._moves_left = self._most_moves()
         self._reset_cells(len(network.caps))
@@ -106,7 +110,8 @@ class Controller(BuiltIn):
     def _as_expected(self, reports: Reports) -> Reports:
         """Return the reports as the controller acts on them."""
         self._follow_cells(reports)
-        return replace(reports, movable=self.free_to_move(reports))
+        gain_db = self._forecast.gain_db(reports) if self.parameters.forecast_s else reports.gain_db
+        return replace(reports, gain_db=gain_db, movable=self.free_to_move(reports))
 
     def _plan(self, reports: Reports) -> tuple[Problem, Solution, Bools]:
         """Return the tick's problem, its solution, and the cells taken to interfere."""
