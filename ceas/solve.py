@@ -11,7 +11,16 @@ from ceas.problem import Problem
 from ceas.solution import Solution, WarmStart
 from ceas.solvers.method import Answer
 
-METHODS = ("ceas", "exact", "max-sinr", "dual", "ceas-paper", "exhaustive", "local-search", "annealing")
+METHODS = (
+    "ceas",
+    "exact",
+    "max-sinr",
+    "dual",
+    "ceas-paper",
+    "exhaustive",
+    "local-search",
+    "annealing",
+)
 
 
 def solve(

@@ -9,7 +9,7 @@ from pydantic import Field
 from ceas.arrays import Ints
 from ceas.parameters import Parameters
 from ceas.problem import Problem
-from ceas.solvers.compiling import search_kernel
+from ceas.solvers.compiling import ZERO, search_kernel
 from ceas.solvers.ledger import Ledger, apply_move, gain_of, make_ledger, uniform
 from ceas.solvers.max_sinr import seat_by_strength
 from ceas.solvers.method import Answer
@@ -72,15 +72,17 @@ def _anneal(
         held = users[links[index]["user"]]["link"]
         if index == held:
             continue
-        moves[0], count = index, 1
+        moves[0], count = index, ZERO + 1
         target = cells[links[index]["cell"]]
-        if target["load"] >= target["cap"] or (target["load"] and uniform(ledger.model) < swap_share):
+        if target["load"] >= target["cap"] or (
+            target["load"] and uniform(ledger.model) < swap_share
+        ):
             partner = target["first"]
             for _ in range(int(uniform(ledger.model) * target["load"])):
                 partner = users[partner]["after"]
             for back in range(users[partner]["start"], users[partner]["end"]):
                 if links[back]["cell"] == links[held]["cell"]:
-                    moves[1], count = back, 2
+                    moves[1], count = back, ZERO + 2
             if count == 1 and target["load"] >= target["cap"]:
                 continue
         gain = gain_of(ledger, moves, count) / temperature

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Floats, Ints
-from ceas.solvers.compiling import search_kernel, search_step
-from ceas.solvers.ledger import LEAST_GAIN, Ledger, Records, apply_move, gain_of, record, uniform
+from ceas.solvers.compiling import ZERO, Records, record, search_kernel, search_step
+from ceas.solvers.ledger import LEAST_GAIN, Ledger, apply_move, gain_of, uniform
 
 _SETTINGS = record("samples elites refits block_count", "smoothing")
 # `regret` is the least that a user loses by moving alone, and `block` the last block it was in.
@@ -65,7 +65,7 @@ def appraise(ledger: Ledger, search: Search) -> None:
     for user in range(len(ledger.users)):
         search.users[user]["block"], search.users[user]["regret"] = 0, np.inf
         if ledger.users[user]["link"] >= 0:
-            _list_options(ledger, search, user, np.int64(0))
+            _list_options(ledger, search, user, ZERO)
 
 
 @search_kernel
@@ -88,7 +88,7 @@ def _cross_entropy(ledger: Ledger, search: Search, size: int) -> None:
     for refit in range(settings["refits"]):
         for sample in range(settings["samples"]):
             for row in range(size):
-                draws[sample, row] = _draw(ledger, search, row, np.int64(-1))
+                draws[sample, row] = _draw(ledger, search, row, ZERO - 1)
                 if refit == sample == 0:
                     draws[sample, row] = row == 0  # the move that the block was built around
             fits = not crowded or _make_room(ledger, search, size, sample)
@@ -117,7 +117,7 @@ def _draw(ledger: Ledger, search: Search, row: int, barred: int) -> int:
 @search_step
 def _score(ledger: Ledger, search: Search, size: int, sample: int) -> float:
     """Return a sample's gain. One that changes nothing teaches nothing, so it ranks last."""
-    count = 0
+    count = ZERO
     for row in range(size):
         search.moves[count] = search.options[row, search.draws[sample, row]]["link"]
         count += search.moves[count] != search.options[row, 0]["link"]
@@ -178,7 +178,7 @@ def _may_overflow(ledger: Ledger, search: Search, size: int) -> bool:
 @search_step
 def _make_room(ledger: Ledger, search: Search, size: int, sample: int) -> bool:
     """Let users in overfull cells draw again, a bounded number of times. Say if all then fit."""
-    cells, draws, held = ledger.cells, search.draws, np.int64(0)
+    cells, draws, held = ledger.cells, search.draws, ZERO
     for row in range(size):
         cells[_cell_of(ledger, search, row, draws[sample, row])]["load_change"] += 1
         cells[_cell_of(ledger, search, row, held)]["load_change"] -= 1
@@ -209,7 +209,7 @@ def _list_options(ledger: Ledger, search: Search, user: int, row: int) -> None:
         if index == held:
             continue
         search.moves[0] = index
-        gain, at = gain_of(ledger, search.moves, np.int64(1)), ledger.links[index]["cell"]
+        gain, at = gain_of(ledger, search.moves, ZERO + 1), ledger.links[index]["cell"]
         if gain <= 0 or ledger.cells[at]["load"] >= ledger.cells[at]["cap"]:
             # As one step in a chain, the move frees one scarce place and takes another.
             gain += search.shadows[ledger.links[held]["cell"]] - search.shadows[at]
@@ -227,7 +227,7 @@ def _gather_block(ledger: Ledger, search: Search, user: int) -> int:
     """Follow cheap moves from cell to cell, taking a contested user from each. Return how many."""
     settings, model = search.settings[0], ledger.model
     settings["block_count"] += 1
-    size = misses = 0
+    size = misses = ZERO
     while size < len(search.options) and misses < _MOST_MISSES:
         row, option = size, 1
         if user >= 0:

@@ -19,13 +19,16 @@ from ceas.solvers.seating import make_seating
 
 # Temperatures and regrets are in units of utility; see `worth.utility_unit`.
 _HOT, _COOL = 1.0, 0.03
-_WARM_TEMPERATURES = (0.08, 0.05, 0.03)
+_WARM_TEMPERATURES = [0.08, 0.05, _COOL]
+# Shadow prices move in steps of the temperature, so full cells need more and warmer rounds.
+_WARM_FULL_TEMPERATURES = np.geomspace(0.25, _COOL, 10).tolist()
 _CONTESTED_REGRET, _WARM_CONTESTED_REGRET = 0.3, 0.03
 # A warm start is dropped if its first round moves more than this share of the users.
 _MOST_WARM_CHANGE = 0.25
 # Sweeps end when one gains less than this for each user.
 _LEAST_SWEEP_GAIN = 1e-5
 _MOST_SWEEPS = 8
+_LEAST_START_GAIN = 5e-5
 # Up to this many users, a cold solve costs little and searches much harder.
 _FEW_USERS = 16
 _USERS_PER_LOOK = 256
@@ -35,7 +38,7 @@ class Options(Parameters):
     """The defaults need no tuning."""
 
     iterations: int | None = Field(None, ge=0)
-    """Starts to search from. By default 1 if warm or for the plain log, and else 4 to 32."""
+    """Starts to search from. By default 1 if warm, and else 2 to 32 by size and utility."""
     time_limit_s: float | None = Field(None, ge=0)
     """Wall time after which the best association so far is returned."""
     price_rounds: int = Field(30, ge=0)
@@ -74,14 +77,23 @@ def solve(problem: Problem, options: Options, seed: int, warm: WarmStart | None 
         run.combine()
         run.sweep_while_it_gains()
         history.append(run.ledger.total)
+        if options.iterations is None and problem.is_plain_log and _has_settled(history, problem):
+            break
     return run.answer(np.array(history))
 
 
 def _cold_iterations(problem: Problem) -> int:
-    few = problem.user_count <= _FEW_USERS
-    if problem.is_plain_log:
-        return 6 if few else 3 if problem.user_count <= 100 else 1
-    return 32 if few else min(max(400_000 // (len(problem.links.cells) + 1), 4), 16)
+    if problem.user_count <= _FEW_USERS:
+        return 32
+    return min(max(400_000 // (len(problem.links.cells) + 1), 4), 16)
+
+
+def _has_settled(history: list[float], problem: Problem) -> bool:
+    """Whether the latest starts found next to nothing: one, or more where they cost little."""
+    patience = 4 if problem.user_count <= 200 else 1
+    if len(history) < patience + 2:
+        return False
+    return history[-1] - history[-1 - patience] < _LEAST_START_GAIN * problem.user_count
 
 
 class _Run:
@@ -135,7 +147,9 @@ class _Run:
         wishes = ledger.chosen
         if self.is_warm and iteration == 0:
             market = prices.make_market(ledger, search.distribution, search.shadows)
-            change = self._cool(market, _WARM_TEMPERATURES, wishes)
+            full = (ledger.cells["load"] >= np.maximum(self.seating.caps, 1)).any()
+            temperatures = _WARM_FULL_TEMPERATURES if full else _WARM_TEMPERATURES
+            change = self._cool(market, temperatures, wishes)
             self.is_warm = change <= _MOST_WARM_CHANGE * len(wishes) + 1
         if not self.is_warm or iteration > 0:
             market = prices.make_market(ledger, np.zeros_like(search.distribution), 0.0)
@@ -175,7 +189,10 @@ class _Run:
             return
         blocks.appraise(self.ledger, self.search)
         regrets = self.search.users["regret"]
-        most_regret = _WARM_CONTESTED_REGRET if self.is_warm else _CONTESTED_REGRET
+        most_regret = _WARM_CONTESTED_REGRET
+        if not self.is_warm:
+            # A move alone looks worse by about 1 / load than it does as one step of a chain.
+            most_regret = _CONTESTED_REGRET + 2 * self.problem.cell_count / len(regrets)
         contested = (regrets < most_regret * self.ledger.unit).nonzero()[0]
         few = len(regrets) <= _FEW_USERS and not self.is_warm
         if few:
@@ -191,7 +208,7 @@ class _Run:
 
     def sweep_while_it_gains(self) -> None:
         least_gain = _LEAST_SWEEP_GAIN * self.ledger.unit * self.problem.user_count
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(1 if self.is_warm else _MOST_SWEEPS):
             before = self.ledger.total
             self.sweep()
             if self.ledger.total - before < least_gain:

@@ -8,8 +8,9 @@ chain of moves. Cell prices are the potentials that keep every step's cost from 
 import numpy as np
 
 from ceas.arrays import Floats, Ints
-from ceas.jit import inline_kernel, kernel
 from ceas.problem import Problem
+from ceas.solvers.chains import Room, empty_room, shift_chain
+from ceas.solvers.compiling import Records, search_kernel, search_step
 from ceas.solvers.method import Answer, NoOptions, log_gains, log_place_costs
 from ceas.solvers.seating import make_seating
 
@@ -24,109 +25,86 @@ def solve(problem: Problem, options: Options, seed: int) -> Answer:
             "use 'ceas', or 'exhaustive' for a tiny problem"
         )
     seating = make_seating(problem, problem.current, greedy=True)
-    links = seating.links
-    gains = log_gains(problem, seating)
-    place_costs = log_place_costs(problem.user_count)
-    chosen, prices = _shortest_chains(
-        links.starts, links.cells, gains, seating.caps, place_costs, problem.cell_count
-    )
-    return Answer(seating.cells_of(chosen), prices)
+    room, prices = empty_room(seating.links, seating.caps), np.zeros(len(seating.caps))
+    gains, place_costs = log_gains(problem, seating), log_place_costs(problem.user_count)
+    heap, reached = np.empty((2, len(prices)), np.int64)
+    _add_users(room, gains, place_costs, problem.cell_count, prices, heap, reached)
+    return Answer(seating.cells_of(room.chosen), prices)
 
 
-@kernel
-def _shortest_chains(
-    starts: Ints, cells: Ints, gains: Floats, caps: Ints, place_costs: Floats, real_cells: int
-) -> tuple[Ints, Floats]:
-    user_count, cell_count = len(starts) - 1, len(caps)
-    chosen = np.empty(user_count, np.int64)
-    prices = np.zeros(cell_count, np.float64)
-    loads = np.zeros(cell_count, np.int64)
-    # Each cell's users lie side by side in `seated`, from `offsets[cell]`.
-    offsets = np.zeros(cell_count + 1, np.int64)
-    for cell in cells:
-        offsets[cell + 1] += 1
-    for cell in range(cell_count):
-        offsets[cell + 1] = offsets[cell] + min(offsets[cell + 1], caps[cell])
-    seated = np.empty(offsets[cell_count], np.int64)
-    search = np.zeros((5, cell_count), np.int64)
-    by_link, by_seat, reached, heap, heap_place = (
-        search[0],
-        search[1],
-        search[2],
-        search[3],
-        search[4],
-    )
-    distance = np.empty(cell_count, np.float64)
-    distance[:] = np.inf
-
-    for user in range(user_count):
-        chosen[user] = -1
-        if starts[user] == starts[user + 1]:
-            continue
-        # Dijkstra's search over cells. `cell` -1 is the new user itself.
-        end, end_distance, cell, heap_size, reached_count = -1, np.inf, -1, 0, 0
+@search_kernel
+def _add_users(
+    room: Room,
+    gains: Floats,
+    place_costs: Floats,
+    real_cells: int,
+    prices: Floats,
+    heap: Ints,
+    reached: Ints,
+) -> None:
+    """Add each user by Dijkstra's search over cells. Places in a waiting room cost nothing."""
+    for user in range(len(room.chosen)):
+        end, end_distance = -1, np.inf
+        heap_size = reached_count = 0
+        # Seat -1 is the new user.
+        seat, last_seat, distance_here, price_here = -1, -1, -np.inf, 0.0
         while True:
-            seats = (-1, 0) if cell < 0 else (offsets[cell], offsets[cell] + loads[cell])
-            for seat in range(seats[0], seats[1]):
-                mover = user if cell < 0 else seated[seat]
-                floor = -np.inf if cell < 0 else distance[cell]
-                base = 0.0 if cell < 0 else floor + gains[chosen[mover]] - prices[cell]
-                for link in range(starts[mover], starts[mover + 1]):
-                    target = cells[link]
-                    total = max(base + prices[target] - gains[link], floor)
-                    if total >= end_distance or total >= distance[target]:
-                        continue
-                    if distance[target] == np.inf:
-                        reached[reached_count], heap_place[target] = target, heap_size
-                        reached_count += 1
-                        heap_size += 1
-                    distance[target], by_link[target], by_seat[target] = total, link, seat
-                    _sift_up(heap, heap_place, distance, target)
-                    if loads[target] < caps[target]:
-                        cost = place_costs[loads[target]] if target < real_cells else 0.0
-                        total += max(cost - prices[target], 0.0)
-                        if total < end_distance:
-                            end, end_distance = target, total
-            if heap_size == 0 or distance[heap[0]] >= end_distance:
+            mover = user if seat < 0 else room.seats[seat]
+            base = 0.0 if seat < 0 else distance_here + gains[room.chosen[mover]] - price_here
+            for link in range(room.starts[mover], room.starts[mover + 1]):
+                at = room.link_cells[link]
+                cell, distance = room.cells[at], max(base + prices[at] - gains[link], distance_here)
+                if distance >= end_distance or distance >= cell["distance"]:
+                    continue
+                if cell["distance"] == np.inf:
+                    reached[reached_count], cell["queued"] = at, heap_size
+                    reached_count, heap_size = reached_count + 1, heap_size + 1
+                cell["distance"], cell["by_link"], cell["by_seat"] = distance, link, seat
+                _sift_up(heap, room.cells, at)
+                if cell["load"] < cell["cap"]:
+                    cost = place_costs[cell["load"]] if at < real_cells else 0.0
+                    distance += max(cost - prices[at], 0.0)
+                    if distance < end_distance:
+                        end, end_distance = at, distance
+            seat += 1
+            while seat > last_seat and heap_size and room.cells[heap[0]]["distance"] < end_distance:
+                cell = room.cells[heap[0]]
+                seat, last_seat = cell["first_seat"], cell["first_seat"] + cell["load"] - 1
+                distance_here, price_here = cell["distance"], prices[heap[0]]
+                heap_size -= 1
+                _sift_down(heap, room.cells, heap_size)
+            if seat > last_seat:
                 break
-            cell = heap[0]
-            heap_size -= 1
-            _sift_down(heap, heap_place, distance, heap_size)
 
-        for cell in reached[:reached_count]:
-            prices[cell] += max(end_distance - distance[cell], 0.0)
-            distance[cell] = np.inf
-        free_seat = offsets[end] + loads[end]
-        loads[end] += 1
-        while free_seat >= 0:
-            mover = user if by_seat[end] < 0 else seated[by_seat[end]]
-            seated[free_seat] = mover
-            link, free_seat = by_link[end], by_seat[end]
-            end = cells[chosen[mover]]
-            chosen[mover] = link
-    return chosen, prices
+        for number in range(reached_count):
+            cell = room.cells[reached[number]]
+            prices[reached[number]] += max(end_distance - cell["distance"], 0.0)
+            cell["distance"] = np.inf
+        if end >= 0:
+            shift_chain(room, user, end)
 
 
-@inline_kernel
-def _sift_up(heap: Ints, heap_place: Ints, keys: Floats, item: int) -> None:
-    place = heap_place[item]
-    while place > 0 and keys[heap[(place - 1) // 2]] > keys[item]:
-        heap[place] = heap[(place - 1) // 2]
-        heap_place[heap[place]] = place
-        place = (place - 1) // 2
-    heap[place], heap_place[item] = item, place
+@search_step
+def _sift_up(heap: Ints, cells: Records, item: int) -> None:
+    """Restore the heap after a cell's distance fell. `queued` is a cell's place in the heap."""
+    place = cells[item]["queued"]
+    while place > 0 and cells[heap[(place - 1) >> 1]]["distance"] > cells[item]["distance"]:
+        heap[place] = heap[(place - 1) >> 1]
+        cells[heap[place]]["queued"] = place
+        place = (place - 1) >> 1
+    heap[place], cells[item]["queued"] = item, place
 
 
-@inline_kernel
-def _sift_down(heap: Ints, heap_place: Ints, keys: Floats, size: int) -> None:
+@search_step
+def _sift_down(heap: Ints, cells: Records, size: int) -> None:
     """Replace the top by the item just past the new `size`."""
     item, place = heap[size], 0
     while 2 * place + 1 < size:
         child = 2 * place + 1
-        if child + 1 < size and keys[heap[child + 1]] < keys[heap[child]]:
+        if child + 1 < size and cells[heap[child + 1]]["distance"] < cells[heap[child]]["distance"]:
             child += 1
-        if keys[heap[child]] >= keys[item]:
+        if cells[heap[child]]["distance"] >= cells[item]["distance"]:
             break
-        heap[place], heap_place[heap[child]] = heap[child], place
+        heap[place], cells[heap[child]]["queued"] = heap[child], place
         place = child
-    heap[place], heap_place[item] = item, place
+    heap[place], cells[item]["queued"] = item, place

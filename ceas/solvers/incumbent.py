@@ -49,7 +49,10 @@ def _take_gains(ledger: Ledger, chosen: Ints, values: Floats, parents: Ints, gai
     for at in range(len(cells)):
         gains[_region_of(parents, at)] += cells[at]["value"] + cells[at]["fixed"] - values[at]
     for user in range(len(users)):
-        if chosen[user] >= 0 and gains[_region_of(parents, links[chosen[user]]["cell"])] > least_gain:
+        if (
+            chosen[user] >= 0
+            and gains[_region_of(parents, links[chosen[user]]["cell"])] > least_gain
+        ):
             chosen[user] = users[user]["link"]
     for at in range(len(cells)):
         if gains[_region_of(parents, at)] > least_gain:

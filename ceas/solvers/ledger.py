@@ -5,32 +5,16 @@ would take.
 """
 
 import math
-import zlib
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ceas.arrays import Floats, Ints
 from ceas.problem import Problem
 from ceas.solvers import worth
-from ceas.solvers.compiling import search_kernel, search_step
+from ceas.solvers.compiling import Records, record, search_kernel, search_step
 from ceas.solvers.seating import Seating
 from ceas.solvers.worth import BY_LOAD, CAPPED, SEPARABLE, THRESHOLD
-
-Records = NDArray[Any]
-
-# Numba's cache notices edits to a kernel's own file only. With this checksum in the name of a
-# field, an edit here changes the signature of every kernel that takes a ledger.
-_CHECKSUM = zlib.crc32(Path(__file__).read_bytes() + Path(worth.__file__).read_bytes())
-
-
-def record(integers: str, floats: str) -> np.dtype[Any]:
-    """Return a record type with the named fields."""
-    fields = [(name, "i8") for name in integers.split()] + [(name, "f8") for name in floats.split()]
-    return np.dtype(fields, align=True)
-
 
 # `fixed` is the part of a link's value that no load changes, such as a handover cost saved.
 _LINK = record("user cell", "rate scale offset limit fixed")
@@ -40,7 +24,7 @@ _CELL = record(
     "load cap first pending load_change",
     "per_backhaul scale rate fixed value scale_change rate_change new_share",
 )
-_MODEL = record(f"form random source_{_CHECKSUM}", "alpha unit total")
+_MODEL = record("form random", "alpha unit total", (__file__, worth.__file__))
 
 # A cell's value is remembered at loads this far from its own.
 _REMEMBERED = 3
@@ -78,7 +62,9 @@ class Ledger(NamedTuple):
         return float(self.model["unit"][0])
 
 
-def make_ledger(problem: Problem, seating: Seating, seed: int, preferred: Ints | None = None) -> Ledger:
+def make_ledger(
+    problem: Problem, seating: Seating, seed: int, preferred: Ints | None = None
+) -> Ledger:
     """Return a ledger that holds the seating's association.
 
     Ties go to a user's current cell, and then to its `preferred` link.
@@ -102,7 +88,13 @@ def make_ledger(problem: Problem, seating: Seating, seed: int, preferred: Ints |
     alpha = 1.0 if problem.utility.alpha is None else problem.utility.alpha
     loads = np.maximum(np.arange(problem.user_count + 2.0), 1)
     shapes = -np.log(loads) if alpha == 1 else loads ** (alpha - 1)
-    model = np.array([(form.form, hash(seed), 0, alpha, unit, 0.0)], _MODEL)
+    model = np.zeros(1, _MODEL)
+    model["form"], model["random"], model["alpha"], model["unit"] = (
+        form.form,
+        hash(seed),
+        alpha,
+        unit,
+    )
     remembered = np.empty((len(cells), 2 * _REMEMBERED + 1))
     ledger = Ledger(model, links, users, cells, shapes, form.table, remembered)
     reset(ledger, seating.chosen)

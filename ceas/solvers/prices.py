@@ -13,13 +13,14 @@ import numpy as np
 from ceas.arrays import Floats, Ints
 from ceas.problem import Links
 from ceas.solution import Memory
-from ceas.solvers.compiling import search_kernel, search_step
-from ceas.solvers.ledger import Ledger, Records, link_worth, members_worth, record, shape
+from ceas.solvers.compiling import Records, record, search_kernel, search_step
+from ceas.solvers.ledger import Ledger, link_worth, members_worth, shape
 from ceas.solvers.worth import SEPARABLE
 
-# `first` and `next` chain the links to one cell.
-_LINK = record("next", "probability score odds")
-_CELL = record("first", "load scale rate shadow lean")
+# `first` and `next` chain the links to one cell. `spread` is the variance of its load, and `lean`
+# a bonus in temperatures.
+_LINK = record("next", "probability before score odds")
+_CELL = record("first", "load scale rate shadow lean spread pace excess")
 _USER = record("", "lead")
 _POINT = record("share", "worth")
 
@@ -30,8 +31,11 @@ _NEGLIGIBLE = 7.0
 # In temperatures: a user whose best link leads by this much need not be asked in every round.
 SETTLED = 7.0
 # In temperatures for each user over the cap: the shadow price's rise at once, and per round.
-_CAP_STIFFNESS = 1.0
-_SHADOW_STEP = 0.7
+_CAP_STIFFNESS, _SHADOW_STEP = 1.5, 1.2
+# The step grows while a cell stays on one side of its cap, and shrinks when it crosses.
+_SPEED_UP, _SLOW_DOWN, _MOST_PACE = 1.35, 0.3, 30.0
+# How much of its own demand a user counts against a cap. With none, early choices set hard.
+_OWN_DEMAND = 0.6
 
 
 class Market(NamedTuple):
@@ -59,12 +63,20 @@ def make_market(ledger: Ledger, probabilities: Floats, shadows: Floats | float) 
 def inherit(memory: Memory, rows: Ints, links: Links, distribution: Floats) -> None:
     """Copy the probability of every pair of user and cell that the earlier problem had too."""
     old = memory.links
-    _inherit(old.starts, old.cells, memory.distribution, rows, links.users, links.cells, distribution)
+    _inherit(
+        old.starts, old.cells, memory.distribution, rows, links.users, links.cells, distribution
+    )
 
 
 @search_kernel
 def _inherit(
-    old_starts: Ints, old_cells: Ints, old: Floats, rows: Ints, users: Ints, cells: Ints, new: Floats
+    old_starts: Ints,
+    old_cells: Ints,
+    old: Floats,
+    rows: Ints,
+    users: Ints,
+    cells: Ints,
+    new: Floats,
 ) -> None:
     for index in range(len(new)):
         row = rows[users[index]]
@@ -104,9 +116,10 @@ def _set_probability(ledger: Ledger, market: Market, index: int, probability: fl
     change = probability - market.links[index]["probability"]
     if change == 0:
         return
-    market.links[index]["probability"] = probability
     link = ledger.links[index]
     cell = market.cells[link["cell"]]
+    cell["spread"] += change * (1 - probability - market.links[index]["probability"])
+    market.links[index]["probability"] = probability
     cell["load"] += change
     cell["scale"] += change * link["scale"]
     cell["rate"] += change * link["rate"]
@@ -143,6 +156,14 @@ def _curve(ledger: Ledger, market: Market, at: int, share: float) -> float:
 
 
 @search_step
+def _shadow_after(market: Market, at: int, rise: float) -> float:
+    # The more undecided users a cell has, the less its price must move to shed one.
+    cell = market.cells[at]
+    shadow: float = max(cell["shadow"] + rise / (1 + 0.7 * cell["spread"]), 0.0)
+    return shadow
+
+
+@search_step
 def _score(ledger: Ledger, market: Market, index: int, temperature: float) -> float:
     """Return what this link would add to the market, which must be without the link's user."""
     link = ledger.links[index]
@@ -164,20 +185,27 @@ def _score(ledger: Ledger, market: Market, index: int, temperature: float) -> fl
         own = link_worth(ledger, index, whole)
         own += (share - whole) * (link_worth(ledger, index, whole + 1) - own)
         harm = _curve(ledger, market, at, before) - _curve(ledger, market, at, after)
-    excess = cell["load"] + 0.5 - limits["cap"]
-    shadow = max(cell["shadow"] + _CAP_STIFFNESS * temperature * excess, 0.0)
+    excess = (
+        cell["load"] + 0.5 + _OWN_DEMAND * (market.links[index]["before"] - 0.5) - limits["cap"]
+    )
+    shadow = _shadow_after(market, at, _CAP_STIFFNESS * temperature * excess)
     score: float = link["fixed"] + own - harm - shadow + cell["lean"] * temperature
     return score
 
 
 @search_kernel
 def trade(
-    ledger: Ledger, market: Market, temperature: float, settled_lead: float, firm: bool, wishes: Ints
+    ledger: Ledger,
+    market: Market,
+    temperature: float,
+    settled_lead: float,
+    firm: bool,
+    wishes: Ints,
 ) -> float:
     """Run one round, and return how many users' worth of probability moved.
 
     Users whose best link led by more than `settled_lead` are passed over. `wishes` receives the
-    best link of the others.
+    best link of the others. With `firm`, that link gets all of a user's probability.
     """
     moved = 0.0
     for user in range(len(ledger.users)):
@@ -187,14 +215,14 @@ def trade(
         best = second = -np.inf
         for index in range(start, end):
             link = market.links[index]
-            link["odds"] = link["probability"]
+            link["before"] = link["probability"]
             _set_probability(ledger, market, index, 0.0)
             link["score"] = _score(ledger, market, index, temperature)
             second = max(second, min(best, link["score"]))
             if link["score"] > best:
                 best, wishes[user] = link["score"], index
         market.users[user]["lead"] = best - second
-        moved += 1 - market.links[wishes[user]]["odds"]
+        moved += 1 - market.links[wishes[user]]["before"]
         total = 0.0
         for index in range(start, end):
             link = market.links[index]
@@ -205,8 +233,14 @@ def trade(
             total += link["odds"]
         for index in range(start, end):
             _set_probability(ledger, market, index, market.links[index]["odds"] / total)
+
     for at in range(len(market.cells)):
         cell = market.cells[at]
         excess = cell["load"] - ledger.cells[at]["cap"]
-        cell["shadow"] = max(cell["shadow"] + _SHADOW_STEP * temperature * excess, 0.0)
+        same_side = excess * cell["excess"] > 0 and cell["shadow"] > 0
+        pace = cell["pace"] * (_SPEED_UP if same_side else _SLOW_DOWN)
+        cell["pace"], cell["excess"] = min(max(pace, 1.0), _MOST_PACE), excess
+        cell["shadow"] = _shadow_after(
+            market, at, cell["pace"] * _SHADOW_STEP * temperature * excess
+        )
     return moved

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
-from ceas.jit import kernel
 from ceas.problem import Links, Problem
+from ceas.solvers.chains import Room, empty_room, shift_chain
+from ceas.solvers.compiling import search_kernel, search_step
 
 
 class Seating(NamedTuple):
@@ -39,28 +40,27 @@ class Seating(NamedTuple):
 
     def seat(self, wishes: Ints, scores: Floats) -> Ints:
         """Grant the wished links that fit, and seat the rest where the least score is lost."""
-        links = self.links
         one_class = np.zeros(len(wishes), np.bool_)
-        return _seat(links.starts, links.cells, self.caps, scores, wishes, one_class, False)[0]
+        return _seat(self.links, self.caps, scores, wishes, one_class, False)[0]
 
 
 def make_seating(problem: Problem, wished_cells: Ints, *, greedy: bool = False) -> Seating:
     """Seat as many as possible, in the wished cells where they fit and else in strong ones."""
     links, caps, kept = problem.links, problem.caps, problem.current >= 0
     wishes = links.find(wished_cells)
-    chosen, jammed = _seat(links.starts, links.cells, caps, links.rates_mbps, wishes, kept, greedy)
+    chosen, jammed = _seat(links, caps, links.rates_mbps, wishes, kept, greedy)
     if not jammed.any():
         return Seating(links, caps, chosen)
     left_out = (chosen < 0) & (np.diff(links.starts) > 0)
     places = np.bincount(kept[left_out], minlength=2)
-    room = kept.astype(np.int64)
-    may_wait = (left_out | ((chosen >= 0) & jammed[links.cells[chosen]])) & (places[room] > 0)
+    rooms = kept.astype(np.int64)
+    may_wait = (left_out | ((chosen >= 0) & jammed[links.cells[chosen]])) & (places[rooms] > 0)
     ends = links.starts[1:][may_wait]
     shift = np.concatenate([[0], may_wait.cumsum()])
     extended = Links(
         links.starts + shift,
         np.insert(links.users, ends, may_wait.nonzero()[0]),
-        np.insert(links.cells, ends, len(caps) + room[may_wait]),
+        np.insert(links.cells, ends, len(caps) + rooms[may_wait]),
         np.insert(links.rates_mbps, ends, 0.0),
     )
     chosen = np.where(chosen >= 0, chosen + shift[:-1], -1)
@@ -68,87 +68,76 @@ def make_seating(problem: Problem, wished_cells: Ints, *, greedy: bool = False) 
     return Seating(extended, np.concatenate([caps, places]), chosen)
 
 
-@kernel
 def _seat(
-    starts: Ints, cells: Ints, caps: Ints, scores: Floats, wishes: Ints, first: Bools, greedy: bool
+    links: Links, caps: Ints, scores: Floats, wishes: Ints, first: Bools, greedy: bool
 ) -> tuple[Ints, Bools]:
     """Return a largest matching that serves most of `first`, and the cells that turned users away.
 
-    A chain never unseats anyone, so seating one class before the other gives it strict priority.
     With `greedy`, a user displaces others only if none of its cells has room.
     """
-    user_count, cell_count = len(wishes), len(caps)
-    chosen = np.empty(user_count, np.int64)
-    chosen[:] = -1
-    # Each cell's users lie side by side in `seated`, from `offsets[cell]`.
-    offsets = np.zeros(cell_count + 1, np.int64)
-    for cell in cells:
-        offsets[cell + 1] += 1
-    for cell in range(cell_count):
-        offsets[cell + 1] = offsets[cell] + min(offsets[cell + 1], caps[cell])
-    seated = np.empty(offsets[cell_count], np.int64)
-    loads = np.zeros(cell_count, np.int64)
-    jammed = np.zeros(cell_count, np.bool_)
-    search = np.zeros((5, cell_count + 1), np.int64)
-    visitor, by_link, by_seat, queued, queue = search[0], search[1], search[2], search[3], search[4]
-    loss = np.empty(cell_count, np.float64)
+    room, jammed = empty_room(links, caps), np.zeros(len(caps), np.bool_)
+    _seat_everyone(room, scores, wishes, first, greedy, jammed, np.empty(len(caps) + 1, np.int64))
+    return room.chosen, jammed
 
+
+@search_kernel
+def _seat_everyone(
+    room: Room, scores: Floats, wishes: Ints, first: Bools, greedy: bool, jammed: Bools, queue: Ints
+) -> None:
+    # A chain never unseats anyone, so seating one class before the other gives it strict priority.
+    # In each class, one turn grants wishes and the next seats the rest.
     for turn in range(4):
-        for user in range(user_count):
-            if first[user] != (turn < 2) or chosen[user] >= 0:
+        for user in range(len(wishes)):
+            if first[user] != (turn < 2) or room.chosen[user] >= 0:
                 continue
-            if turn % 2 == 0:
-                link = wishes[user]
-                if link >= 0 and loads[cells[link]] < caps[cells[link]]:
-                    chosen[user] = link
-                    seated[offsets[cells[link]] + loads[cells[link]]] = user
-                    loads[cells[link]] += 1
-                continue
+            end = -1
+            if turn % 2:
+                end = _cheapest_chain(room, scores, user, greedy, jammed, queue)
+            elif wishes[user] >= 0:
+                cell = room.cells[room.link_cells[wishes[user]]]
+                if cell["load"] < cell["cap"]:
+                    cell["by_link"], cell["by_seat"] = wishes[user], -1
+                    end = room.link_cells[wishes[user]]
+            if end >= 0:
+                shift_chain(room, user, end)
 
-            # Cheapest chain to a cell with room, by label correction. `cell` -1 is the user itself.
-            best_score = -np.inf
-            for link in range(starts[user], starts[user + 1]):
-                best_score = max(best_score, scores[link])
-            end, end_loss, cell, head, tail = -1, np.inf, -1, 0, 0
-            while True:
-                seats = (-1, 0) if cell < 0 else (offsets[cell], offsets[cell + 1])
-                for seat in range(seats[0], seats[1]):
-                    mover = user if cell < 0 else seated[seat]
-                    held = best_score if cell < 0 else scores[chosen[mover]]
-                    so_far = 0.0 if cell < 0 else loss[cell]
-                    for link in range(starts[mover], starts[mover + 1]):
-                        target = cells[link]
-                        total = so_far + max(held - scores[link], 0.0)
-                        known = loss[target] if visitor[target] == user + 1 else np.inf
-                        if jammed[target] or not total < min(known, end_loss):
-                            continue
-                        visitor[target], loss[target] = user + 1, total
-                        by_link[target], by_seat[target] = link, seat
-                        if loads[target] < caps[target]:
-                            end, end_loss = target, total
-                        elif not queued[target]:
-                            queued[target], queue[tail] = 1, target
-                            tail = (tail + 1) % len(queue)
-                cell = -1
-                while head != tail and cell < 0:
-                    queued[queue[head]] = 0
-                    if loss[queue[head]] < end_loss and not (greedy and end >= 0):
-                        cell = queue[head]
-                    head = (head + 1) % len(queue)
-                if cell < 0:
-                    break
 
-            if end < 0:
-                # No chain leaves these cells, now or later.
-                for cell in range(cell_count if starts[user + 1] > starts[user] else 0):
-                    jammed[cell] |= visitor[cell] == user + 1
+@search_step
+def _cheapest_chain(
+    room: Room, scores: Floats, user: int, greedy: bool, jammed: Bools, queue: Ints
+) -> int:
+    """Return the cell with room that loses least score to reach, or -1, by label correction."""
+    end, end_loss, head, tail, searched = -1, np.inf, 0, 0, False
+    # Seat -1 is the new user, whose loss is counted from a score of 0.
+    seat, last_seat, loss_here = -1, -1, 0.0
+    while True:
+        mover = user if seat < 0 else room.seats[seat]
+        for link in range(room.starts[mover], room.starts[mover + 1]):
+            at = room.link_cells[link]
+            cell, loss = room.cells[at], -scores[link]
+            if seat >= 0:
+                loss = loss_here + max(loss + scores[room.chosen[mover]], 0.0)
+            known = cell["distance"] if cell["mark"] == user + 1 else np.inf
+            if jammed[at] or not loss < min(known, end_loss):
                 continue
-            free_seat = offsets[end] + loads[end]
-            loads[end] += 1
-            while free_seat >= 0:
-                mover = user if by_seat[end] < 0 else seated[by_seat[end]]
-                seated[free_seat] = mover
-                link, free_seat = by_link[end], by_seat[end]
-                end = cells[chosen[mover]]
-                chosen[mover] = link
-    return chosen, jammed
+            cell["mark"], cell["distance"] = user + 1, loss
+            cell["by_link"], cell["by_seat"], searched = link, seat, True
+            if cell["load"] < cell["cap"]:
+                end, end_loss = at, loss
+            elif not cell["queued"]:
+                cell["queued"], queue[tail] = 1, at
+                tail = (tail + 1) % len(queue)
+        seat += 1
+        while seat > last_seat and head != tail:
+            cell = room.cells[queue[head]]
+            cell["queued"], head = 0, (head + 1) % len(queue)
+            if cell["distance"] < end_loss and not (greedy and end >= 0):
+                seat, loss_here = cell["first_seat"], cell["distance"]
+                last_seat = seat + cell["load"] - 1
+        if seat > last_seat:
+            break
+    if end < 0 and searched:
+        # No chain leaves these cells, now or later.
+        for at in range(len(jammed)):
+            jammed[at] |= room.cells[at]["mark"] == user + 1
+    return end

@@ -104,4 +104,6 @@ def _tabulate(problem: Problem, seating: Seating) -> Worth:
     grid = np.geomspace(lowest, rates.max(), steps)
     table = problem.utility(np.broadcast_to(grid[:, None], (steps, problem.user_count))).T.copy()
     steps_per_neper = (steps - 1) / np.log(grid[-1] / lowest)
-    return Worth(BY_RATE, real * 1.0, np.log(rates / lowest) * steps_per_neper, steps_per_neper, table)
+    return Worth(
+        BY_RATE, real * 1.0, np.log(rates / lowest) * steps_per_neper, steps_per_neper, table
+    )
