@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from netsim.cli import compare, init, inspect, ns3, run, serve, sweep
+from netsim.cli import compare, init, inspect, ns3, report, run, serve, sweep
 from netsim.errors import InputError
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(compare.compare)
 app.command()(sweep.sweep)
+app.command()(report.report)
 app.command("list")(run.list_bundled)
 app.command()(init.init)
 app.command()(inspect.inspect)

@@ -1,0 +1,27 @@
+"""`netsim report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from netsim.errors import InputError
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(help="The folder of a run, comparison or sweep.")],
+) -> None:
+    """Draw the page and figures of a run or a study again, from its folder."""
+    from netsim.report import write_run_report, write_study_report
+    from netsim.results.folder import SUMMARY
+    from netsim.results.result import load_result
+    from netsim.studies import is_study, load_study
+
+    if is_study(folder):
+        page = write_study_report(load_study(folder), folder)
+    elif (folder / SUMMARY).is_file():
+        page = write_run_report(load_result(folder), folder)
+    else:
+        fault = "holds neither a run nor a study" if folder.is_dir() else "is not a folder"
+        raise InputError(f"{folder}: {fault}; name a folder written by run, ns3, compare or sweep")
+    print(f"Report: {page}")

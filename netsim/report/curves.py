@@ -1,0 +1,210 @@
+"""The figures of a run that show time and distributions."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from ceas.arrays import Floats
+from netsim.report import series, style
+from netsim.report.ground import Ground
+from netsim.report.maps import MOST_TIERS, TROUBLE
+from netsim.report.style import Chart
+from netsim.report.wording import BLOCKING, OUTAGE, counted, number
+from netsim.results.rates import FLOOR_MBPS
+from netsim.results.result import Result
+
+MOST_POINTS = 2000
+_MOST_BINS = 150
+_LOAD_SAMPLES = 300
+_SMALL_IN = (style.COLUMN_IN, 2.4)
+_BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1.0, 0.5)}
+
+
+def timeline(result: Result, ground: Ground) -> Chart | None:
+    """Load, rate, handovers and failures over the whole run."""
+    if result.timeline.empty:
+        return None
+    end_s = result.summary["simulated_s"]
+    figure = Figure((style.PAGE_IN, 4.8))
+    panels = figure.subplots(4, sharex=True, height_ratios=(4, 4, 3, 3))
+    _draw_loads(panels[0], result, ground.tiers, np.linspace(0, end_s, _LOAD_SAMPLES))
+    _draw_rates(panels[1], result)
+    bin_s = _draw_events(panels[2], panels[3], result)
+    for axes in panels:
+        _shade(axes, result, named=axes is panels[0])
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1] if axes.dataLim.y1 > 0 else 1)
+        axes.yaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10)))
+        axes.yaxis.set_label_coords(-0.065, 0.5)
+    panels[-1].set(xlim=(0, end_s), xlabel="Time (s)")
+    return Chart(
+        figure,
+        "Load is the mean over each tier's cells, in a band from its emptiest cell to its fullest. "
+        f"Rates are over the users in 1 s windows, and events are counted in bins of {bin_s:g} s.",
+    )
+
+
+def rate_cdf(result: Result, ground: Ground) -> Chart | None:
+    rates, summary = result.rates, result.summary
+    if rates.empty:
+        return None
+    figure, axes = _cdf(np.maximum(rates["rate_mbps"], FLOOR_MBPS), rates["share"].to_numpy())
+    axes.set(xlabel="Rate (Mbit/s)", ylabel="Share of user time")
+    marks = (("rate_p5_mbps", "5th percentile", ":"), ("rate_geomean_mbps", "geometric mean", "--"))
+    entries = [
+        (_mark(axes, max(summary[key], FLOOR_MBPS), dashes), f"{name} {number(summary[key])}")
+        for key, name, dashes in marks
+    ]
+    style.legend(figure, entries, loc="outside upper center", ncols=2)
+    blocking, outage = (metric.show(summary[metric.key]) for metric in (BLOCKING, OUTAGE))
+    return Chart(
+        figure,
+        f"Each admitted user's rate in 1 s windows after the warm-up; less than {FLOOR_MBPS:g} "
+        f"Mbit/s is drawn at {FLOOR_MBPS:g}. Outage ({outage}% of user time) counts as no rate. "
+        f"Blocked arrivals ({blocking}%) are not in it.",
+    )
+
+
+def stay_cdf(result: Result, ground: Ground) -> Chart | None:
+    stays_s = np.sort(series.times_of_stay_s(result))
+    if len(stays_s) == 0:
+        return None
+    ranks = np.unique(np.linspace(0, len(stays_s) - 1, MOST_POINTS).round().astype(int))
+    short_s, mean_s = result.scenario.handover.short_stay_s, result.summary["time_of_stay_mean_s"]
+    shown_s = np.maximum(stays_s[ranks], 1e-3)
+    figure, axes = _cdf(shown_s, (ranks + 1) / len(stays_s), also=short_s)
+    axes.set(xlabel="Time of stay (s)", ylabel="Share of stays")
+    entries = [
+        (_mark(axes, short_s, ":"), f"short: under {short_s:g} s"),
+        (_mark(axes, mean_s, "--"), f"mean {number(mean_s)} s"),
+    ]
+    style.legend(figure, entries, loc="outside upper center", ncols=2)
+    return Chart(
+        figure,
+        f"{counted(len(stays_s), 'stay')} from one handover to the next, ending after the warm-up. "
+        "Stays cut off by a departure, a failure or the end of the run are not in it, so a short "
+        "run shows too few long ones.",
+    )
+
+
+def optimum_gap(result: Result, ground: Ground) -> Chart | None:
+    """How far each tick's decision is from the exact optimum of the same problem."""
+    ticks = result.ticks
+    if "quality" not in ticks or not np.isfinite(ticks["quality"]).any():
+        return None
+    ticks = ticks[np.isfinite(ticks["quality"])]
+    gaps = (100 * (1 - ticks["quality"])).round(9)
+    # Of a long run, the worst tick of each stretch is kept.
+    stretch = np.arange(len(gaps)) // math.ceil(len(gaps) / MOST_POINTS)
+    shown = gaps.groupby(stretch).idxmax()
+    figure = Figure((style.PAGE_IN, 1.9))
+    axes = figure.add_subplot()
+    axes.plot(ticks["time_s"][shown], gaps[shown], ".-", color=style.BLUE, lw=0.6, ms=2.5)
+    _shade(axes, result, named=True)
+    top = max(1.1 * gaps.max(), 0.01)
+    axes.set(xlabel="Time (s)", ylabel="Under the optimum (%)")
+    axes.set(xlim=(0, result.summary["simulated_s"] or 1), ylim=(min(gaps.min(), 0) - top / 25, top))
+    caption = (
+        "The geometric-mean rate of each tick's decision, less handover costs, against the exact "
+        "optimum for the same reports."
+    )
+    if (mean := result.summary["quality_mean"]) is not None:
+        worst = gaps[ticks["time_s"] >= result.scenario.warmup_s].max()
+        caption += (
+            f" After the warm-up it is {number(round(100 * (1 - mean), 9))}% under on average, "
+            f"and {number(worst)}% at worst."
+        )
+    return Chart(figure, caption)
+
+
+def _cdf(values: Any, shares: Floats, also: float | None = None) -> tuple[Figure, Axes]:
+    values = np.asarray(values, float)
+    low, high = min(values[0], also or math.inf) / 1.3, max(values[-1], also or 0) * 1.3
+    figure = Figure(_SMALL_IN)
+    axes = figure.add_subplot()
+    axes.step(np.r_[low, values, high], np.r_[0, shares, 1], where="post", color=style.BLUE)
+    axes.set(xscale="log", xlim=(low, high), ylim=(-0.01, 1.01))
+    style.label_in_decimals(axes.xaxis)
+    return figure, axes
+
+
+def _mark(axes: Axes, value: float, dashes: str) -> Line2D:
+    return axes.axvline(value, color=style.GREY, linestyle=dashes, linewidth=0.9)
+
+
+def _shade(axes: Axes, result: Result, named: bool) -> None:
+    """Mark the warm-up and the times for which cells were down."""
+    warmup_s = min(result.scenario.warmup_s, result.summary["simulated_s"])
+    spans = [(0.0, warmup_s, style.GREY, "warm-up")] if warmup_s else []
+    down = series.outages(result)
+    for start_s, end_s, cells in down:
+        name = f"{counted(len(cells), 'cell')} down" if len(down) <= 3 else ""
+        spans.append((start_s, end_s, style.ORANGE, name))
+    for start_s, end_s, colour, name in spans:
+        axes.axvspan(start_s, end_s, color=colour, alpha=0.12, linewidth=0, zorder=0)
+        if named:
+            place = axes.get_xaxis_transform()
+            axes.text((start_s + end_s) / 2, 1.02, name, transform=place, ha="center", size=7)
+
+
+def _draw_loads(axes: Axes, result: Result, tiers: list[str], times_s: Floats) -> None:
+    loads, entries = series.loads_at(result, times_s), []
+    for rank, tier in enumerate(tiers[:MOST_TIERS]):
+        members = (result.cells["tier"] == tier).to_numpy()
+        own, look = loads[:, members], style.look(rank) | {"marker": ""}
+        colour = look["color"]
+        axes.fill_between(times_s, own.min(axis=1), own.max(axis=1), fc=colour, alpha=0.16)
+        [line] = axes.plot(times_s, own.mean(axis=1), **look)
+        entries.append((line, style.printable(tier, 18)))
+        caps = result.cells["cap"][members]
+        if caps.notna().all():
+            cap = axes.axhline(caps.max(), color=colour, linestyle=(0, (1, 1)), linewidth=0.9)
+            name = "its cap" if caps.nunique() == 1 else "its largest cap"
+            entries += [(cap, name)] * (len(tiers) <= 3)
+    axes.set_ylabel("Users in a cell")
+    style.legend(axes, entries, **_BESIDE)
+
+
+def _draw_rates(axes: Axes, result: Result) -> None:
+    windows = result.timeline[:: math.ceil(len(result.timeline) / MOST_POINTS)]
+    edges_s = np.r_[windows["start_s"], result.summary["simulated_s"]]
+    lines = (("rate_mean_mbps", "mean", style.GREY), ("rate_geomean_mbps", "geometric mean", style.BLUE))
+    entries = [(_steps(axes, edges_s, windows[key], color=c), name) for key, name, c in lines]
+    entries[0][0].set_linewidth(0.7)
+    axes.set_ylabel("Rate (Mbit/s)")
+    style.legend(axes, entries, **_BESIDE)
+
+
+def _draw_events(handovers: Axes, trouble: Axes, result: Result) -> float:
+    """Draw the handovers, and a stack of all that went wrong. Return the width of a bin."""
+    end_s = result.summary["simulated_s"]
+    bin_s = math.ceil(end_s / _MOST_BINS)
+    # A last bin of under half the width joins the one before, since it would look like a spike.
+    edges_s = np.r_[np.arange(max(round(end_s / bin_s), 1)) * bin_s, end_s]
+    per_s = {
+        name: np.histogram(events["time_s"], edges_s)[0] / np.diff(edges_s)
+        for name, events in series.incidents(result, after_warmup=False).items()
+    }
+    handovers.stairs(per_s["handover"], edges_s, fill=True, color=style.BLUE, alpha=0.75, lw=0)
+    handovers.set_ylabel("Handovers/s")
+    below, entries = np.zeros(len(edges_s) - 1), []
+    for name, look in TROUBLE.items():
+        if per_s[name].any():
+            top = below + per_s[name]
+            bars = trouble.stairs(top, edges_s, baseline=below, fill=True, fc=look["color"], lw=0)
+            entries.append((bars, name))
+            below = top
+    if not entries:
+        nothing = "no link failed, and nobody was blocked or dropped"
+        trouble.text(0.5, 0.5, nothing, transform=trouble.transAxes, ha="center", color=style.GREY)
+    trouble.set_ylabel("Failures/s")
+    style.legend(trouble, entries[::-1], **_BESIDE)
+    return min(bin_s, end_s)
+
+
+def _steps(axes: Axes, edges_s: Floats, values: Any, **look: Any) -> Line2D:
+    return axes.plot(np.repeat(edges_s, 2)[1:-1], np.repeat(np.asarray(values), 2), **look)[0]

@@ -1,0 +1,82 @@
+"""What the drawn maps and the replay share: the extent, and each cell's place and colour."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from ceas.arrays import Floats, Ints
+from netsim.report.style import COLOURS
+from netsim.results.result import Result
+from netsim.world.regions import Points
+
+_NEIGHBOURS = 24
+
+
+@dataclass(frozen=True)
+class Ground:
+    bounds_m: tuple[float, float, float, float]
+    """x0, y0, x1, y1 around all that has a position."""
+    cells: Points
+    """NaN where unknown."""
+    colours: Ints
+    """Each cell's index into `COLOURS`."""
+    tiers: list[str]
+    """From the strongest to the weakest."""
+    longest_link_m: float
+    """A longer line from a user to its cell really crosses the wrapped border."""
+
+    @property
+    def size_m(self) -> tuple[float, float]:
+        x0, y0, x1, y1 = self.bounds_m
+        return x1 - x0, y1 - y0
+
+
+def survey(result: Result) -> Ground:
+    cells = points_of(result.cells)
+    places = np.concatenate([cells, points_of(result.tracks), points_of(result.events)])
+    bounds_m = _bounds_m(places[np.isfinite(places)])
+    across_m = max(bounds_m[2] - bounds_m[0], bounds_m[3] - bounds_m[1])
+    layout = result.scenario.layout
+    power_dbm = result.cells.groupby("tier", sort=False)["power_dbm"].max()
+    return Ground(
+        bounds_m,
+        cells,
+        _colours(cells, result.cells["azimuth_deg"].to_numpy(float), across_m),
+        power_dbm.sort_values(ascending=False, kind="stable").index.tolist(),
+        0.4 * across_m if layout and layout.wrap_around else math.inf,
+    )
+
+
+def points_of(table: pd.DataFrame) -> Points:
+    return np.asarray(table["x_m"].to_numpy(float) + 1j * table["y_m"].to_numpy(float))
+
+
+def _bounds_m(places: Points) -> tuple[float, float, float, float]:
+    if len(places) == 0:
+        places = np.zeros(1, np.complex128)
+    x0, y0, x1, y1 = places.real.min(), places.imag.min(), places.real.max(), places.imag.max()
+    # A road or a single mast still gets a map with some height and width.
+    across_m = max(x1 - x0, y1 - y0) or 100.0
+    pad_x, pad_y = (max(0.04 * across_m, (0.25 * across_m - d) / 2) for d in (x1 - x0, y1 - y0))
+    return float(x0 - pad_x), float(y0 - pad_y), float(x1 + pad_x), float(y1 + pad_y)
+
+
+def _colours(cells: Points, azimuth_deg: Floats, across_m: float) -> Ints:
+    """Give each cell in turn the colour that is least used near the area which it serves."""
+    colours = np.arange(len(cells)) % len(COLOURS)
+    known = np.flatnonzero(np.isfinite(cells))
+    if len(known) <= len(COLOURS):
+        return colours
+    reach_m = 0.5 * across_m / math.sqrt(len(known))
+    areas = (cells + np.nan_to_num(reach_m * np.exp(1j * np.radians(azimuth_deg))))[known]
+    xy = np.c_[areas.real, areas.imag]
+    distances_m, neighbours = KDTree(xy).query(xy, min(_NEIGHBOURS, len(known)))
+    chosen = np.full(len(known), len(COLOURS))
+    for cell, weights in enumerate((distances_m / reach_m + 0.1) ** -2):
+        use = np.bincount(chosen[neighbours[cell]], weights, len(COLOURS) + 1)
+        chosen[cell] = use[:-1].argmin()
+    colours[known] = chosen
+    return colours

@@ -1,0 +1,153 @@
+"""The figures of a run that show places."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from netsim.report import series, style
+from netsim.report.ground import Ground, points_of
+from netsim.report.style import Chart
+from netsim.report.wording import counted
+from netsim.results.result import Result
+from netsim.world.regions import Points
+
+MOST_MARKS = 4000
+MOST_TIERS = 6
+_TIER_MARKERS = "^sDvph"
+TROUBLE: dict[str, dict[str, Any]] = {
+    "failed handover": {"marker": "X", "color": style.VERMILION},
+    "other link failure": {"marker": "P", "color": style.PINK},
+    "blocked": {"marker": "o", "color": style.ORANGE},
+    "dropped": {"marker": "*", "color": style.INK},
+}
+_DENSITY = LinearSegmentedColormap.from_list("density", ["#eef5fb", "#8cbfe0", "#2a78b0"])
+_Entries = list[tuple[Any, str]]
+
+
+def association(result: Result, ground: Ground) -> Chart | None:
+    """The cells, and the users of the last sample in the colours of their cells."""
+    tracks = result.tracks
+    tracks = tracks[np.isfinite(points_of(tracks))]
+    if tracks.empty and not np.isfinite(ground.cells).any():
+        return None
+    figure, axes = _blank_map(ground, extra_in=0.0)
+    entries = _draw_cells(axes, result, ground, coloured=True)
+    caption = "The cells; a stroke points along each sector."
+    if len(tracks):
+        time_s = tracks["time_s"].max()
+        last = tracks[tracks["time_s"] == time_s]
+        last = last[:: math.ceil(len(last) / MOST_MARKS)]
+        entries += _draw_users(axes, points_of(last), last["cell"].to_numpy(int), ground)
+        served = int(series.loads_at(result, np.array([time_s])).sum())
+        sample = f", a sample of the {served:,} served" * bool((last["cell"] >= 0).sum() < served)
+        caption = (
+            f"{counted(len(last), 'user')} at {time_s:g} s{sample}, each in the colour of its "
+            "cell. Distant cells share colours; a stroke points along each sector."
+        )
+    style.legend(figure, entries, loc="outside upper center", ncols=3)
+    return Chart(figure, caption)
+
+
+def handover_places(result: Result, ground: Ground) -> Chart | None:
+    """The density of handovers, and each failure."""
+    marked = series.incidents(result, after_warmup=True)
+    places = {name: points_of(events) for name, events in marked.items()}
+    places = {name: points[np.isfinite(points)] for name, points in places.items()}
+    if not any(len(points) for points in places.values()):
+        return None
+    handovers = places.pop("handover")
+    figure, axes = _blank_map(ground, extra_in=0.55 * bool(len(handovers)) + 0.15)
+    if len(handovers):
+        _draw_density(figure, axes, handovers, ground)
+    entries = _draw_cells(axes, result, ground, coloured=False)
+    size = float(np.clip(90 / math.sqrt(1 + sum(map(len, places.values()))), 2, 5))
+    for layer, (name, points) in enumerate(places.items()):
+        if len(points):
+            shown = points[:: math.ceil(len(points) / MOST_MARKS)]
+            look = TROUBLE[name] | {"ls": "", "mec": "white", "mew": size / 15, "zorder": 9 - layer}
+            axes.plot(shown.real, shown.imag, ms=size, **look)
+            count = f"{len(shown):,} of " * (len(shown) < len(points)) + f"{len(points):,}"
+            entries.append((Line2D([], [], ms=6, **look), f"{name} ({count})"))
+    style.legend(figure, entries, loc="outside upper center", ncols=2 + (len(entries) > 6))
+    return Chart(figure, "Where users were when they changed cell or failed, after the warm-up.")
+
+
+def _blank_map(ground: Ground, extra_in: float) -> tuple[Figure, Axes]:
+    width_m, height_m = ground.size_m
+    width_in = style.PAGE_IN if width_m > 2 * height_m else style.COLUMN_IN
+    height_in = min((width_in - 0.6) * height_m / width_m, 4.5) + 0.7 + extra_in
+    figure = Figure((width_in, height_in))
+    axes = figure.add_subplot()
+    x0, y0, x1, y1 = ground.bounds_m
+    axes.set(xlim=(x0, x1), ylim=(y0, y1), xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    axes.locator_params(nbins=5)
+    axes.grid(False)
+    axes.spines[:].set_visible(True)
+    return figure, axes
+
+
+def _draw_cells(axes: Axes, result: Result, ground: Ground, coloured: bool) -> _Entries:
+    cells, known = result.cells, np.isfinite(ground.cells)
+    colours = np.array(style.COLOURS)[ground.colours] if coloured else np.full(len(cells), style.INK)
+    headings = np.exp(1j * np.radians(cells["azimuth_deg"].to_numpy(float)))
+    aimed = np.isfinite(headings)
+    scale = min(1.0, 9 / math.sqrt(max(known.sum(), 1)))
+    points_per_m = 72 * (axes.figure.bbox.width / style.DPI - 0.6) / ground.size_m[0]
+    masts = ground.cells[known & aimed]
+    tips = masts + headings[known & aimed] * 11 * scale / points_per_m
+    _draw_lines(axes, masts, tips, colors=colours[known & aimed], lw=2.2 * scale, zorder=3)
+    entries: _Entries = []
+    for rank, tier in enumerate(ground.tiers):
+        members = known & (cells["tier"] == tier).to_numpy()
+        if not members.any():
+            continue
+        marker, size = _TIER_MARKERS[rank % len(_TIER_MARKERS)], 4.2 if rank else 6.5
+        faces = np.where(aimed | (not coloured), "#ffffff", colours)[members]
+        points = ground.cells[members]
+        axes.scatter(
+            points.real, points.imag, (size * scale) ** 2, faces, marker=marker,
+            edgecolors=style.INK, linewidths=0.7 * scale, zorder=4,
+        )  # fmt: skip
+        key = Line2D([], [], marker=marker, ms=size, mfc="white", mec=style.INK, mew=0.7, ls="")
+        entries.append((key, style.printable(tier, 16)))
+    return entries[:MOST_TIERS]
+
+
+def _draw_users(axes: Axes, users: Points, cells: Any, ground: Ground) -> _Entries:
+    size = float(np.clip(50 / math.sqrt(len(users)), 1.0, 3.5))
+    lost, users, cells = users[cells < 0], users[cells >= 0], cells[cells >= 0]
+    colours, masts = np.array(style.COLOURS)[ground.colours[cells]], ground.cells[cells]
+    near = abs(users - masts) < ground.longest_link_m
+    _draw_lines(axes, users[near], masts[near], colors=colours[near], lw=size / 8, alpha=0.45)
+    axes.scatter(users.real, users.imag, size**2, colours, linewidths=0, zorder=2.5)
+    entries: _Entries = [(Line2D([], [], marker="o", ms=3, color=style.GREY, lw=0.4), "user")]
+    if len(lost):
+        [crosses] = axes.plot(lost.real, lost.imag, "x", color=style.INK, ms=size + 1, mew=0.7)
+        entries.append((crosses, "no cell"))
+    return entries
+
+
+def _draw_lines(axes: Axes, starts: Points, ends: Points, **look: Any) -> None:
+    if len(starts):
+        segments = np.c_[starts.real, starts.imag, ends.real, ends.imag].reshape(-1, 2, 2)
+        axes.add_collection(LineCollection(list(segments), **look), autolim=False)
+
+
+def _draw_density(figure: Figure, axes: Axes, places: Points, ground: Ground) -> None:
+    (x0, y0, x1, y1), (width_m, height_m) = ground.bounds_m, ground.size_m
+    step_m = max(width_m, height_m) / np.clip(math.sqrt(len(places)) / 1.5, 24, 60)
+    grid = max(round(width_m / step_m), 1), max(round(height_m / step_m / math.sqrt(3)), 1)
+    tiles = axes.hexbin(
+        places.real, places.imag, gridsize=grid, extent=(x0, x1, y0, y1), mincnt=1,
+        cmap=_DENSITY, vmin=0, linewidths=0.1,
+    )  # fmt: skip
+    title = f"Handovers in each hexagon ({len(places):,} in all)"
+    ticks = MaxNLocator(6, integer=True)
+    figure.colorbar(tiles, location="bottom", label=title, ticks=ticks, aspect=35, pad=0.02)

@@ -1,0 +1,38 @@
+"""The report of one run."""
+
+from pathlib import Path
+
+from netsim.report import RUN_FIGURES, curves, maps, series, style, wording
+from netsim.report.ground import survey
+from netsim.report.page import Picture, publish
+from netsim.results.result import Result
+
+_DRAWINGS = {
+    "map": maps.association,
+    "timeline": curves.timeline,
+    "handover-map": maps.handover_places,
+    "rate-cdf": curves.rate_cdf,
+    "stay-cdf": curves.stay_cdf,
+    "optimum-gap": curves.optimum_gap,
+}
+_MOST_BORDERS = 10
+_MOST_TIER_PAIRS = 50
+
+
+def write(result: Result, folder: Path) -> Path:
+    ground, summary = survey(result), result.summary
+    with style.house_style():
+        pictures = {name: Picture.of(_DRAWINGS[name](result, ground)) for name in RUN_FIGURES}
+    occasional = [metric for metric in wording.OCCASIONAL if summary.get(metric.key) is not None]
+    return publish(
+        folder,
+        "run.html",
+        pictures,
+        summary=summary,
+        scenario=result.scenario,
+        headline=[*wording.HEADLINE, wording.USERS, *occasional],
+        cell_count=len(result.cells),
+        has_ticks=not result.ticks.empty,
+        borders=series.busiest_borders(result, _MOST_BORDERS).to_dict("records"),
+        tier_pairs=result.churn[:_MOST_TIER_PAIRS].to_dict("records"),
+    )

@@ -1,0 +1,73 @@
+"""What the pictures of a run read from its tables."""
+
+import numpy as np
+import pandas as pd
+
+from ceas.arrays import Floats, Ints
+from netsim.results.result import Result
+
+_INSTANT_S = 1e-8
+
+
+def loads_at(result: Result, times_s: Floats) -> Ints:
+    """Return the users of each cell just after each of the rising times, as times by cells."""
+    stays = result.stays
+    changes = np.zeros((len(times_s) + 1, len(result.cells)), np.int64)
+    ends_s = stays["end_s"].mask(stays["ended"] == "end", np.inf)
+    for edges_s, change in ((stays["start_s"], 1), (ends_s, -1)):
+        frames = np.searchsorted(times_s + _INSTANT_S, edges_s.to_numpy(float))
+        np.add.at(changes, (frames, stays["cell"].to_numpy(int)), change)
+    return changes[:-1].cumsum(axis=0)
+
+
+def incidents(result: Result, after_warmup: bool) -> dict[str, pd.DataFrame]:
+    """Return the events that the pictures mark, by their name in a legend."""
+    events = result.events
+    if after_warmup:
+        events = events[events["time_s"] >= result.scenario.warmup_s]
+    kind = events["kind"]
+    in_handover = events["cause"].isin(("state-2", "state-3"))
+    return {
+        "handover": events[kind == "handover-completed"],
+        "failed handover": events[(kind == "link-failed") & in_handover],
+        "other link failure": events[(kind == "link-failed") & ~in_handover],
+        "blocked": events[kind == "blocked"],
+        "dropped": events[kind == "dropped"],
+    }
+
+
+def times_of_stay_s(result: Result) -> Floats:
+    """Return the stays whose mean is the summary's `time_of_stay_mean_s`."""
+    events = result.events
+    events = events[events["kind"].isin(("handover-completed", "link-failed"))]
+    entered_s = events["time_s"].where(events["kind"] == "handover-completed")
+    stays_s = entered_s.groupby(events["user"]).diff()
+    return np.asarray(stays_s[entered_s >= result.scenario.warmup_s].dropna(), float)
+
+
+def busiest_borders(result: Result, most: int) -> pd.DataFrame:
+    """Return the pairs of cells with most handovers after the warm-up, both ways together."""
+    marked = incidents(result, after_warmup=True)
+    tried = pd.concat(
+        [marked["handover"].assign(handovers=1, failed=0),
+         marked["failed handover"].assign(handovers=0, failed=1)]
+    )  # fmt: skip
+    ends = np.sort(tried.loc[tried["target"] >= 0, ["cell", "target"]].to_numpy(int), axis=1)
+    pairs = tried[tried["target"] >= 0].assign(first=ends[:, 0], second=ends[:, 1])
+    counts = pairs.groupby(["first", "second"], as_index=False)[["handovers", "failed"]].sum()
+    counts = counts.sort_values(["handovers", "failed"], ascending=False, kind="stable")[:most]
+    names = result.cells["name"].to_numpy()
+    return counts.assign(first=names[counts["first"]], second=names[counts["second"]])
+
+
+def outages(result: Result) -> list[tuple[float, float, list[int]]]:
+    """Return the start, the end and the cells of each outage, as far as the run got."""
+    cells, end_s = result.cells, result.summary["simulated_s"]
+    spans = []
+    for outage in result.scenario.outages:
+        names = [name for name in outage.cells if isinstance(name, str)]
+        struck = cells["cell"].isin(outage.cells) | cells[["name", "site"]].isin(names).any(axis=1)
+        if outage.start_s < end_s:
+            until_s = min(outage.end_s or end_s, end_s)
+            spans.append((outage.start_s, until_s, cells["cell"][struck].tolist()))
+    return spans

@@ -1,0 +1,120 @@
+"""The look of every figure, and how it is saved."""
+
+import io
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+from matplotlib import font_manager, ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from netsim.report.wording import one_line
+
+# The widths of one and of two columns of an IEEE paper.
+COLUMN_IN, PAGE_IN = 3.5, 7.16
+DPI = 250
+
+# Okabe and Ito's colours for colour-blind readers, and two of Paul Tol's.
+BLUE, VERMILION, GREEN, PINK = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
+ORANGE, SKY, INDIGO, OLIVE = "#e69f00", "#56b4e9", "#332288", "#999933"
+COLOURS = (BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, INDIGO, OLIVE)
+INK, GREY, PALE = "#1b1f24", "#6b7480", "#e9ecef"
+MARKERS = "osD^vPX"
+DASHES = ("-", "--", "-.", ":")
+
+# Only fonts with TrueType outlines, which a PDF of font type 42 can hold.
+_OTHER_SCRIPTS = (
+    "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic", "Nirmala UI", "Leelawadee UI",
+    "WenQuanYi Zen Hei", "WenQuanYi Micro Hei", "Droid Sans Fallback", "IPAGothic", "NanumGothic",
+)  # fmt: skip
+_STYLE = {
+    "font.size": 8, "axes.titlesize": 8, "xtick.labelsize": 7, "ytick.labelsize": 7,
+    "legend.fontsize": 7, "legend.frameon": False, "legend.columnspacing": 1.2,
+    "legend.handletextpad": 0.5, "legend.borderaxespad": 0.3,
+    "axes.spines.top": False, "axes.spines.right": False, "axes.linewidth": 0.6,
+    "axes.grid": True, "axes.axisbelow": True, "grid.color": PALE, "grid.linewidth": 0.5,
+    "axes.formatter.useoffset": False, "axes.formatter.limits": (-5, 8), "axes.titley": 1.0,
+    "xtick.major.width": 0.6, "ytick.major.width": 0.6,
+    "lines.linewidth": 1.2, "lines.markersize": 4, "hatch.linewidth": 0.4,
+    "text.parse_math": False,  # a dollar sign in a name is a dollar sign
+    "pdf.fonttype": 42,  # publishers refuse type 3
+    "figure.constrained_layout.use": True, "figure.dpi": DPI,
+}  # fmt: skip
+_settings_lock = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure, and what the page says under it."""
+
+    figure: Figure
+    caption: str
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Draw in our style whatever the user's is. Matplotlib's settings are restored after."""
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    families = ["DejaVu Sans", *(name for name in _OTHER_SCRIPTS if name in installed)]
+    defaults = matplotlib.rcParamsDefault
+    ours: Any = {key: defaults[key] for key in defaults if key not in ("backend", "interactive")}
+    with _settings_lock, matplotlib.rc_context(ours | _STYLE | {"font.family": families}):
+        yield
+
+
+def printable(name: object, most: int = 40) -> str:
+    """Return a user's name for a figure, with a letter that no font has as its code point."""
+    text = one_line(name, most)
+    if text.isascii():
+        return text
+    families = matplotlib.rcParams["font.family"]
+    fonts = [font_manager.get_font(font_manager.findfont(family)) for family in families]
+    letters = (
+        letter if any(font.get_char_index(ord(letter)) for font in fonts) else f"[{ord(letter):X}]"
+        for letter in text
+    )
+    return one_line("".join(letters), most)
+
+
+def look(index: int) -> dict[str, Any]:
+    """Return the style of a series, which also differs from its neighbours in black and white."""
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": MARKERS[index % len(MARKERS)],
+        "linestyle": DASHES[index % len(DASHES)],
+    }
+
+
+def legend(owner: Axes | Figure, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
+    """Add a legend of (artist, text). Matplotlib alone would hide a text that starts with `_`."""
+    if entries:
+        box = owner.legend([artist for artist, _ in entries], ["-"] * len(entries), **options)
+        for shown, (_, text) in zip(box.get_texts(), entries, strict=True):
+            shown.set_text(text)
+
+
+def label_in_decimals(axis: Axis) -> None:
+    """Label a logarithmic axis 0.1, 1, 10, with 2 and 5 between where it is short."""
+    low, high = axis.get_view_interval()
+    steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0)
+    axis.set_major_locator(ticker.LogLocator(subs=steps))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def render(figure: Figure) -> tuple[bytes, bytes]:
+    """Return the figure as PNG and as PDF; the same figure gives the same bytes."""
+    png, pdf = io.BytesIO(), io.BytesIO()
+    # Left to savefig, the layout would be worked out, with a whole drawing, for each format.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+    figure.savefig(png, format="png", dpi=DPI)
+    figure.savefig(pdf, format="pdf", dpi=DPI, metadata={"CreationDate": None})
+    return png.getvalue(), pdf.getvalue()
