@@ -1,0 +1,215 @@
+"""The figures of a study. Wherever they show rates, they show blocking and outage too."""
+
+import textwrap
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from netsim.report import style
+from netsim.report.style import Chart
+from netsim.report.variants import Variants
+from netsim.report.wording import (
+    BLOCKING,
+    EDGE_RATE,
+    FAILURES,
+    HANDOVERS,
+    OUTAGE,
+    RATE,
+    Metric,
+    setting,
+)
+
+MOST_FACETS = 5
+MOST_ROWS = 60
+MOST_LINES = 10
+
+
+def frontier(variants: Variants) -> Chart | None:
+    """Rate, blocking and outage against handovers, in a column for each shared grid point."""
+    if not (variants.has(RATE) and variants.has(HANDOVERS)):
+        return None
+    shared, points = variants.varied(variants.study.shared_axes), variants.points
+    facets = [rows for _, rows in points.groupby(shared, sort=False)] if shared else [points]
+    chosen = np.unique(np.linspace(0, len(facets) - 1, MOST_FACETS).round().astype(int))
+    figure, panels = _frontier_panels(len(chosen))
+    cost = variants.means(HANDOVERS)
+    for column, facet in zip(panels, (facets[index] for index in chosen), strict=True):
+        for policy, members in facet.groupby("policy", sort=False):
+            look, best = _look(variants, policy), variants.frontier(members.index)
+            beaten = members.index.difference(best)
+            for axes, metric in zip(column, (RATE, BLOCKING, OUTAGE), strict=True):
+                value = variants.means(metric)
+                hollow = look | {"linestyle": "", "mfc": "none", "mew": 0.6, "alpha": 0.6}
+                axes.plot(cost["mean"][beaten], value["mean"][beaten], **hollow)
+                _plot(axes, cost.loc[best], value.loc[best], look)
+        titles = (variants.settings(facet.index[0], [key]) for key in shared)
+        column[0].set_title("\n".join(style.printable(t, 110 // len(chosen)) for t in titles))
+    for axes, metric in zip(panels[0], (RATE, BLOCKING, OUTAGE), strict=True):
+        axes.set_ylabel(metric.label)
+        _from_zero(axes, metric)
+    for axes in figure.axes:
+        axes.set_xlim(left=max(axes.get_xlim()[0], -0.03 * axes.get_xlim()[1]))
+    _legend(figure, [(_look(variants, name), name) for name in variants.study.policies])
+    caption = _intervals(variants)
+    if len(points) > len(facets) * len(variants.study.policies):
+        caption += (
+            " A line joins the settings of a policy that no other of its settings beats in both "
+            "rate and handovers; the rest are hollow."
+        )
+    if len(chosen) < len(facets):
+        caption += f" {len(chosen)} of the {len(facets)} points of the shared grid are shown."
+    return Chart(figure, f"Up and to the left is better in rate. {caption}")
+
+
+def differences(variants: Variants) -> Chart | None:
+    """Each variant less its baseline, on the same seeds."""
+    rows = variants.changes(RATE)["mean"].dropna().index
+    if rows.empty:
+        return None
+    note = ""
+    if len(rows) > MOST_ROWS:
+        note = f" {MOST_ROWS} of the {len(rows):,} variants are shown, evenly spaced."
+        rows = rows[np.linspace(0, len(rows) - 1, MOST_ROWS).round().astype(int)]
+    metrics = (RATE, EDGE_RATE, HANDOVERS, BLOCKING, OUTAGE)
+    figure = Figure((style.PAGE_IN, 0.95 + 0.16 * len(rows)))
+    panels = figure.subplots(1, len(metrics), sharey=True)
+    policies = variants.points["policy"][rows]
+    for axes, metric in zip(panels, metrics, strict=True):
+        changes = variants.changes(metric).loc[rows].assign(place=range(len(rows)))
+        axes.axvline(0, color=style.INK, linewidth=0.6)
+        for policy, own in changes.groupby(policies, sort=False):
+            look = _look(variants, policy) | {"linestyle": "", "mew": 0.8}
+            axes.hlines(own["place"], own["low"], own["high"], look["color"], linewidth=1)
+            clear = (own["low"] > 0) | (own["high"] < 0)
+            axes.plot(own["mean"][clear], own["place"][clear], **look)
+            axes.plot(own["mean"][~clear], own["place"][~clear], mfc="white", **look)
+        axes.set_title("\n".join(textwrap.wrap(metric.title, 15)), size=7.5)
+        axes.set_xlabel(variants.change_unit(metric), size=7)
+        axes.locator_params(axis="x", nbins=3)
+        axes.margins(x=0.12)
+        axes.tick_params(axis="y", length=0)
+        axes.spines["left"].set_visible(False)
+    panels[0].set_yticks(range(len(rows)), [style.printable(row, 56) for row in rows], size=6.5)
+    panels[0].set_ylim(len(rows) - 0.4, -0.6)
+    baselines = variants.baselines[rows].unique()
+    first = variants.study.policies[0]
+    against = baselines[0] if len(baselines) == 1 else f"{first} at the same grid point"
+    figure.suptitle(f"Change from {style.printable(against, 90)}", size=8)
+    best = f" The baseline is the setting of {first} with the highest rate."
+    return Chart(
+        figure,
+        f"Differences paired by seed. {_intervals(variants)} A mark is filled where its interval "
+        f"leaves out zero.{best * bool(variants.varied(variants.study.policy_axes[first]))}{note}",
+    )
+
+
+def trends(variants: Variants) -> Chart | None:
+    """The main metrics against one key of the grid, with a line for each choice of the others."""
+    study = variants.study
+    keys = variants.varied(study.shared_axes) or variants.varied(list(study.grid))
+    if not keys or not variants.has(RATE):
+        return None
+    key = max(keys, key=lambda key: len(study.grid[key]))
+    lines = _lines(variants, key)
+    if len(lines) > MOST_LINES:
+        return None
+    values = study.grid[key]
+    numeric = all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
+    figure = Figure((style.PAGE_IN, 4.0))
+    panels = figure.subplots(2, 3, sharex=True)
+    along = variants.points[key].dropna()
+    if numeric:
+        along = along.astype(float)
+    else:
+        names = list(dict.fromkeys(along.map(setting)))
+        along = along.map(setting).map(names.index)
+        panels[0, 0].set_xticks(range(len(names)), [style.printable(name, 20) for name in names])
+    metrics = (RATE, BLOCKING, OUTAGE, EDGE_RATE, HANDOVERS, FAILURES)
+    for axes, metric in zip(panels.flat, metrics, strict=True):
+        means = variants.means(metric)
+        for look, _, members in lines:
+            if members[0] in along.index:
+                x = along[members].sort_values().to_frame("mean")
+                _plot(axes, x, means.loc[x.index], look if numeric else look | {"linestyle": ""})
+            elif np.isfinite((level := means.loc[members[0]])["mean"]):
+                axes.axhline(level["mean"], **look)
+                if np.isfinite(level["low"]):
+                    axes.axhspan(level["low"], level["high"], fc=look["color"], alpha=0.12)
+        axes.use_sticky_edges = False
+        axes.set_ylabel(metric.label, size=7)
+        _from_zero(axes, metric)
+    if numeric and along.min() > 0 and along.max() > 15 * along.min() > along.median():
+        panels[0, 0].set_xscale("log")
+        style.label_in_decimals(panels[0, 0].xaxis)
+    for axes in panels[1]:
+        axes.set_xlabel(style.printable(variants.short(key), 32))
+        for text in [] if numeric else axes.get_xticklabels():
+            text.set(rotation=30, ha="right", rotation_mode="anchor")
+    _legend(figure, [(look, name) for look, name, _ in lines])
+    level_note = f" A level line is a policy to which {key} does not apply."
+    return Chart(figure, _intervals(variants) + level_note * (len(along) < len(variants.points)))
+
+
+def _lines(variants: Variants, key: str) -> list[tuple[dict[str, Any], str, pd.Index]]:
+    """Return the look, the name and the members of each set of variants that differ only in key."""
+    study, lines = variants.study, []
+    for policy, own in variants.points.groupby("policy", sort=False):
+        applied = [*study.policy_axes[policy], *study.shared_axes]
+        others = [other for other in variants.varied(applied) if other != key]
+        for rank, (_, members) in enumerate(own.groupby(["policy", *others], sort=False)):
+            look = _look(variants, policy)
+            if others:
+                look |= {key: style.look(rank)[key] for key in ("linestyle", "marker")}
+            name = f"{policy} {variants.settings(members.index[0], others)}".strip()
+            lines.append((look if key in applied else look | {"marker": ""}, name, members.index))
+    return lines
+
+
+def _frontier_panels(columns: int) -> tuple[Figure, list[list[Axes]]]:
+    if columns == 1:
+        figure = Figure((style.PAGE_IN, 3.5))
+        panels = figure.subplot_mosaic("rb;ro", width_ratios=(5, 3), sharex=True)
+        for name in "ro":
+            panels[name].set_xlabel(HANDOVERS.label)
+        return figure, [[panels[name] for name in "rbo"]]
+    figure = Figure((style.PAGE_IN, 4.8))
+    grid = figure.subplots(3, columns, sharex="col", sharey="row", height_ratios=(2, 1, 1))
+    figure.supxlabel(HANDOVERS.label, size=8)
+    return figure, grid.T.tolist()
+
+
+def _plot(axes: Axes, x: pd.DataFrame, y: pd.DataFrame, look: dict[str, Any]) -> None:
+    bars: dict[str, Any] = {"colors": look["color"], "linewidth": 0.7, "alpha": 0.5}
+    axes.vlines(x["mean"], y["low"], y["high"], **bars)
+    if "low" in x:
+        axes.hlines(y["mean"], x["low"], x["high"], **bars)
+    axes.plot(x["mean"], y["mean"], zorder=3, **look)
+
+
+def _from_zero(axes: Axes, metric: Metric) -> None:
+    if metric not in (RATE, EDGE_RATE):
+        top = axes.get_ylim()[1]
+        axes.set_ylim(-0.04 * top, top)
+
+
+def _look(variants: Variants, policy: str) -> dict[str, Any]:
+    return style.look(variants.study.policies.index(policy))
+
+
+def _legend(figure: Figure, lines: list[tuple[dict[str, Any], str]]) -> None:
+    entries = [(Line2D([], [], **look), style.printable(name, 50)) for look, name in lines[:24]]
+    columns = 120 // (max(len(name) for _, name in entries) + 9)
+    style.legend(figure, entries, loc="outside upper center", ncols=columns, handlelength=2.8)
+
+
+def _intervals(variants: Variants) -> str:
+    counts = variants.seeds()[lambda count: count > 0]
+    if counts.max() == 1:
+        return "One seed gives no intervals."
+    seeds = f"{counts.min()} to " * (counts.nunique() > 1) + f"{counts.max()} seeds"
+    return f"Bars are 95% intervals of the mean over {seeds}."

@@ -1,0 +1,60 @@
+"""The report of a comparison or sweep."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from netsim.report import STUDY_FIGURES, comparisons, style, wording
+from netsim.report.page import Picture, publish
+from netsim.report.variants import Variants
+from netsim.studies import Study
+
+MOST_ROWS = 1000
+_MOST_ERRORS = 20
+_DRAWINGS = {
+    "frontier": comparisons.frontier,
+    "differences": comparisons.differences,
+    "trends": comparisons.trends,
+}
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    mean: str
+    interval: str
+    leaves_out_zero: bool
+
+
+def write(study: Study, folder: Path) -> Path:
+    variants = Variants(study)
+    with style.house_style():
+        pictures = {name: Picture.of(_DRAWINGS[name](variants)) for name in STUDY_FIGURES}
+    metrics = [*wording.HEADLINE, *filter(variants.has, wording.OCCASIONAL)]
+    failed = study.runs[study.runs["status"] == "failed"]
+    return publish(
+        folder,
+        "study.html",
+        pictures,
+        study=study,
+        grid={key: list(map(wording.setting, values)) for key, values in study.grid.items()},
+        statuses=study.runs["status"].value_counts().to_dict(),
+        errors=failed[:_MOST_ERRORS].to_dict("records"),
+        metrics=metrics,
+        variants=variants,
+        seeds=variants.seeds(),
+        means=_rows([variants.means(metric) for metric in metrics], signed=False),
+        changes=_rows([variants.changes(metric) for metric in metrics], signed=True),
+    )
+
+
+def _rows(columns: list[pd.DataFrame], signed: bool) -> dict[str, list[_Estimate]]:
+    rows: dict[str, list[_Estimate]] = {}
+    for column in columns:
+        for variant, *figures in column[:MOST_ROWS].itertuples():
+            mean, low, high = (wording.number(figure, signed) for figure in figures)
+            interval = "" if math.isnan(figures[1]) else f"{low} to {high}"
+            clear = signed and (figures[1] > 0 or figures[2] < 0)
+            rows.setdefault(variant, []).append(_Estimate(mean, interval, clear))
+    return rows
