@@ -50,7 +50,9 @@ class Measurements(Reading):
             raise notes.error("ends before the run starts; lower start_s")
         self.frame = frame
         self.between = options.between or self.between
-        self.hold_s = options.hold_s or (self._usual_hold_s() if self.between == "linear" else None)
+        self.hold_s = options.hold_s
+        if self.hold_s is None and self.format != "bridge recording":
+            self.hold_s = self._usual_hold_s()
         notes.guess(
             "values stand until the next measurement"
             if self.between == "hold"
@@ -75,7 +77,7 @@ class Measurements(Reading):
         next_s, next_value = np.full(len(frame), np.inf), value.copy()
         next_s[order[again]] = time_s[np.roll(order, -1)[again]]
         next_value[order[again]] = value[np.roll(order, -1)[again]]
-        end_s = np.minimum(next_s, time_s + self.hold_s) if self.hold_s else next_measurement_s
+        end_s = np.minimum(next_s, np.maximum(next_measurement_s, time_s + (self.hold_s or 0)))
         moves = (end_s == next_s) & np.isfinite(value + next_value) & (self.between == "linear")
         slope = np.zeros(len(frame))
         slope[moves] = (next_value[moves] - value[moves]) / (next_s - time_s)[moves]

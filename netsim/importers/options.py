@@ -160,9 +160,9 @@ class GainOptions(TimedOptions):
     between: Literal["linear", "hold"] | None = None
     """Whether values move linearly in dB from one measurement to the next, or stand until it.
     By default they move, except in a bridge recording."""
-    hold_s: float | None = Field(None, gt=0)
-    """How long a value stands before its cell counts as unheard. By default a cell is unheard
-    from the user's first measurement that leaves it out."""
+    hold_s: float | None = Field(None, ge=0)
+    """How long a cell stays heard although the user's later measurements leave it out. By default
+    0, unless cells are logged in turn, as by a scanner."""
 
 
 Options = TypeVar("Options", bound=TableOptions)

@@ -86,7 +86,7 @@ def test_a_cell_listed_twice_keeps_its_serving_value(write):
 def test_cells_logged_in_turn_are_held(write):
     gains = load(write("t,cell,rsrp\n" + "".join(f"{t},{t % 2},-80\n" for t in range(9))))
     assert gains.hold_s == 5
-    assert gains.segments()["end_s"].tolist() == [2, 3, 4, 5, 6, 7, 8, 12, 13]
+    assert gains.segments()["end_s"].tolist() == [2, 3, 4, 5, 6, 7, 8, 12, np.inf]
 
 
 def test_a_map_is_the_same_from_a_long_table_a_wide_one_and_arrays(write, tmp_path):
