@@ -23,9 +23,9 @@ MOST_TIERS = 6
 _TIER_MARKERS = "^sDvph"
 TROUBLE: dict[str, dict[str, Any]] = {
     "failed handover": {"marker": "X", "color": style.VERMILION},
-    "other link failure": {"marker": "P", "color": style.PINK},
+    "other link failure": {"marker": "P", "color": style.INDIGO},
     "blocked": {"marker": "o", "color": style.ORANGE},
-    "dropped": {"marker": "*", "color": style.INK},
+    "dropped": {"marker": "*", "color": style.GREEN},
 }
 _DENSITY = LinearSegmentedColormap.from_list("density", ["#eef5fb", "#8cbfe0", "#2a78b0"])
 _Entries = list[tuple[Any, str]]
@@ -51,6 +51,8 @@ def association(result: Result, ground: Ground) -> Chart | None:
             f"{counted(len(last), 'user')} at {time_s:g} s{sample}, each in the colour of its "
             "cell. Distant cells share colours; a stroke points along each sector."
         )
+        if math.isfinite(ground.longest_link_m):
+            caption += " A user without a line is served across the wrapped border."
     style.legend(figure, entries, loc="outside upper center", ncols=3)
     return Chart(figure, caption)
 

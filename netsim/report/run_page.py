@@ -5,6 +5,7 @@ from pathlib import Path
 from netsim.report import RUN_FIGURES, curves, maps, series, style, wording
 from netsim.report.ground import survey
 from netsim.report.page import Picture, publish
+from netsim.report.replay import replay_data
 from netsim.results.result import Result
 
 _DRAWINGS = {
@@ -31,6 +32,7 @@ def write(result: Result, folder: Path) -> Path:
         summary=summary,
         scenario=result.scenario,
         headline=[*wording.HEADLINE, wording.USERS, *occasional],
+        replay=replay_data(result, ground),
         cell_count=len(result.cells),
         has_ticks=not result.ticks.empty,
         borders=series.busiest_borders(result, _MOST_BORDERS).to_dict("records"),
