@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from netsim.cli import compare, init, inspect, ns3, report, run, serve, sweep
+from netsim.cli import compare, init, inspect, ns3, paper, report, run, serve, solve, sweep
 from netsim.errors import InputError
 
 app = typer.Typer(
@@ -19,6 +19,8 @@ app.command()(run.run)
 app.command()(compare.compare)
 app.command()(sweep.sweep)
 app.command()(report.report)
+app.command()(solve.solve)
+app.command()(paper.paper)
 app.command("list")(run.list_bundled)
 app.command()(init.init)
 app.command()(inspect.inspect)
