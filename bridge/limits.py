@@ -13,11 +13,13 @@ SESSIONS = 256
 IDLE_S = 600.0
 
 PARAMETERS = {"iterations": 1000, "samples": 10_000, "search_sets": 256}
-DRAWS = 20_000_000
+DRAWS = 5_000_000
 WORK = 2_000_000_000
 
 # No antenna pair gains this much, so a larger figure is a path loss with the wrong sign.
 GAIN_DB = 50.0
+# Nothing is heard through this much loss, so a lower figure, such as -999, marks an unheard cell.
+LEAST_GAIN_DB = -400.0
 
 
 def check(what: str, count: float, limit: int) -> None:

@@ -29,7 +29,8 @@ class RemotePolicy(Policy):
         server_key: PathName | None = None,
     ) -> None:
         super().__init__()
-        self.name = name
+        self.stands_for = name, dict(parameters or {})
+        """The name and parameters under which results list this policy."""
         self._seed = 0
         self._sent_network: Network | None = None
         opening = {"op": "host", "policy": {**(parameters or {}), "name": name}}

@@ -6,9 +6,10 @@ import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from bridge import limits, wire
 from bridge.catalogue import Catalogue
@@ -27,6 +28,13 @@ _MOST_WAITING = 1000
 Frames = Sequence[Frame]
 
 
+class Work(NamedTuple):
+    """Replies that are worked out as they are drawn, and how long the session's last one took."""
+
+    replies: Iterable[Frames]
+    expected_s: float = 0.0
+
+
 @dataclass(eq=False)
 class _Job:
     envelope: Frames
@@ -42,6 +50,7 @@ class _Slot:
     name: str
     jobs: deque[_Job] = field(default_factory=deque)
     heard_s: float = 0.0
+    worked_s: float = 0.0
     session: ControlSession | HostSession | None = None
     recorder: Recorder | None = None
     opening_reply: Frames = ()
@@ -68,8 +77,8 @@ class Service:
         self._slots: dict[str, _Slot] = {}
         self._lock = threading.RLock()
 
-    def accept(self, envelope: Frames, frames: Frames) -> Iterator[Frames]:
-        """Queue a request now, and return the work that is left, which yields replies.
+    def accept(self, envelope: Frames, frames: Frames) -> Work:
+        """Queue a request now, and return the work that is left.
 
         There is none if the session is at work already: that work will answer this request too.
         """
@@ -80,9 +89,9 @@ class Service:
                 if slot.jobs:
                     _check_room_to_wait(slot, job)
                 slot.jobs.append(job)
-                return self._work(slot) if len(slot.jobs) == 1 else iter(())
+                return Work(self._work(slot), slot.worked_s) if len(slot.jobs) == 1 else Work(())
         except Exception as error:
-            return iter([[*envelope, *_refusal(error)]])
+            return Work([[*envelope, *_refusal(error)]])
 
     def expire(self) -> None:
         """End the sessions that have been idle for too long."""
@@ -118,11 +127,12 @@ class Service:
     def _work(self, slot: _Slot) -> Iterator[Frames]:
         more = True
         while more:
-            job = slot.jobs[0]
+            job, began_s = slot.jobs[0], time.perf_counter()
             try:
                 reply = self._answer(slot, job)
             except Exception as error:
                 reply = _refusal(error)
+            slot.worked_s = time.perf_counter() - began_s
             yield [*job.envelope, *reply]
             with self._lock:
                 slot.jobs.popleft()

@@ -130,18 +130,18 @@ def _neighbour_lists(step: Step, table: CellTable, name: str, rows: Any) -> tupl
     cells = np.full(values.shape, -1, np.int32)
     flat = list(chain(*neighbours)) if isinstance(neighbours, list) else neighbours.ravel()
     cells[np.arange(width) < widths[:, None]] = table.indices_of("neighbours", flat)
-    check_no_repeats("neighbours", cells)
+    _check_no_repeats(cells)
     listed = np.zeros(len(table.ids) + 1, np.bool_)
     listed[table.listed] = True
     return cells, np.where(listed[cells], values, np.nan)
 
 
-def check_no_repeats(name: str, cells: Ints) -> None:
+def _check_no_repeats(cells: Ints) -> None:
     """Refuse a user who reports a cell twice, since it would interfere with itself."""
     ascending = np.sort(cells, axis=1)
     repeats = (ascending[:, 1:] == ascending[:, :-1]) & (ascending[:, 1:] >= 0)
     if repeats.any():
-        raise bad_request(f"{name}: row {repeats.any(axis=1).argmax()} names a cell twice")
+        raise bad_request(f"neighbours: row {repeats.any(axis=1).argmax()} names a cell twice")
 
 
 def _widths(rows: Any) -> Ints:
@@ -169,16 +169,11 @@ def _padded(rows: Any, width: int) -> Floats:
 
 
 def _as_gain_db(name: str, values: Floats) -> Floats:
-    largest = values.max(initial=-np.inf)
-    if np.isnan(largest):
-        values = np.where(np.isnan(values), -np.inf, values)
-        largest = values.max()
-    if largest > limits.GAIN_DB:
+    if not values.min(initial=0) >= limits.LEAST_GAIN_DB:  # NaN fails this too
+        values = np.where(values >= limits.LEAST_GAIN_DB, values, -np.inf)
+    if (largest := values.max(initial=0)) > limits.GAIN_DB:
         raise bad_request(
             f"{name}: gives a gain of {largest:g} dB, and the most is {limits.GAIN_DB:g}. "
             "A gain is received less transmitted power, so a path loss of 100 dB is -100"
         )
-    if values.dtype == np.float32:
-        return values
-    with np.errstate(over="ignore"):  # far below float32 is unheard
-        return values.astype(np.float32)
+    return values.astype(np.float32, copy=False)

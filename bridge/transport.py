@@ -1,8 +1,8 @@
 """A ROUTER socket that answers quickly, and that a slow answer cannot block.
 
 The thread that receives a request also answers it, since handing it to a worker and back costs as
-much as the round trip. It lets go of the socket meanwhile, and if the answer is slow in coming, a
-new thread takes the socket over. ZeroMQ allows a socket to change threads under a lock.
+much as the round trip. It lets go of the socket meanwhile, and if the answer is slow, or is likely
+to be, a new thread takes the socket over. ZeroMQ allows a socket to change threads under a lock.
 """
 
 import socket as sockets
@@ -17,6 +17,7 @@ import zmq
 from bridge.service import Frames, Service
 from bridge.wire import Frame
 
+_QUICK_S = 0.003
 _PATIENCE_S = 0.01
 _EXPIRY_PERIOD_S = 0.25
 _MOST_ROUTING_ID_BYTES = 5
@@ -62,7 +63,7 @@ class Switchboard:
         self._holder: threading.Thread | None = None
         """The thread whose turn it is to receive. It holds the lock, except while it answers."""
         self._let_go_s = 0.0
-        self._late_replies: deque[Frames] = deque()
+        self._replies: deque[Frames] = deque()
         self._bell, self._bell_rope = sockets.socketpair()
         self._bell_rope.setblocking(False)
         self._poller = zmq.Poller()
@@ -109,14 +110,16 @@ class Switchboard:
                 frames = self._next_request()
                 if frames is None:
                     return
-                replies = self._service.accept(*split_envelope(frames))
+                work = self._service.accept(*split_envelope(frames))
                 self._let_go_s = time.monotonic()
+                if work.expected_s > _QUICK_S:
+                    self._start_holder()
             finally:
                 self._socket_lock.release()
             if not self._active.is_set():
                 self._active.set()
-            for reply in replies:
-                self._late_replies.append(reply)
+            for reply in work.replies:
+                self._replies.append(reply)
                 if self._take_socket(me):
                     self._send_replies()
                     self._socket_lock.release()
@@ -144,8 +147,8 @@ class Switchboard:
 
     def _send_replies(self) -> None:
         # A ROUTER never blocks: it drops what a dead or deaf client cannot take.
-        while self._late_replies:
-            send_frames(self._socket, self._late_replies.popleft())
+        while self._replies:
+            send_frames(self._socket, self._replies.popleft())
 
     def _ring(self) -> None:
         with suppress(OSError):  # it is ringing already, or closed

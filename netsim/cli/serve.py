@@ -73,10 +73,6 @@ def serve(
     """Serve the policies to outside simulators over ZeroMQ, until Ctrl-C."""
     from bridge import Server
 
-    log = logging.getLogger("bridge")
-    log.addHandler(_LossyLog())
-    log.setLevel(logging.INFO)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with _as_input_errors():
         server = Server(
             bind,
@@ -87,6 +83,10 @@ def serve(
             allow=allow or (),
             insecure=insecure,
         )
+    log = logging.getLogger("bridge")
+    log.addHandler(_LossyLog())
+    log.setLevel(logging.INFO)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with server, suppress(KeyboardInterrupt):
         typer.echo("compiling the policies; this is slow only the first time", err=True)
         server.warm_up()

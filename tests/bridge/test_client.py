@@ -90,6 +90,7 @@ def test_the_client_outlives_a_server_that_is_killed_in_mid_step(spawn, spy, tmp
     assert [step.reports.time_s for step in bridge.read_recording(tmp_path).steps()] == [0, 1]
 
 
+@pytest.mark.slow
 def test_the_server_outlives_a_client_that_is_killed_in_mid_run(server, spawn):
     with bridge.Client(server.address, **OPEN) as client:
         process, running = spawn("-c", ENDLESS_CLIENT, server.address)

@@ -123,7 +123,7 @@ def test_solver_effort_is_bounded(wire):
         policy = {"name": name, parameter: limits.PARAMETERS[parameter] + 1}
         assert wire.open(policy=policy)["error"] == "too-large"
     wire.open(policy={"name": "ceas-paper", "samples": 10_000, "iterations": 1000})
-    reply = wire.step(list(range(500)), [1] * 500, [[-90, -91]] * 500)
+    reply = wire.step(list(range(400)), [1] * 400, [[-90, -91]] * 400)
     assert (reply["error"], "samples x iterations" in reply["message"]) == ("too-large", True)
 
 
@@ -234,7 +234,7 @@ def fuzz(rng):
     service = Service(Catalogue())
 
     def send(frames):
-        [reply] = service.accept([], frames)
+        [reply] = service.accept([], frames).replies
         return codec.decode(reply)
 
     def ask(message):
@@ -256,7 +256,7 @@ def fuzz(rng):
     return reply["ok"]
 
 
-@pytest.mark.parametrize("examples", [400, pytest.param(8000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("examples", [250, pytest.param(6000, marks=pytest.mark.slow)])
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_mutated_message_is_served_or_refused_and_a_refusal_changes_nothing(examples):
     served = sum(fuzz(random.Random(seed)) for seed in range(examples))

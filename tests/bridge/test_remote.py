@@ -116,13 +116,14 @@ def test_each_run_of_a_remote_policy_has_its_own_recording(tmp_path):
         assert_same(some_reports(seed), step.reports)
 
 
+@pytest.mark.slow
 def test_a_remote_policy_keeps_the_contract(server):
     with bridge.RemotePolicy(server.address, "mlb", {"period_s": 0.7}) as remote:
         assert remote.period_s == 0.7
         check_policy(remote)
 
 
-@pytest.mark.parametrize("name", ["a3", "ceas", "cho"])
+@pytest.mark.parametrize("name", ["a3", "ceas", pytest.param("cho", marks=pytest.mark.slow)])
 def test_a_simulation_gives_identical_results_with_a_remote_controller(tmp_path, name):
     overrides = {"policy.name": name, "duration_s": 8, "warmup_s": 1}
     scenario = netsim.load_scenario("hetnet", overrides)

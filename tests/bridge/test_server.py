@@ -13,9 +13,13 @@ import numpy as np
 import psutil
 import pytest
 import zmq
+from typer.testing import CliRunner
 
 import bridge
 from bridge import limits
+from ceas.policies import BUILT_IN
+from netsim.cli import app
+from netsim.errors import InputError
 
 STEP = [1], [1], [[-100, -90]]
 CELLS = [{"id": cell, "power_dbm": 30, "cap": 5} for cell in range(3)]
@@ -45,10 +49,9 @@ def test_netsim_serve_holds_the_format_1_conversation_and_stops_cleanly(spawn, c
 
 
 def test_a_port_in_use_is_a_clear_error(server):
-    command = [sys.executable, "-m", "netsim", "serve", "--bind", server.address]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
-    assert (done.returncode, done.stdout) == (2, "")
-    assert done.stderr.startswith(f"error: {server.address} is in use")
+    done = CliRunner().invoke(app, ["serve", "--bind", server.address])
+    assert (type(done.exception), done.stdout) == (InputError, "")
+    assert str(done.exception).startswith(f"{server.address} is in use")
 
 
 def test_a_slow_session_stalls_no_other_and_keeps_its_own_order(server, wire, connect, spy, held):
@@ -160,8 +163,6 @@ with bridge.Server() as server:
 
 @pytest.mark.slow
 def test_nothing_is_compiled_once_the_server_is_warm(spawn, walk):
-    from ceas.policies import BUILT_IN
-
     process, address = spawn("-c", WATCHED_SERVER, stdin=subprocess.PIPE)
     policies = [{"name": name} for name in BUILT_IN] + [
         {"name": "ceas", "utility": "demands-met", "demand_mbps": 2, "min_stay_s": 1},

@@ -57,6 +57,7 @@ def test_every_form_of_a_snapshot_shows_the_policy_the_same_gains(wire, spy):
     )
     for arrays in (
         {"gain_db": dense},
+        {"gain_db": np.nan_to_num(dense, nan=-999)},
         {"gain_db": np.nan_to_num(dense, nan=-np.inf).astype(np.float32)},
         {"gain_db": listed, "neighbours": lists.astype(np.int32)},
         {"rsrp_dbm": listed + offset_db, "neighbours": lists},
@@ -65,7 +66,7 @@ def test_every_form_of_a_snapshot_shows_the_policy_the_same_gains(wire, spy):
         reply = wire.step(..., ..., ..., *data, frames=frames)
         assert reply["frames"] == [{"name": "cells", "dtype": "int64", "shape": [2]}]
         assert wire.frames == [np.array([1, 1], "<i8").tobytes()]
-    assert len(spy.seen) == 7
+    assert len(spy.seen) == 8
     for reports in spy.seen:
         heard = np.argwhere(reports.gain_db > -np.inf)
         gains = {(row, reports.cells[row, k]): reports.gain_db[row, k] for row, k in heard}

@@ -1,6 +1,6 @@
 """The bridge's round trip against a bare pyzmq echo, and the server's memory over a long session.
 
-Run with `python -m benchmarks.bridge`. Each server has a process of its own, on loopback.
+Run with `python -m benchmarks.bridge_speed`. Each server has a process of its own, on loopback.
 """
 
 import multiprocessing
@@ -114,7 +114,7 @@ def round_trips() -> None:
             [statistics.median(trip() for _ in range(TRIPS)) for trip in cases.values()]
             for _ in range(ROUNDS)
         ]
-        json_s = statistics.median(steady.step(np.ndarray.tolist) for _ in range(20))
+        json_s = statistics.median(steady.step(np.ndarray.tolist) for _ in range(50))
     print(f"| {USERS:,} users x {CELLS} cells | median ms | ratio to the echo (quartiles) |")
     print("| --- | --- | --- |")
     seconds = np.array(rounds)
