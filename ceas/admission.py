@@ -1,7 +1,6 @@
 """The rules that keep every cell within its cap, whichever policy and network are in use."""
 
 from collections import defaultdict, deque
-from dataclasses import replace
 
 import numpy as np
 
@@ -46,8 +45,8 @@ def admit_together(sources: Ints, targets: Ints, loads: Ints, caps: Ints) -> Boo
     the place it would have freed.
     """
     accepted = np.ones(len(targets), np.bool_)
-    room = _room_after(sources, targets, loads, caps)
-    if room.min(initial=0) >= 0:
+    room, overfull = _room_after(sources, targets, loads, caps)
+    if overfull < 0:
         return accepted
     moves_into: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for move, (source, target) in enumerate(zip(sources.tolist(), targets.tolist(), strict=True)):
@@ -63,11 +62,20 @@ def admit_together(sources: Ints, targets: Ints, loads: Ints, caps: Ints) -> Boo
     return accepted
 
 
-def _room_after(sources: Ints, targets: Ints, loads: Ints, caps: Ints) -> Ints:
-    # A cell that is over its cap already, as an outside simulator may report, must not grow.
-    leaving = np.bincount(sources + 1, minlength=len(caps) + 1)[1:]
-    room: Ints = np.maximum(caps - loads, 0) + leaving - np.bincount(targets, minlength=len(caps))
-    return room
+@kernel
+def _room_after(sources: Ints, targets: Ints, loads: Ints, caps: Ints) -> tuple[Ints, int]:
+    """Return the room in each cell after these moves, and a cell that is then overfull, or -1."""
+    room = np.empty(len(caps), np.int64)
+    for cell in range(len(caps)):
+        # A cell that is over its cap already, as an outside simulator may report, must not grow.
+        room[cell] = max(caps[cell] - loads[cell], 0)
+    for source in sources:
+        room[source] += source >= 0
+    overfull = -1
+    for target in targets:
+        room[target] -= 1
+        overfull = target if room[target] < 0 else overfull
+    return room, overfull
 
 
 def _chain_to_room(
@@ -91,7 +99,7 @@ def orders_within_caps(reports: Reports, wanted_cells: Ints) -> Orders:
     rows = ((wanted_cells != reports.serving) & (wanted_cells >= 0) & reports.movable).nonzero()[0]
     if len(rows) == 0:
         return Orders()
-    targets = wanted_cells[rows]
+    targets = wanted_cells[rows].astype(np.int64, casting="same_kind")
     _check_cells("the policy", reports.users[rows], targets, len(reports.loads))
     fits = admit_together(reports.serving[rows], targets, reports.loads, reports.network.caps)
     return Orders(reports.users[rows[fits]], targets[fits])
@@ -121,26 +129,27 @@ def check_orders(name: str, orders: Orders, reports: Reports) -> Orders:
         raise PolicyError(f"{name} must name users and cells by integers")
     users, cells = users.astype(np.int64), cells.astype(np.int64)
     rows = find_rows(reports.users, users)
-    if rows.min() < 0:
+    distinct = set(rows.tolist())
+    if -1 in distinct:
         raise PolicyError(f"{name} named unknown user {users[rows.argmin()]}; use reports.users")
-    if len(set(rows.tolist())) < len(rows):
+    if len(distinct) < len(rows):
         twice = reports.users[np.bincount(rows).argmax()]
         raise PolicyError(f"{name} ordered user {twice} more than once")
     _check_cells(name, users, cells, len(reports.loads))
-    moves = (cells != reports.serving[rows]) & reports.movable[rows]
-    caps = reports.network.caps
-    room = _room_after(reports.serving[rows[moves]], cells[moves], reports.loads, caps)
-    if room.min() < 0:
-        cell = room.argmin()
+    sources, caps = reports.serving[rows], reports.network.caps
+    moves = (cells != sources) & reports.movable[rows]
+    users, cells = users[moves], cells[moves]
+    if (cell := _room_after(sources[moves], cells, reports.loads, caps)[1]) >= 0:
         raise PolicyError(
             f"{name} would put cell {cell} over its cap of {caps[cell]} at {reports.time_s:g} s; "
             "ceas.orders_within_caps keeps the moves that fit"
         )
-    return replace(orders, users=users[moves], cells=cells[moves])
+    return Orders(**vars(orders) | {"users": users, "cells": cells})
 
 
 def _check_cells(name: str, users: Ints, cells: Ints, cell_count: int) -> None:
-    if cells.min() < 0 or cells.max() >= cell_count:
+    named = cells.tolist()
+    if min(named) < 0 or max(named) >= cell_count:
         wrong = ((cells < 0) | (cells >= cell_count)).argmax()
         raise PolicyError(
             f"{name} sent user {users[wrong]} to unknown cell {cells[wrong]}; "

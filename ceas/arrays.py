@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ceas.jit import kernel
+
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
@@ -12,7 +14,20 @@ Bools = NDArray[np.bool_]
 
 def find_rows(known_users: Ints, users: Ints) -> Ints:
     """Return the row of each of `users` in the ascending `known_users`, or -1 if absent."""
-    if len(known_users) == 0:
-        return np.full(len(users), -1, np.int64)
-    rows = np.minimum(known_users.searchsorted(users), len(known_users) - 1)
-    return np.where(known_users[rows] == users, rows, -1)
+    return _find_rows(
+        np.ascontiguousarray(known_users, np.int64), np.ascontiguousarray(users, np.int64)
+    )
+
+
+@kernel
+def _find_rows(known_users: Ints, users: Ints) -> Ints:
+    rows, row = np.empty(len(users), np.int64), -1
+    for index, user in enumerate(users):
+        row += 1  # users mostly come in the known order
+        if row >= len(known_users) or known_users[row] != user:
+            row, end = 0, len(known_users)
+            while row < end:
+                middle = (row + end) // 2
+                row, end = (middle + 1, end) if known_users[middle] < user else (row, middle)
+        rows[index] = row if row < len(known_users) and known_users[row] == user else -1
+    return rows

@@ -10,6 +10,7 @@ Link = Literal["shannon", "attenuated", "cqi"]
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 NEPERS_PER_DB = float(np.log(10) / 10)
+_BITS_PER_NAT = float(1 / np.log(2))
 
 # TR 36.942 annex A.1, downlink.
 ATTENUATION = 0.6
@@ -32,7 +33,7 @@ def spectral_efficiency(sinr: Floats, link: Link) -> Floats:
     """Return bit/s/Hz for a linear SINR of any shape."""
     if link == "cqi":
         return CQI_BITS[_CQI_THRESHOLD.searchsorted(sinr, side="right")]
-    shannon: Floats = np.log1p(sinr) * (1 / np.log(2))
+    shannon: Floats = np.log1p(sinr) * _BITS_PER_NAT
     if link == "shannon":
         return shannon
     attenuated = np.minimum(ATTENUATION * shannon, ATTENUATED_MOST_BITS)

@@ -10,6 +10,8 @@ from netsim.engine.crowd import Crowd
 from netsim.engine.paths import Paths
 from netsim.radio.channel import Channel, Listeners
 
+_NEPERS_PER_DB = np.float32(NEPERS_PER_DB)
+
 
 class Air:
     """Holds each user's gains from one radio step to the next."""
@@ -19,6 +21,7 @@ class Air:
         self.cell_lists = channel.cell_lists
         self.up: Bools = np.ones(len(network.caps), np.bool_)
         """False for a cell that has failed."""
+        self.all_up = True
         tiers = np.array(network.tiers)
         self._far_cells = tiers == np.array(channel.far_tiers, str)[:, None]
         self._on_carrier = network.carriers == np.arange(network.carriers.max() + 1)[:, None]
@@ -34,12 +37,13 @@ class Air:
     def update(self, time_s: float, block: slice) -> Floats:
         """Recompute the gains of a block of rows, and return them in dB for the caller to keep."""
         crowd = self._crowd
-        points, travelled_m = self._paths.at(time_s, np.arange(block.start, block.stop))
+        points, travelled_m = self._paths.at(time_s, crowd.all_rows[block])
         listeners = Listeners(points, travelled_m, crowd.keys[block], crowd.traits[block])
         links = self._channel.links(time_s, listeners)
         gain = crowd.gain[block]
-        np.exp(np.multiply(links.gain_db, np.float32(NEPERS_PER_DB), out=gain), out=gain)
-        crowd.lists[block], crowd.far_mw[block] = links.lists, links.far_mw
+        np.exp(np.multiply(links.gain_db, _NEPERS_PER_DB, out=gain), out=gain)
+        if self._channel.far_tiers or len(self.cell_lists) > 1:
+            crowd.lists[block], crowd.far_mw[block] = links.lists, links.far_mw
         return links.gain_db
 
     def interferers(self, sending: Bools) -> tuple[Floats, Floats]:
@@ -51,27 +55,29 @@ class Air:
     def sinr(self, rows: Ints, cells: Ints, interferers: tuple[Floats, Floats]) -> Floats:
         """Return the linear SINR from `cells` (int64, rows x any). It is 0 for cell -1."""
         crowd, network = self._crowd, self._network
-        return _sinr(
-            rows,
-            cells,
-            (crowd.gain, crowd.far_mw, crowd.lists, self.cell_lists),
-            (network.power_mw, network.noise_mw, network.carriers, self.up),
-            *interferers,
-        )
+        sinr = np.zeros(cells.shape)
+        links = crowd.gain, crowd.far_mw, crowd.lists, self.cell_lists
+        cell_data = network.power_mw, network.noise_mw, network.carriers, self.up
+        _sinr(rows, cells, *links, *cell_data, *interferers, sinr)
+        return sinr
 
 
 @kernel
 def _sinr(
     rows: Ints,
     cells: Ints,
-    links: tuple[Floats, Floats, Ints, Ints],
-    network: tuple[Floats, Floats, Ints, Bools],
+    gain: Floats,
+    far_mw: Floats,
+    lists: Ints,
+    cell_lists: Ints,
+    power_mw: Floats,
+    noise_mw: Floats,
+    carriers: Ints,
+    up: Bools,
     sent_mw: Floats,
     far_share: Floats,
-) -> Floats:
-    gain, far_mw, lists, cell_lists = links
-    power_mw, noise_mw, carriers, up = network
-    sinr = np.zeros(cells.shape)
+    sinr: Floats,
+) -> None:
     for index, row in enumerate(rows):
         heard, summed_carrier, total_mw = cell_lists[lists[row]], -1, 0.0
         for column in range(cells.shape[1]):
@@ -87,7 +93,6 @@ def _sinr(
             # In float32 this difference would cancel next to a site.
             others_mw = max(total_mw - gain[row, place] * sent_mw[summed_carrier, cell], 0.0)
             sinr[index, column] = gain[row, place] * power_mw[cell] / (others_mw + noise_mw[cell])
-    return sinr
 
 
 @inline_kernel

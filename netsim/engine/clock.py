@@ -8,7 +8,12 @@ from simpy.events import EventPriority
 
 Story = Generator[simpy.Event, None, None]
 
-TIME_DIGITS = 9
+RESOLUTION_S = 1e-9
+
+
+def rounded(time_s: float) -> float:
+    """Round to nanoseconds, so that 3 x 0.2 s and 0.6 s are the same instant."""
+    return (time_s * 1e9 + 0.5) // 1 / 1e9
 
 
 class Due(IntEnum):
@@ -43,17 +48,17 @@ class _EscapeError(Exception):
 
 
 class Clock:
-    """Times are rounded to nanoseconds, so that 3 x 0.2 s and 0.6 s are the same instant."""
+    """A SimPy environment whose times are `rounded` and whose instants are ordered."""
 
     def __init__(self) -> None:
         self.env = simpy.Environment(0.0)
 
     @property
     def now_s(self) -> float:
-        return round(self.env.now, TIME_DIGITS)
+        return rounded(self.env.now)
 
     def at(self, time_s: float, due: Due) -> simpy.Event:
-        return _Alarm(self.env, max(round(time_s, TIME_DIGITS) - self.env.now, 0.0), due)
+        return _Alarm(self.env, max(rounded(time_s) - self.env.now, 0.0), due)
 
     def after(self, delay_s: float, due: Due) -> simpy.Event:
         return self.at(self.env.now + delay_s, due)
@@ -65,7 +70,7 @@ class Clock:
         """Carry out all that is due up to and including `time_s`."""
         pause = self.at(time_s, Due.PAUSE)
         try:
-            while not pause.processed:
+            while pause.callbacks is not None:
                 self.env.step()
         except _EscapeError as escape:
             error = escape.args[0]

@@ -4,7 +4,7 @@ import math
 
 from ceas.admission import checked_orders
 from ceas.policy import Policy, PolicyError
-from netsim.engine.clock import TIME_DIGITS, Due, Story
+from netsim.engine.clock import RESOLUTION_S, Due, Story, rounded
 from netsim.engine.handovers import Handovers
 from netsim.engine.link_monitor import LinkMonitor
 from netsim.engine.state import State
@@ -16,7 +16,12 @@ class Control:
     def __init__(
         self, state: State, policy: Policy, handovers: Handovers, monitor: LinkMonitor
     ) -> None:
-        self._state, self._policy, self._handovers, self._monitor = state, policy, handovers, monitor
+        self._state, self._policy, self._handovers, self._monitor = (
+            state,
+            policy,
+            handovers,
+            monitor,
+        )
         self._next_tick_s = math.inf
         self._calls = 0
         if (period_s := policy.period_s) is not None:
@@ -31,15 +36,17 @@ class Control:
     def _ticks(self, period_s: float) -> Story:
         # Ticks lag by the reports' delay, so that they see the newest measurement.
         scenario, count = self._state.scenario, 0
-        while (time_s := scenario.measurement.delay_s + count * period_s) < scenario.duration_s - 1e-9:
-            self._next_tick_s = round(time_s, TIME_DIGITS)
+        while (
+            time_s := scenario.measurement.delay_s + count * period_s
+        ) < scenario.duration_s - 1e-9:
+            self._next_tick_s = rounded(time_s)
             yield self._state.clock.at(time_s, Due.TICK)
             self._ask(tick=True)
             count += 1
 
     def _wake(self, time_s: float, calls: int) -> Story:
         clock = self._state.clock
-        yield clock.at(max(time_s, clock.now_s + 10.0**-TIME_DIGITS), Due.WAKE)
+        yield clock.at(max(time_s, clock.now_s + RESOLUTION_S), Due.WAKE)
         if calls == self._calls:
             self.on_reports()
 

@@ -72,6 +72,8 @@ class Crowd:
         self.users: list[User] = []
         self._buffers: dict[str, NDArray[Any]] = {}
         self._blanks: dict[str, Any] = {}
+        self.sweeps = 0
+        """How often rows have moved."""
         self.add_column("ids", np.int64)
         self.add_column("keys", np.uint64)
         self.add_column("state", np.int8, SEARCHING)
@@ -95,7 +97,7 @@ class Crowd:
         self._expose()
         self.ids[start:] = [user.id for user in users]
         self.keys[start:] = np.array([user.key for user in users], np.uint64)
-        return np.arange(start, len(self.users))
+        return self.all_rows[start:]
 
     def sweep(self) -> None:
         """Forget the users who have gone."""
@@ -105,6 +107,7 @@ class Crowd:
                 buffer[: len(kept)] = buffer.take(kept, axis=0)
                 buffer[len(kept) : len(self.users)] = self._blanks[name]
             self.users = [self.users[row] for row in kept.tolist()]
+            self.sweeps += 1
             self._expose()
 
     def rows_of(self, ids: Ints) -> Ints:
@@ -124,4 +127,5 @@ class Crowd:
 
     def _expose(self) -> None:
         count = len(self.users)
+        self.all_rows: Ints = np.arange(count)
         vars(self).update({name: buffer[:count] for name, buffer in self._buffers.items()})

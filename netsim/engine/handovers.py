@@ -54,40 +54,43 @@ class Handovers:
 
     def _procedure(self, users: Ints, attempt: int, prepared: bool) -> Story:
         state, crowd, service = self._state, self._state.crowd, self._state.service
+        settings = self._settings
 
-        yield state.clock.after(0.0 if prepared else self._settings.preparation_s, Due.HANDOVER)
-        rows = self._still_in(attempt, users)
-        if self._settings.fail_on_t310 and not prepared:
-            rows = self._admitted(rows)  # a refused user gets no command that it could miss
-            self._monitor.fail(rows[self._monitor.t310_runs(rows)], "state-2")
-            rows = self._still_in(attempt, users)
-        rows = self._admitted(rows)
+        yield state.clock.after(0.0 if prepared else settings.preparation_s, Due.HANDOVER)
+        rows = self._admitted(self._still_in(attempt, users))
+        if settings.fail_on_t310 and not prepared and (deaf := self._monitor.t310_runs(rows)).any():
+            self._monitor.fail(rows[deaf], "state-2")
+            rows = rows[~deaf]  # they have left their cells, so those who follow them still fit
         service.detach(rows, "handover")
         service.attach(rows, crowd.target[rows], "handover")
-        crowd.state[rows] = EXECUTING
         self._monitor.restart(rows)
-        service.refresh(rows)
 
-        yield state.clock.after(self._settings.execution_s, Due.HANDOVER)
-        rows = self._still_in(attempt, users)
-        if self._settings.qout_db is not None:
-            lost = self._monitor.under_qout(rows)
+        if settings.execution_s:
+            crowd.state[rows] = EXECUTING
+            service.refresh(rows)
+            yield state.clock.after(settings.execution_s, Due.HANDOVER)
+            rows = self._still_in(attempt, users)
+            crowd.state[rows] = PREPARING  # served again, but not yet free to move
+        service.refresh(rows)
+        if settings.qout_db is not None and (lost := self._monitor.under_qout(rows)).any():
             self._monitor.fail(rows[lost], "state-3")
             rows = rows[~lost]
         crowd.state[rows], crowd.attempt[rows] = CONNECTED, -1
         self._log("handover-completed", rows)
-        service.refresh(rows[:0])
 
     def _still_in(self, attempt: int, users: Ints) -> Ints:
         """Return the rows of the users who have neither left nor lost their link."""
         rows = self._state.crowd.present_rows(users)
-        return np.asarray(rows[self._state.crowd.attempt[rows] == attempt])
+        in_it: Ints = rows[self._state.crowd.attempt[rows] == attempt]
+        return in_it
 
     def _admitted(self, rows: Ints) -> Ints:
         """Refuse the handovers for which there is no room now, and return the others."""
         crowd, service = self._state.crowd, self._state.service
-        fits = admit_together(crowd.source[rows], crowd.target[rows], service.loads, service.network.caps)
-        if fits.all():
+        fits = admit_together(
+            crowd.source[rows], crowd.target[rows], service.loads, service.network.caps
+        )
+        if all(fits.tolist()):
             return rows
         refused = rows[~fits]
         self._log("handover-refused", refused, "no-room")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ceas.arrays import Floats, Ints
+from ceas.arrays import Bools, Floats, Ints
 from ceas.jit import kernel
 from ceas.link import NEPERS_PER_DB
 from ceas.network import Network
@@ -26,7 +26,11 @@ class Batch:
 
     measured_s: float
     users: Ints
-    cells: Ints
+    block: slice
+    """Their rows, for as long as the crowd's count of sweeps is this:"""
+    sweeps: int
+    cells: Ints | None
+    """None where every report lists all cells."""
     gain_db: Floats
 
 
@@ -44,15 +48,13 @@ class Measurements:
         places = air.cell_lists.shape[1]
         usual = USUAL_REPORT_CELLS if self._cell_count > LARGE_NETWORK_CELLS else places
         self._width = min((settings.report_cells or usual) + 1, places)
-        self._strongest = settings.report_cells or usual
-        self._all_reported = self._strongest >= places
-        self._same_cells = self._all_reported and len(air.cell_lists) == 1
+        self._all_reported = (settings.report_cells or usual) >= places
         crowd.add_column("filter_lists", np.int64)
         crowd.add_column("averaged", np.float32, np.nan, places if settings.average_steps else 0)
         crowd.add_column("filtered_db", np.float32, np.nan, places if settings.filter_k else 0)
         crowd.add_column("measured_s", np.float64)
         crowd.add_column("report_db", np.float32, -np.inf, self._width)
-        blank_cells = air.cell_lists[0] if self._same_cells else -1
+        blank_cells = air.cell_lists[0] if self._all_reported else -1
         crowd.add_column("report_cells", np.int32, blank_cells, self._width)
 
     def sample(self, block: slice, count: int) -> None:
@@ -73,31 +75,45 @@ class Measurements:
         if settings.average_steps:
             with np.errstate(divide="ignore"):
                 gain_db = np.log(crowd.averaged[block]) / np.float32(NEPERS_PER_DB)
-        if not self._air.up.all():
+        if not self._air.all_up:
             gain_db[~self._air.up[cell_lists[lists]]] = -np.inf
         if settings.error_db:
-            keyed.add_errors(gain_db, crowd.keys[block], lists, cell_lists, period, settings.error_db)
+            keyed.add_errors(
+                gain_db, crowd.keys[block], lists, cell_lists, period, settings.error_db
+            )
         if settings.filter_k:
             _smooth(crowd.filtered_db[block], gain_db, self._newness)
         if self._all_reported:
-            cells = crowd.report_cells[block] if self._same_cells else cell_lists[lists]
+            cells = None if len(cell_lists) == 1 else cell_lists[lists]
         else:
             cells, gain_db = _strongest(
-                gain_db, lists, cell_lists, self._reference_dbm, crowd.serving[block], self._width - 1
+                gain_db,
+                lists,
+                cell_lists,
+                self._reference_dbm,
+                crowd.serving[block],
+                self._width - 1,
             )
         if settings.quantise:
-            gain_db = _quantised(gain_db, self._reference_dbm[cells])
-        return Batch(time_s, crowd.ids[block].copy(), cells, gain_db)
+            gain_db = _quantised(
+                gain_db, self._reference_dbm[cell_lists if cells is None else cells]
+            )
+        return Batch(time_s, crowd.ids[block].copy(), block, crowd.sweeps, cells, gain_db)
 
     def receive(self, batch: Batch, period: int | None) -> None:
         """Replace the network's latest reports. Those of a numbered period may be lost."""
         crowd = self._crowd
-        rows = crowd.rows_of(batch.users)
-        if self._settings.loss_ratio and period is not None and len(crowd):
-            rows[keyed.uniform(crowd.keys[rows], period) < self._settings.loss_ratio] = -1
-        _store(rows, batch.gain_db, crowd.report_db, batch.measured_s, crowd.measured_s)
-        if not self._same_cells:
-            crowd.report_cells[rows[rows >= 0]] = batch.cells[rows >= 0]
+        rows: Ints | slice = batch.block
+        arrived: Bools | slice = slice(None)
+        loss_ratio = 0.0 if period is None else self._settings.loss_ratio
+        if loss_ratio or batch.sweeps != crowd.sweeps:
+            found = crowd.rows_of(batch.users)
+            arrived = found >= 0
+            arrived[arrived] = keyed.uniform(crowd.keys[found[arrived]], period or 0) >= loss_ratio
+            rows = found[arrived]
+        crowd.measured_s[rows], crowd.report_db[rows] = batch.measured_s, batch.gain_db[arrived]
+        if batch.cells is not None:
+            crowd.report_cells[rows] = batch.cells[arrived]
 
 
 def _quantised(gain_db: Floats, reference_dbm: Floats) -> Floats:
@@ -160,12 +176,3 @@ def _strongest(
         if serving_place >= 0:
             cells[row, count], reported_db[row, count] = serving[row], gains[serving_place]
     return cells, reported_db
-
-
-@kernel
-def _store(rows: Ints, gain_db: Floats, report_db: Floats, time_s: float, measured_s: Floats) -> None:
-    for index, row in enumerate(rows):
-        if row >= 0:
-            measured_s[row], source, target = time_s, gain_db[index], report_db[row]
-            for place in range(len(source)):
-                target[place] = source[place]

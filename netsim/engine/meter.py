@@ -10,7 +10,7 @@ from netsim.engine.clock import Due, Story
 from netsim.engine.crowd import DROPPED
 from netsim.engine.state import State
 from netsim.radio import keyed
-from netsim.results.rates import window_edges_s
+from netsim.results.rates import FLOOR_MBPS, window_edges_s
 from netsim.results.recorder import Exposure
 
 # Tracks are thinned in time down to this many frames, and only then in users.
@@ -47,13 +47,18 @@ class Meter:
         if now_s <= start_s:
             return
         service.settle()
-        travelled_m = state.paths.at(now_s, np.arange(len(crowd)))[1]
-        service.exposure.distance_m = float((travelled_m - crowd.counted_m).sum())
-        present_s = np.minimum(crowd.counted_until_s, now_s) - crowd.counted_from_s
-        mbit = crowd.mbit - crowd.counted_mbit
+        travelled_m = state.paths.at(now_s, crowd.all_rows)[1]
+        mbit, present_s = np.empty(len(crowd)), np.empty(len(crowd))
+        user_s, utility, service.exposure.distance_m = _read_counters(
+            now_s,
+            (crowd.mbit, travelled_m, crowd.counted_until_s, crowd.file_mbit),
+            (crowd.counted_mbit, crowd.counted_m, crowd.counted_from_s),
+            mbit,
+            present_s,
+        )
         state.recorder.window(start_s, now_s, mbit, present_s, crowd.demand_mbps, service.exposure)
-        crowd.counted_from_s[:], crowd.counted_mbit[:] = now_s, crowd.mbit
-        crowd.counted_m[:] = travelled_m
+        state.recorder.totals["user_s"] += user_s
+        state.recorder.totals["utility"] += utility
         self._window_start_s, service.exposure = now_s, Exposure()
 
     def _tracks(self) -> Story:
@@ -71,7 +76,9 @@ class Meter:
     def _take_frame(self, share: float) -> None:
         state, crowd, now_s = self._state, self._state.crowd, self._state.clock.now_s
         tracked = crowd.state < DROPPED
-        rows = (tracked if share >= 1 else tracked & (keyed.uniform(crowd.keys, -1) < share)).nonzero()[0]
+        rows = (
+            tracked if share >= 1 else tracked & (keyed.uniform(crowd.keys, -1) < share)
+        ).nonzero()[0]
         reference_dbm = state.service.network.subcarrier_power_dbm
         self._frames.append(
             (
@@ -94,6 +101,29 @@ class Meter:
                 [time_s, users, points.real, points.imag, cells, rate_mbps, sinr_db, *levels]
             )
             self._frames.clear()
+
+
+@kernel
+def _read_counters(
+    now_s: float,
+    users: tuple[Floats, Floats, Floats, Floats],
+    counted: tuple[Floats, Floats, Floats],
+    window_mbit: Floats,
+    present_s: Floats,
+) -> tuple[float, float, float]:
+    """Fill in each user's window, and mark it counted. Return the sums that `totals` needs."""
+    mbit, travelled_m, until_s, file_mbit = users
+    counted_mbit, counted_m, from_s = counted
+    user_s = utility = distance_m = 0.0
+    for row in range(len(mbit)):
+        window_mbit[row] = mbit[row] - counted_mbit[row]
+        present_s[row] = time_s = min(until_s[row], now_s) - from_s[row]
+        distance_m += travelled_m[row] - counted_m[row]
+        counted_mbit[row], counted_m[row], from_s[row] = mbit[row], travelled_m[row], now_s
+        if time_s > 0 and file_mbit[row] == np.inf:
+            user_s += time_s
+            utility += time_s * np.log(max(window_mbit[row] / time_s, FLOOR_MBPS))
+    return user_s, utility, distance_m
 
 
 @kernel

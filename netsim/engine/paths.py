@@ -32,13 +32,12 @@ class Paths:
     def at(self, time_s: float, rows: Ints) -> tuple[Points, Floats]:
         """Return where users are, and how far they have come. Time must not go back."""
         crowd = self._crowd
+        points, travelled_m = np.empty(len(rows), np.complex128), np.empty(len(rows))
         legs = crowd.leg_start_s, crowd.leg_end_s, crowd.leg_from, crowd.leg_velocity
-        points, travelled_m, any_ended = _along_legs(time_s, rows, *legs, crowd.leg_odometer_m)
-        if not any_ended:
-            return points, travelled_m
-        for row in rows[crowd.leg_end_s[rows] < time_s].tolist():
-            self._next_leg(row, time_s)
-        return _along_legs(time_s, rows, *legs, crowd.leg_odometer_m)[:2]
+        while _along_legs(time_s, rows, *legs, crowd.leg_odometer_m, points, travelled_m):
+            for row in rows[crowd.leg_end_s[rows] < time_s].tolist():
+                self._next_leg(row, time_s)
+        return points, travelled_m
 
     def halt(self, time_s: float, rows: Ints) -> None:
         """End the paths of users who are leaving."""
@@ -57,7 +56,10 @@ class Paths:
             start_s, start, odometer_m = end_s, end, odometer_m + abs(covered)
             end_s, end = next(user.waypoints, (math.inf, start))
             stalls = stalls + 1 if end_s == start_s else 0
-            if not (end_s >= start_s and cmath.isfinite(end)) or stalls > MOST_WAYPOINTS_AT_ONE_TIME:
+            if (
+                not (end_s >= start_s and cmath.isfinite(end))
+                or stalls > MOST_WAYPOINTS_AT_ONE_TIME
+            ):
                 raise InputError(
                     f"users.{user.group}.mobility: gave the waypoint {end_s}, {end} after "
                     f"{start_s} s; times must rise and points must be finite"
@@ -77,12 +79,14 @@ def _along_legs(
     starts: Points,
     velocities: Points,
     odometer_m: Floats,
-) -> tuple[Points, Floats, bool]:
-    points, travelled_m = np.empty(len(rows), np.complex128), np.empty(len(rows))
+    points: Points,
+    travelled_m: Floats,
+) -> bool:
+    """Fill in `points` and `travelled_m`, and say whether any user has run out of leg."""
     any_ended = False
     for index, row in enumerate(rows):
         covered = velocities[row] * (time_s - start_s[row])
         points[index] = starts[row] + covered
         travelled_m[index] = odometer_m[row] + np.sqrt(covered.real**2 + covered.imag**2)
         any_ended |= end_s[row] < time_s
-    return points, travelled_m, any_ended
+    return any_ended

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from ceas.arrays import Ints
-from netsim.engine.clock import TIME_DIGITS, Due, Story
+from netsim.engine.clock import RESOLUTION_S, Due, Story, rounded
 from netsim.engine.measurement import Batch
 from netsim.engine.state import State
 
@@ -16,8 +16,8 @@ def radio_steps(
 ) -> Story:
     scenario, clock = state.scenario, state.clock
     steps_per_period = round(scenario.measurement.period_s / scenario.step_s)
-    step = 0
-    while (time_s := round(step * scenario.step_s, TIME_DIGITS)) < scenario.duration_s:
+    step, step_s = 0, scenario.step_s
+    while (time_s := rounded(step * step_s)) < scenario.duration_s:
         yield clock.at(time_s, Due.RADIO)
         period, phase = divmod(step, steps_per_period)
         batches = []
@@ -29,7 +29,11 @@ def radio_steps(
         state.service.refresh()
         after_step(step)
         if phase == 0:
-            clock.start(_deliver(state, batches, period, after_reports))
+            delivery = _deliver(state, batches, period, after_reports)
+            if scenario.measurement.delay_s < step_s - RESOLUTION_S:
+                yield from delivery  # it is over before the next step, which spares a process
+            else:
+                clock.start(delivery)
         step += 1
 
 
@@ -53,5 +57,6 @@ def _deliver(
 
 
 def _blocks(state: State, first_row: int) -> Iterator[slice]:
-    size, end = max(LINKS_PER_BLOCK // state.air.cell_lists.shape[1], 1), len(state.crowd)
-    return (slice(start, min(start + size, end)) for start in range(first_row, end, size))
+    size, end = max(LINKS_PER_BLOCK // state.air.cell_lists.shape[1], 1), len(state.crowd.users)
+    for start in range(first_row, end, size):
+        yield slice(start, min(start + size, end))

@@ -52,21 +52,21 @@ class Service:
 
     def settle(self) -> None:
         """Deliver the bits that are owed up to now."""
-        elapsed_s = self._clock.now_s - self._settled_s
-        if elapsed_s > 0:
+        now_s = self._clock.now_s
+        if (elapsed_s := now_s - self._settled_s) > 0:
             self._crowd.mbit += self._crowd.rate_mbps * elapsed_s
             outage, interrupted, dropped = self._counts
             self.exposure.outage_s += outage * elapsed_s
             self.exposure.interrupted_s += interrupted * elapsed_s
             self.exposure.dropped_s += dropped * elapsed_s
-            self._settled_s = self._clock.now_s
+            self._settled_s = now_s
 
     def attach(self, rows: Ints, cells: Ints, began: str) -> None:
         """Begin a stay for each user. The caller has made sure of room."""
         self.settle()
         crowd, now_s = self._crowd, self._settled_s
         crowd.serving[rows] = cells
-        np.add.at(self.loads, cells, 1)
+        self.loads += np.bincount(cells, minlength=len(self.loads))
         for user, mbit in zip(crowd.ids[rows].tolist(), crowd.mbit[rows].tolist(), strict=True):
             self._open_stays[user] = now_s, mbit, began
 
@@ -74,7 +74,7 @@ class Service:
         """End the stay of each user that has one."""
         self.settle()
         crowd = self._crowd
-        columns = (column[rows].tolist() for column in (crowd.ids, crowd.serving, crowd.mbit))
+        columns = crowd.ids[rows].tolist(), crowd.serving[rows].tolist(), crowd.mbit[rows].tolist()
         for user, cell, mbit in zip(*columns, strict=True):
             if cell >= 0:
                 start_s, start_mbit, began = self._open_stays.pop(user)
@@ -85,7 +85,7 @@ class Service:
 
     def set_cells_up(self, up: Bools) -> None:
         """Switch cells off and on. A cell that is off has a cap of 0."""
-        self._air.up = up
+        self._air.up, self._air.all_up = up, bool(up.all())
         self.network = replace(self._intact, caps=self._intact.caps * up)
         self._choose_interferers(self._sending)
 
@@ -96,13 +96,13 @@ class Service:
         if self.network.interference == "active" and (self._sending != (self.loads > 0)).any():
             self._choose_interferers(self.loads > 0)
             rows = None
-        self._rate_links(np.arange(len(crowd)) if rows is None else rows)
+        if rows is None or len(rows):
+            self._rate_links(crowd.all_rows if rows is None else rows)
         if self._blank_ratio:
             crowd.rate_mbps[:] = share_with_blanks(crowd, bandwidth_mhz, self._blank_ratio)
         else:
-            crowd.rate_mbps[:] = share_time(
-                crowd.state, crowd.serving, crowd.bits_per_hz, crowd.demand_mbps, bandwidth_mhz
-            )
+            links = crowd.state, crowd.serving, crowd.bits_per_hz, crowd.demand_mbps
+            share_time(*links, bandwidth_mhz, crowd.rate_mbps)
         totals = tally(crowd.state, crowd.rate_mbps, crowd.mbit, crowd.file_mbit)
         self._counts = totals[:3]
         self.on_file_due(totals[3])
@@ -125,7 +125,9 @@ class Service:
             blank_sinr = self._air.sinr(rows, cells, self._blank_interferers)[:, 0]
             crowd.expanded[rows] = expanded = self._expanded(rows, cells)[:, 0]
             crowd.sinr[rows] = np.where(expanded, blank_sinr, sinr)
-            crowd.blank_bits_per_hz[rows] = self._bits_per_hz(blank_sinr) * ~self._blanks[cells[:, 0]]
+            crowd.blank_bits_per_hz[rows] = (
+                self._bits_per_hz(blank_sinr) * ~self._blanks[cells[:, 0]]
+            )
 
     def _bits_per_hz(self, sinr: Floats) -> Floats:
         bits_per_hz = spectral_efficiency(sinr, self.network.link)

@@ -8,7 +8,7 @@ import numpy as np
 from ceas.admission import admit_arrivals
 from ceas.arrays import Ints
 from ceas.policy import Policy
-from netsim.engine.clock import TIME_DIGITS, Due, Story
+from netsim.engine.clock import RESOLUTION_S, Due, Story, rounded
 from netsim.engine.crowd import CONNECTED, DROPPED, EXECUTING, GONE, PREPARING
 from netsim.engine.radio_steps import first_reports
 from netsim.engine.state import State
@@ -18,7 +18,7 @@ from netsim.world.traffic import User
 class Sessions:
     def __init__(self, state: State, policy: Policy) -> None:
         self._state, self._policy = state, policy
-        self._file_due_s = math.inf
+        self._file_due_s, self._step_s = math.inf, state.scenario.step_s
         handover = state.scenario.handover
         self.least_entry_sinr = 0.0 if handover.entry_db is None else 10 ** (handover.entry_db / 10)
         state.service.on_file_due = self._expect_file
@@ -26,7 +26,7 @@ class Sessions:
 
     def _arrivals(self) -> Story:
         users = self._state.world.users()
-        for time_s, together in groupby(users, lambda user: round(user.arrival_s, TIME_DIGITS)):
+        for time_s, together in groupby(users, lambda user: rounded(user.arrival_s)):
             yield self._state.clock.at(time_s, Due.ARRIVAL)
             self._admit(list(together))
 
@@ -42,7 +42,7 @@ class Sessions:
         first_reports(state, rows)
 
         reports, usable = state.reports(rows), None
-        if self.least_entry_sinr or not state.air.up.all():
+        if self.least_entry_sinr or not state.air.all_up:
             usable = service.sinr_from(rows, reports.cells) > self.least_entry_sinr
         cells = admit_arrivals(self._policy, reports, usable)
         state.log("arrived", rows, cells)
@@ -68,7 +68,7 @@ class Sessions:
 
     def _expect_file(self, delay_s: float) -> None:
         """Set an alarm for the next file, unless a radio step or an earlier alarm comes first."""
-        if delay_s <= self._state.scenario.step_s:
+        if delay_s <= self._step_s:
             due_s = self._state.clock.now_s + delay_s
             if due_s < self._file_due_s:
                 self._file_due_s = due_s
@@ -81,7 +81,7 @@ class Sessions:
         self._file_due_s = math.inf
         crowd, service = self._state.crowd, self._state.service
         service.settle()
-        rounding_mbit = crowd.rate_mbps * 10.0**-TIME_DIGITS
+        rounding_mbit = crowd.rate_mbps * RESOLUTION_S
         rows = ((crowd.file_mbit - crowd.mbit <= rounding_mbit) & (rounding_mbit > 0)).nonzero()[0]
         crowd.mbit[rows] = crowd.file_mbit[rows]
         self._end(rows, "completed", "file-done")
@@ -93,7 +93,9 @@ class Sessions:
         self._end(rows, "dropped", "no-cell")
         crowd.state[rows], crowd.counted_until_s[rows] = DROPPED, math.inf
         state.service.refresh(rows)
-        due = sorted((_would_leave_s(crowd.users[r], now_s, crowd.mbit[r]), crowd.ids[r]) for r in rows)
+        due = sorted(
+            (_would_leave_s(crowd.users[r], now_s, crowd.mbit[r]), crowd.ids[r]) for r in rows
+        )
         for time_s, user in due:
             if time_s < state.scenario.duration_s:
                 yield state.clock.at(time_s, Due.DEPARTURE)

@@ -9,9 +9,14 @@ from netsim.engine.crowd import DROPPED, EXECUTING, GONE, PREPARING, Crowd
 
 @kernel
 def share_time(
-    state: Ints, serving: Ints, bits_per_hz: Floats, demand_mbps: Floats, bandwidth_mhz: Floats
-) -> Floats:
-    """Return rates under equal time for all who can receive. Time not needed goes to the rest."""
+    state: Ints,
+    serving: Ints,
+    bits_per_hz: Floats,
+    demand_mbps: Floats,
+    bandwidth_mhz: Floats,
+    rate_mbps: Floats,
+) -> None:
+    """Fill in the rates: equal time for all who can receive, and what one leaves to the rest."""
     peak_mbps = np.zeros(len(state))
     sharers = np.zeros(len(bandwidth_mhz))
     any_demand = False
@@ -21,7 +26,7 @@ def share_time(
             sharers[serving[row]] += 1
             any_demand |= demand_mbps[row] < np.inf
     spare = np.ones(len(bandwidth_mhz))
-    rate_mbps = np.zeros(len(state))
+    rate_mbps[:] = 0.0
     while any_demand:
         any_demand = False
         for row in range(len(state)):
@@ -33,7 +38,6 @@ def share_time(
     for row in range(len(state)):
         if peak_mbps[row] > 0:
             rate_mbps[row] = peak_mbps[row] * spare[serving[row]] / sharers[serving[row]]
-    return rate_mbps
 
 
 def share_with_blanks(crowd: Crowd, bandwidth_mhz: Floats, blank_ratio: float) -> Floats:
@@ -46,7 +50,9 @@ def share_with_blanks(crowd: Crowd, bandwidth_mhz: Floats, blank_ratio: float) -
         claiming = first & (crowd.state <= PREPARING) & (bits_per_hz > 0)
         claimed = np.bincount(crowd.serving[claiming], minlength=len(bandwidth_mhz)) > 0
         allowed = bits_per_hz * (first | ~claimed[crowd.serving])
-        return share_time(crowd.state, crowd.serving, allowed, crowd.demand_mbps, bandwidth_mhz)
+        rate_mbps = np.empty(len(crowd))
+        share_time(crowd.state, crowd.serving, allowed, crowd.demand_mbps, bandwidth_mhz, rate_mbps)
+        return rate_mbps
 
     normal_mbps = rates(crowd.bits_per_hz, ~crowd.expanded)
     blank_mbps = rates(crowd.blank_bits_per_hz, crowd.expanded)

@@ -120,14 +120,14 @@ class Simulation:
         )
 
     def totals(self) -> dict[str, float]:
-        """Return sums from time 0: the count of each kind of event so far, and two integrals.
+        """Return sums from time 0, the warm-up included: the count of each kind of event, and:
 
-        `user_s` is the user time in the 1 s windows that have closed, and `utility` the integral
-        of ln(rate in Mbit/s) over it, as in the summary's geometric mean.
+        `user_s`, the time of users without a file in the 1 s windows that have closed;
+        `utility`, the integral of ln(Mbit/s) over it, as in the summary's geometric mean;
+        `transfers`, the files done; and `transfer_utility`, the sum of their ln(Mbit/s).
         """
-        recorder = self._state.recorder
-        counts = {kind: recorder.events_so_far[kind] for kind in EVENT_KINDS}
-        return {"user_s": recorder.user_s_so_far, "utility": recorder.utility_so_far, **counts}
+        names = ("user_s", "utility", "transfers", "transfer_utility", *EVENT_KINDS)
+        return {name: self._state.recorder.totals[name] for name in names}
 
     def finish(self) -> Result:
         """Stop here and return the result, which is marked partial if time remains."""
@@ -188,7 +188,9 @@ def _naming(policy: Policy, scenario: Scenario) -> tuple[Scenario, str]:
         path = f"{type(policy).__module__}:{type(policy).__name__}"
         name = next((short for short, full in BUILT_IN.items() if full == path), path)
         given = getattr(policy, "parameters", None)
-        parameters = given.model_dump(mode="json", exclude_none=True, fallback=repr) if given else {}
+        parameters = (
+            given.model_dump(mode="json", exclude_none=True, fallback=repr) if given else {}
+        )
     tables = scenario.policy | {"name": name, name: parameters}
     return scenario.model_copy(update={"policy": tables}), name
 

@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from ceas.arrays import Ints
 from ceas.network import Reports
 from netsim.engine.air import Air
@@ -56,7 +54,7 @@ class State:
         if len(rows) == 0:
             return
         now_s, event = self.clock.now_s, self.recorder.event
-        targets = np.full(len(rows), -1) if targets is None else targets
-        columns = self.crowd.ids[rows], cells, targets, self.paths.at(now_s, rows)[0]
-        for user, cell, target, point in zip(*(c.tolist() for c in columns), strict=True):
+        users, points = self.crowd.ids[rows].tolist(), self.paths.at(now_s, rows)[0].tolist()
+        others = [-1] * len(rows) if targets is None else targets.tolist()
+        for user, cell, target, point in zip(users, cells.tolist(), others, points, strict=True):
             event(now_s, user, kind, cell, target, cause, point)

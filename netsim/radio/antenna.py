@@ -19,7 +19,9 @@ def vertical_loss_db(antenna: Antenna, links: Geometry) -> Floats:
     """Return min(12 (angle off the tilt / beamwidth)^2, floor)."""
     if antenna.tilt_deg is None:
         return np.zeros_like(links.ground_m)
-    off_axis = (np.degrees(_depression_rad(links)) - antenna.tilt_deg) / antenna.vertical_beamwidth_deg
+    off_axis = (
+        np.degrees(_depression_rad(links)) - antenna.tilt_deg
+    ) / antenna.vertical_beamwidth_deg
     return np.minimum(12 * off_axis**2, min(antenna.vertical_floor_db, antenna.floor_db))
 
 

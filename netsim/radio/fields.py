@@ -16,6 +16,8 @@ from netsim.world.regions import Points, Region, Torus
 
 PIXELS_PER_DISTANCE = 8
 MAP_SIDE = 512
+# The map holds 16-bit integers, so that more of it stays in the processor's cache.
+_STEPS_PER_SIGMA = 4096
 # Multiples of these two (from the plastic number) spread over a square evenly, however many.
 _SPREAD = np.array([0.7548776662466927, 0.5698402909980532])
 
@@ -28,7 +30,9 @@ class Autocorrelation:
     smooth_m: float = 0.0
 
     def at(self, lag_m: Floats | float) -> Floats:
-        return np.asarray(np.exp((self.smooth_m - np.hypot(lag_m, self.smooth_m)) / self.distance_m))
+        return np.asarray(
+            np.exp((self.smooth_m - np.hypot(lag_m, self.smooth_m)) / self.distance_m)
+        )
 
 
 class Field:
@@ -49,7 +53,9 @@ class Field:
         spectrum = np.sqrt(np.maximum(fft.rfft2(covariance).real, 0)).astype(np.float32)
         white = rng.standard_normal((layers, *self._shape), np.float32)
         values = fft.irfft2(fft.rfft2(white) * spectrum, self._shape)
-        values = (values - values.mean()) / values.std()
+        values = np.rint((values - values.mean()) * (_STEPS_PER_SIGMA / values.std())).astype(
+            np.int16
+        )
         self._map = np.pad(values, ((0, 0), (0, 1), (0, 1)), mode="wrap")
 
     def offsets(self, sites: Ints) -> Ints:
@@ -104,7 +110,7 @@ def _grid_covariance(
 
 @kernel
 def _sample(
-    values: Floats,
+    values: Ints,
     to_pixels: Floats,
     corner_covariance: Floats,
     correlation: float,
@@ -141,14 +147,15 @@ def _unit_variance_weights(down: float, along: float, covariance: Floats) -> _We
     for first in range(4):
         for second in range(4):
             variance += w[first] * w[second] * covariance[first, second]
-    f, scale = np.float32, 1 / np.sqrt(variance)
+    f, scale = np.float32, 1 / (_STEPS_PER_SIGMA * np.sqrt(variance))
     return f(w[0] * scale), f(w[1] * scale), f(w[2] * scale), f(w[3] * scale)
 
 
 @inline_kernel
-def _blend(values: Floats, layer: int, row: int, column: int, weights: _Weights) -> np.float32:
+def _blend(values: Ints, layer: int, row: int, column: int, weights: _Weights) -> np.float32:
     u = np.uint32  # unsigned indices spare the check for negative ones
     z, top, bottom, left, right = u(layer), u(row), u(row + 1), u(column), u(column + 1)
-    upper = weights[0] * values[z, top, left] + weights[1] * values[z, top, right]
-    lower = weights[2] * values[z, bottom, left] + weights[3] * values[z, bottom, right]
-    return np.float32(upper + lower)
+    f = np.float32
+    upper = weights[0] * f(values[z, top, left]) + weights[1] * f(values[z, top, right])
+    lower = weights[2] * f(values[z, bottom, left]) + weights[3] * f(values[z, bottom, right])
+    return f(upper + lower)

@@ -21,23 +21,21 @@ TABLE_GROUND_M = np.sqrt(_TABLE_BITS.view(np.float32).astype(np.float64))
 @kernel
 def displace(
     points: Points, lists: Ints, site_x: Floats, site_y: Floats, period: complex, hexagonal: bool
-) -> tuple[Floats, Floats, Floats]:
-    """Return x, y and the squared length of the way from each site to each user.
+) -> Floats:
+    """Return x, y and the squared length of the way from each site: 3 x users x sites.
 
     A nonzero `period` holds the width and height after which the plane repeats.
     """
-    shape = len(points), site_x.shape[1]
-    all_x, all_y = np.empty(shape, np.float32), np.empty(shape, np.float32)
-    all_squared = np.empty(shape, np.float32)
+    ways = np.empty((3, len(points), site_x.shape[1]), np.float32)
     for row in range(len(points)):
-        x, y, squared = all_x[row], all_y[row], all_squared[row]
+        x, y, squared = ways[0, row], ways[1, row], ways[2, row]
         _subtract(points[row].real, site_x[lists[row]], period.real, x)
         _subtract(points[row].imag, site_y[lists[row]], period.imag, y)
         if hexagonal:
             _take_nearer_image(x, y, np.float32(period.real / 2), np.float32(period.imag / 2))
         for site in range(len(x)):
             squared[site] = x[site] * x[site] + y[site] * y[site]
-    return all_x, all_y, all_squared
+    return ways
 
 
 @inline_kernel
@@ -92,7 +90,9 @@ def bearings_deg(x: Floats, y: Floats) -> Floats:
         across, up = abs(flat_x[link]), abs(flat_y[link])
         slope = min(across, up) / max(across, up, f(1e-20))
         s = slope * slope
-        series = f(0.9998660) + s * (f(-0.3302995) + s * (f(0.1801410) + s * (f(-0.0851330) + s * f(0.0208351))))
+        series = f(0.9998660) + s * (
+            f(-0.3302995) + s * (f(0.1801410) + s * (f(-0.0851330) + s * f(0.0208351)))
+        )
         angle = slope * series * f(180 / np.pi)
         angle = f(90) - angle if up > across else angle
         angle = f(180) - angle if flat_x[link] < 0 else angle

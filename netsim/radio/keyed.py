@@ -40,7 +40,9 @@ def _add_errors(
     for row in range(len(keys)):
         key, cells = _mix(keys[row], step), cell_lists[lists[row]]
         for place in range(len(cells)):
-            gain_db[row, place] += quantiles[_mix(key, cells[place]) >> np.uint64(64 - _NORMAL_BITS)]
+            gain_db[row, place] += quantiles[
+                _mix(key, cells[place]) >> np.uint64(64 - _NORMAL_BITS)
+            ]
 
 
 @kernel
@@ -71,7 +73,9 @@ class Fading:
     def add(
         self, gain_db: Floats, keys: Keys, travelled_m: Floats, lists: Ints, cell_lists: Ints
     ) -> None:
-        _add_fades(gain_db, keys, travelled_m, lists, cell_lists, self._samples_per_m, self._fade_db)
+        _add_fades(
+            gain_db, keys, travelled_m, lists, cell_lists, self._samples_per_m, self._fade_db
+        )
 
 
 @kernel

@@ -40,12 +40,11 @@ class _Sight:
 
     view: Viewpoints
     site_heights: Ints
-    x_m: Floats
-    y_m: Floats
-    squared_m2: Floats
+    ways: Floats
+    """x, y and squared length, as from `displace`."""
 
     def read(self, table: Floats, squared_m2: Floats | None = None) -> Floats:
-        squared_m2 = self.squared_m2 if squared_m2 is None else squared_m2
+        squared_m2 = self.ways[2] if squared_m2 is None else squared_m2
         return look_up(table, self.view.heights, self.view.lists, self.site_heights, squared_m2)
 
 
@@ -138,8 +137,8 @@ class Masts:
 
     def _sight(self, view: Viewpoints) -> _Sight:
         points = view.points if self._turn == 1 else view.points / self._turn
-        offsets = displace(points, view.lists, self._x_m, self._y_m, self._period, self._hexagonal)
-        return _Sight(view, self._heights, *offsets)
+        ways = displace(points, view.lists, self._x_m, self._y_m, self._period, self._hexagonal)
+        return _Sight(view, self._heights, ways)
 
     def _shadowed(self, law: Law, sight: _Sight) -> tuple[Floats, Floats | float]:
         gain_db = sight.read(law.gain_db)
@@ -169,7 +168,7 @@ class Masts:
         view, outdoor_m2 = sight.view, None
         if view.depth_m is not None and self.tables.outdoors:
             depth_m = np.maximum(view.depth_m, 0).astype(np.float32)[:, None]
-            outdoor_m2 = np.maximum(np.sqrt(sight.squared_m2) - depth_m, 0) ** 2
+            outdoor_m2 = np.maximum(np.sqrt(sight.ways[2]) - depth_m, 0) ** 2
         state, _ = self._sample("sight", view.points, view.lists)
         _blend(gain_db, los_gain_db, sight.read(threshold, outdoor_m2), state, self._transition)
 
@@ -180,7 +179,7 @@ class Masts:
             return gain_db - sight.read(self.tables.vertical_db) if tilted else gain_db
         gains_db = sector_gains_db(
             gain_db,
-            bearings_deg(sight.x_m, sight.y_m),
+            bearings_deg(sight.ways[0], sight.ways[1]),
             sight.read(self.tables.vertical_db) if tilted else np.zeros_like(gain_db),
             sight.view.lists,
             self._azimuths_deg,

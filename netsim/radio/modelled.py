@@ -64,13 +64,12 @@ class ModelledChannel:
         parts, far_mw = [], np.zeros((len(points), len(self.far_tiers)))
         for kind, masts in enumerate(self._masts):
             gain_db, common_db = masts.gains_db(view)
-            loss_db = traits[:, _FIRST_LOSS + kind]
             if self._any_loss:
-                gain_db -= loss_db.astype(np.float32)[:, None]
+                gain_db -= traits[:, _FIRST_LOSS + kind, None].astype(np.float32)
             parts.append(gain_db)
             if self._far_mw:
                 for mean_mw, shadow_db in zip(self._far_mw[kind], common_db, strict=True):
-                    factor = np.exp(NEPERS_PER_DB * (shadow_db - loss_db))
+                    factor = np.exp(NEPERS_PER_DB * (shadow_db - traits[:, _FIRST_LOSS + kind]))
                     far_mw[:, kind] += mean_mw[view.heights, lists] * factor
         gain_db = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
         if self._fading is not None:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ceas.arrays import Floats, Ints
 from netsim.radio.masts import Masts, Viewpoints
@@ -37,7 +36,9 @@ class Tiles:
         return math.prod(self._counts.tolist())
 
     def centres(self) -> Points:
-        first, second = (s * (np.arange(n) + 0.5) for s, n in zip(self._steps, self._counts, strict=True))
+        first, second = (
+            s * (np.arange(n) + 0.5) for s, n in zip(self._steps, self._counts, strict=True)
+        )
         return np.asarray(self._origin + np.add.outer(first, second).ravel())
 
     def of(self, points: Points) -> Ints:
@@ -63,6 +64,8 @@ def plan_tiles(world: World, all_masts: list[Masts]) -> tuple[Tiles, int] | None
 
 
 def _least_reach_m(points: Points, count: int) -> float:
+    from scipy.spatial import KDTree
+
     places = np.column_stack([points.real, points.imag])
     return float(KDTree(places).query(places, k=[count + 1])[0].min())
 

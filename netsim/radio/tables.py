@@ -20,7 +20,7 @@ CERTAIN = 50.0
 
 @dataclass(frozen=True)
 class Law:
-    """One state of a link: with line of sight, or without. Tables are user x site height x entry."""
+    """A link with line of sight, or without. Tables are user height x site height x entry."""
 
     name: str
     gain_db: Floats
@@ -50,7 +50,9 @@ class TierTables:
 
         if tier.shadowing_db == "model" and model.shadowing_db is None:
             raise InputError(f"tiers.{name}.shadowing_db: {tier.path_loss} has none; give a number")
-        self.laws = [self._law("nlos", model.loss_db, model.shadowing_db, model.shadowing_distance_m)]
+        self.laws = [
+            self._law("nlos", model.loss_db, model.shadowing_db, model.shadowing_distance_m)
+        ]
         self.los_threshold: Floats | None = None
         """With two laws, a link has line of sight where its field lies under this."""
         self.los_distance_m = 0.0

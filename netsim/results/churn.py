@@ -51,7 +51,9 @@ class Churn:
     def prepared_ahead(self, time_s: float, count: int) -> None:
         self._counts(time_s, -1, -1)["preparations"] += count
 
-    def event(self, time_s: float, user: int, kind: str, cell: int, target: int, cause: str) -> None:
+    def event(
+        self, time_s: float, user: int, kind: str, cell: int, target: int, cause: str
+    ) -> None:
         if kind == "handover-started":
             self._counts(time_s, cell, target)["preparations"] += cause != "prepared"
         elif kind == "handover-completed":

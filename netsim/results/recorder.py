@@ -1,7 +1,7 @@
 """Turns what happens in a run into a result, for either engine."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -15,7 +15,7 @@ import pandas as pd
 
 from ceas.arrays import Floats
 from netsim.results.churn import Churn
-from netsim.results.rates import RateStatistics
+from netsim.results.rates import FLOOR_MBPS, RateStatistics
 from netsim.results.result import FORMAT, Result
 from netsim.results.tables import SCHEMAS, GrowingTable
 from netsim.world.traffic import User
@@ -53,8 +53,8 @@ class Recorder:
         self._ticks: list[dict[str, float]] = []
         self._counts: Counter[str] = Counter()
         self._transfer_s = 0.0
-        self.events_so_far: Counter[str] = Counter()
-        self.user_s_so_far = self.utility_so_far = 0.0
+        self.totals: defaultdict[str, float] = defaultdict(float)
+        """Sums from time 0: events by kind, and whatever the engine adds."""
 
     def event(
         self,
@@ -68,11 +68,18 @@ class Recorder:
     ) -> None:
         """Record an event. In those about a handover, `cell` is its source."""
         self._tables["events"].add(time_s, user, kind, cell, target, cause, point.real, point.imag)
-        self.events_so_far[kind] += 1
+        self.totals[kind] += 1
         self.churn.event(time_s, user, kind, cell, target, cause)
 
     def stay(
-        self, user: int, cell: int, start_s: float, end_s: float, mbit: float, began: str, ended: str
+        self,
+        user: int,
+        cell: int,
+        start_s: float,
+        end_s: float,
+        mbit: float,
+        began: str,
+        ended: str,
     ) -> None:
         """Record a stay as it ends."""
         self._tables["stays"].add(user, cell, start_s, end_s, mbit, began, ended)
@@ -96,8 +103,6 @@ class Recorder:
         time_s, geomean_mbps, mean_mbps = self._rates.add(mbit, present_s, demand_mbps, counted)
         users = max(time_s - exposure.dropped_s, 0.0) / (end_s - start_s)
         self._tables["timeline"].add(start_s, end_s, users, geomean_mbps, mean_mbps)
-        self.user_s_so_far += time_s
-        self.utility_so_far += time_s * math.log(geomean_mbps) if time_s else 0.0
         if counted:
             self._exposure.outage_s += exposure.outage_s
             self._exposure.interrupted_s += exposure.interrupted_s
@@ -108,6 +113,11 @@ class Recorder:
         """Record how a user ended: blocked, completed, dropped or still active."""
         row = user.id, user.name, user.group, user.arrival_s, end_s, outcome, mbit, distance_m
         self._tables["users"].add(*row)
+        transferred = outcome == "completed" and mbit >= user.file_mbit
+        if transferred:
+            self.totals["transfers"] += 1
+            rate_mbps = mbit / max(end_s - user.arrival_s, 1e-9)
+            self.totals["transfer_utility"] += math.log(max(rate_mbps, FLOOR_MBPS))
         after_warmup = user.arrival_s >= self._warmup_s
         # A fixed user who is blocked or dropped in the warm-up is missing for all the rest.
         due_s = end_s if outcome == "completed" else user.leave_s
@@ -115,7 +125,7 @@ class Recorder:
             self._counts.update(("arrivals", outcome))
         elif end_s >= self._warmup_s:
             self._counts.update(("carried_over", outcome))
-        if after_warmup and outcome == "completed" and mbit >= user.file_mbit:
+        if after_warmup and transferred:
             self._counts["transfers"] += 1
             self._transfer_s += end_s - user.arrival_s
 

@@ -57,7 +57,9 @@ class Result:
 
     def __repr__(self) -> str:
         summary = self.summary
-        return f"<Result of {summary['scenario']} under {summary['policy']}, seed {summary['seed']}>"
+        return (
+            f"<Result of {summary['scenario']} under {summary['policy']}, seed {summary['seed']}>"
+        )
 
     def save(
         self,

@@ -21,6 +21,8 @@ from netsim.scenario.overrides import apply_overrides
 from netsim.world.mobility import mobility_class
 
 MOST_SCENARIO_BYTES = 10**6
+_KEYWORDS = (("layout", "kind"), ("radio", "link"), ("radio", "interference"), ("policy", "name"))
+_KEYWORDS_OF_NAMED_TABLES = (("tiers", "path_loss"), ("tiers", "los"), ("users", "mobility"))
 
 
 def bundled_scenarios() -> dict[str, Path]:
@@ -62,12 +64,15 @@ def build_scenario(
     """Check raw tables whose paths are relative to `folder`. Errors begin with `source`."""
     try:
         changed = apply_overrides(tables, overrides)
+        _fold_keywords(changed)
         _resolve_files(changed, folder, overrides)
         with _explained(Scenario, ""):
             scenario = Scenario.model_validate(changed)
         _check_models(scenario, folder)
     except InputError as error:
-        raise InputError("\n".join(f"{source}: {line}" for line in str(error).split("\n"))) from None
+        raise InputError(
+            "\n".join(f"{source}: {line}" for line in str(error).split("\n"))
+        ) from None
     return scenario
 
 
@@ -80,6 +85,17 @@ def _locate(scenario: str | PathLike[str]) -> Path:
     if (path / "scenario.toml").is_file():
         return path / "scenario.toml"
     raise InputError(f"{scenario}: no such file or bundled scenario; {suggest(path.stem, bundled)}")
+
+
+def _fold_keywords(tables: dict[str, Any]) -> None:
+    """Put the values that name a built-in choice in lower case."""
+    places = [(tables.get(name), key) for name, key in _KEYWORDS]
+    for name, key in _KEYWORDS_OF_NAMED_TABLES:
+        if isinstance(named := tables.get(name), dict):
+            places += [(table, key) for table in named.values()]
+    for table, key in places:
+        if isinstance(table, dict) and isinstance(table.get(key), str) and ":" not in table[key]:
+            table[key] = table[key].strip().lower()
 
 
 def _resolve_files(tables: dict[str, Any], folder: Path, overrides: Mapping[str, Any]) -> None:

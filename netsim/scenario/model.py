@@ -1,6 +1,7 @@
 """A whole scenario."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -105,7 +106,9 @@ class Scenario(Parameters):
             )
         steps = self.measurement.period_s / self.step_s
         if abs(steps - round(steps)) > 1e-6 or round(steps) < 1:
-            raise ValueError("radio.step_s must go a whole number of times into measurement.period_s")
+            raise ValueError(
+                "radio.step_s must go a whole number of times into measurement.period_s"
+            )
         return self
 
     @model_validator(mode="after")
@@ -113,13 +116,19 @@ class Scenario(Parameters):
         if self.gains is None:
             if self.layout is None:
                 raise ValueError('layout: is required, such as [layout] with kind = "hex"')
-            if not self.tiers or (self.layout.kind in ("hex", "disc") and "macro" not in self.tiers):
+            if not self.tiers or (
+                self.layout.kind in ("hex", "disc") and "macro" not in self.tiers
+            ):
                 raise ValueError("tiers.macro: is required, with power_dbm and path_loss")
-        references = {f"users.{name}.hotspot_tier": g.hotspot_tier for name, g in self.users.items()}
+        references = {
+            f"users.{name}.hotspot_tier": g.hotspot_tier for name, g in self.users.items()
+        }
         for name, tier in self.tiers.items():
             if self.gains is None and tier.path_loss is None:
                 raise ValueError(f'tiers.{name}.path_loss: is required, such as "36814-macro"')
-            references |= {f"tiers.{name}.least_distance_m.{to}": to for to in tier.least_distance_m}
+            references |= {
+                f"tiers.{name}.least_distance_m.{to}": to for to in tier.least_distance_m
+            }
         for key, wanted in references.items():
             if wanted is not None and wanted not in self.tiers:
                 raise ValueError(f"{key}: no tier {wanted!r}; {suggest(wanted, self.tiers)}")
@@ -128,7 +137,7 @@ class Scenario(Parameters):
     @model_validator(mode="after")
     def _bands_fit(self) -> Self:
         bands = sorted({self.band(name) for name in self.tiers})
-        for (low_ghz, low_mhz), (high_ghz, high_mhz) in zip(bands, bands[1:], strict=False):
+        for (low_ghz, low_mhz), (high_ghz, high_mhz) in pairwise(bands):
             if (high_ghz - low_ghz) * 1e3 < (low_mhz + high_mhz) / 2 - 1e-6:
                 raise ValueError(
                     f"tiers: the bands of {low_mhz:g} MHz at {low_ghz:g} GHz and {high_mhz:g} MHz "

@@ -93,7 +93,9 @@ class Group(Parameters):
     def usual_users(self, duration_s: float) -> float:
         """Return about how many are present at a busy time, leaving out those of a trace."""
         stay_s = self.session_s or USUAL_TRANSFER_S
-        return (self.count or 0) + self.peak_per_s * (stay_s if self.start_full else min(stay_s, duration_s))
+        return (self.count or 0) + self.peak_per_s * (
+            stay_s if self.start_full else min(stay_s, duration_s)
+        )
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -113,7 +115,11 @@ class Group(Parameters):
     def _movement_is_whole(self) -> Self:
         if len(places := changed_keys(self) & _PLACES) > 1:
             raise ValueError(f"give only one of {', '.join(sorted(places))}")
-        if self.speed_kmh is None and self.mobility_name != "static" and ":" not in self.mobility_name:
+        if (
+            self.speed_kmh is None
+            and self.mobility_name != "static"
+            and ":" not in self.mobility_name
+        ):
             raise ValueError(f'mobility = "{self.mobility}" needs speed_kmh')
         if isinstance(self.speed_kmh, tuple) and self.speed_kmh[0] > self.speed_kmh[1]:
             raise ValueError("speed_kmh is [least, most]")

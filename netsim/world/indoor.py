@@ -31,7 +31,9 @@ class Building:
             glass_db = coated.coated_glass_db + coated.coated_glass_db_per_ghz * carrier_ghz
         else:
             glass_share, sigma_db, glass_db = 0.3, 4.4, 2 + 0.2 * carrier_ghz
-        passed = glass_share * 10 ** (-glass_db / 10) + (1 - glass_share) * 10 ** (-concrete_db / 10)
+        passed = glass_share * 10 ** (-glass_db / 10) + (1 - glass_share) * 10 ** (
+            -concrete_db / 10
+        )
         wall_db = 5 - 10 * math.log10(passed)
         return wall_db + INSIDE_DB_PER_M * self.depth_m + sigma_db * self.spread
 

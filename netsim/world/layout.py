@@ -180,7 +180,9 @@ def _draw_clear(
         point = draw()
         if (abs(region.shortest(others - point)) >= gaps_m).all():
             return point
-    raise InputError(f"tiers.{name}.least_distance_m: the sites do not fit; lower it or their number")
+    raise InputError(
+        f"tiers.{name}.least_distance_m: the sites do not fit; lower it or their number"
+    )
 
 
 def _site_rows(tier: str, points: Points) -> pd.DataFrame:
@@ -210,7 +212,9 @@ def _tier_cells(name: str, tier: Tier, sites: pd.DataFrame) -> pd.DataFrame:
     usual_height_m = path_loss_class(tier.path_loss).site_height_m if tier.path_loss else None
     return pd.DataFrame(
         {
-            "name": [f"{i}/{s}" if many else i for i, s, many in zip(ids, sector, split, strict=True)],
+            "name": [
+                f"{i}/{s}" if many else i for i, s, many in zip(ids, sector, split, strict=True)
+            ],
             "site": sites.get("site", sites["id"]).astype(str).to_numpy()[rows],
             "sectors": counts[rows],
             "tier": name,

@@ -26,7 +26,7 @@ class Region(ABC):
 
     @abstractmethod
     def next_wall(self, point: complex, heading: complex) -> tuple[float, complex]:
-        """Return the distance to the border along a unit heading, and the heading after a bounce."""
+        """Return the distance to the border along a unit heading, and the bounced heading."""
 
     @abstractmethod
     def contains(self, point: complex) -> bool:
@@ -106,7 +106,10 @@ class Polygon(Region):
         nearest_m, normal = math.inf, 0j
         for outward, offset_m in self._walls:
             approach = dot(outward, heading)
-            if approach > 1e-12 and (gap := (offset_m - dot(outward, point)) / approach) < nearest_m:
+            if (
+                approach > 1e-12
+                and (gap := (offset_m - dot(outward, point)) / approach) < nearest_m
+            ):
                 nearest_m, normal = gap, outward
         return max(nearest_m, 0.0), _bounce(heading, normal)
 

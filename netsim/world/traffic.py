@@ -122,7 +122,7 @@ class ModelledGroup:
             first = next(own, None)
             if first is None or len(first) != 2 or first[0] != 0:
                 raise InputError(
-                    f"{self._group.mobility_name}.waypoints must first yield (0.0, complex(x_m, y_m))"
+                    f"{self._group.mobility_name}.waypoints must first yield (0, complex(x, y))"
                 )
             if not len(self._gaps_m) or self._clear_of_sites(first[1]):
                 path = ((arrival_s + time_s, point) for time_s, point in chain([first], own))

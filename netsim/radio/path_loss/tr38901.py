@@ -1,4 +1,4 @@
-"""TR 38.901: path loss (table 7.4.1-1), line of sight (7.4.2-1) and distances (7.5-6, 7.6.3.1-2)."""
+"""TR 38.901: path loss (table 7.4.1-1), line of sight (7.4.2-1), distances (7.5-6, 7.6.3.1-2)."""
 
 from math import log10, pi
 from typing import Annotated, ClassVar, Literal

@@ -14,7 +14,7 @@ _HEADINGS = (1 + 0j, 1j, -1 + 0j, -1j)
 
 
 class Manhattan(Mobility):
-    """Each user keeps one speed on a square grid, and turns back where a street leaves the region."""
+    """Each user keeps one speed on a square grid, and stays within the region."""
 
     block_m: Annotated[float, Field(ge=1)] = 100.0
     """Distance between streets. One crossing lies in the middle of the region."""

@@ -46,7 +46,7 @@ class RandomWaypoint(Mobility):
     def _leg_under_way(
         self, region: Region, slowest: float, fastest: float, rng: np.random.Generator
     ) -> tuple[complex, complex, float, float]:
-        """Draw the leg, with its pause, that covers a random instant, and the time since it began."""
+        """Draw the leg (with its pause) at a random instant, and the time since it began."""
         x0, y0, x1, y1 = region.bounds_m
         longest_m = 2 * math.hypot(x1 - x0, y1 - y0)
         while True:
