@@ -40,6 +40,8 @@ COLUMNS = (
     ("rate_p5_mbps", "5% rate", "Mbit/s", 1),
     ("transfer_mean_s", "transfer", "s", 1),
     ("handovers_per_user_min", "handovers", "/user/min", 1),
+    ("ping_pong_ratio", "ping-pong", "%", 100),
+    ("handover_failure_ratio", "failed", "%", 100),
     ("blocking_ratio", "blocked", "%", 100),
     ("outage_ratio", "outage", "%", 100),
 )

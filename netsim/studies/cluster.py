@@ -6,6 +6,7 @@ join later, whereas scattered data would be lost with the worker that held it.
 
 import asyncio
 import tempfile
+import time
 import uuid
 import warnings
 from collections.abc import Generator, Iterator, Sequence
@@ -16,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import distributed
+from distributed.comm.core import CommClosedError
 
 from netsim.errors import InputError
 from netsim.studies.jobs import Cargo, Job, Outcome
@@ -75,7 +77,7 @@ def _run(wrapped: _Opaque, study: str) -> Outcome:
 def _outcome(future: Any) -> Outcome:
     try:
         outcome: Outcome = future.result()
-    except (CancelledError, distributed.comm.CommClosedError):
+    except (CancelledError, CommClosedError):
         raise _lost() from None
     except distributed.KilledWorker:
         return Outcome(error="Dask gave up, as several workers died while they held this run")
@@ -122,6 +124,10 @@ def _connected(scheduler: Any) -> Iterator[Any]:
     try:
         yield client
     finally:
+        # Closing a client while it tries to reconnect makes Dask log a traceback.
+        deadline = time.monotonic() + 2 * CONNECT_TIMEOUT_S
+        while client.status == "connecting" and time.monotonic() < deadline:
+            time.sleep(0.2)
         client.close()
 
 

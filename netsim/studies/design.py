@@ -15,6 +15,8 @@ from netsim.scenario.loader import read_toml
 from netsim.scenario.model import MOST_SEED
 
 MOST_RUNS = 100_000
+_COLUMNS = {"variant", "policy", "seed", "status", "error", "run_id", "metric", "mean", "low"}
+_COLUMNS |= {"high", "seeds", "baseline", "baseline_mean"}
 
 
 class Design(Parameters):
@@ -38,6 +40,13 @@ class Design(Parameters):
     """Scenario keys to replace in every run."""
     grid: dict[str, Any] = Field(default_factory=dict)
     """Scenario keys, each with a list of values."""
+    cases: dict[str, Any] = Field(default_factory=dict)
+    """Axes on which several keys change together: by axis and by case, the keys to set."""
+
+    def axes(self) -> dict[str, list[dict[str, Any]]]:
+        """Return the keys that each step of each axis sets."""
+        grid = {key: [{key: value} for value in values] for key, values in self.grid.items()}
+        return {name: list(cases.values()) for name, cases in self.cases.items()} | grid
 
     def seed_list(self, scenario: Scenario) -> list[int]:
         if isinstance(self.seeds, list):
@@ -111,6 +120,20 @@ class Design(Parameters):
     def _lists(cls, grid: dict[str, Any]) -> dict[str, list[Any]]:
         return {key: _values(key, values) for key, values in grid.items()}
 
+    @field_validator("cases")
+    @classmethod
+    def _tables(cls, axes: dict[str, Any]) -> dict[str, dict[str, dict[str, Any]]]:
+        for name, cases in axes.items():
+            if name in _COLUMNS or "." in name:
+                raise ValueError(f"{name!r} cannot name an axis, as it names a column or key")
+            is_table = isinstance(cases, Mapping) and cases
+            if not (is_table and all(isinstance(case, Mapping) for case in cases.values())):
+                raise ValueError(f"{name} needs a table for each case, as in [cases.{name}.low]")
+        return {
+            name: {str(label): cls._flat(case) for label, case in cases.items()}
+            for name, cases in axes.items()
+        }
+
     @model_validator(mode="after")
     def _nothing_idle(self) -> Self:
         if isinstance(self.seeds, list) and self.first_seed is not None:
@@ -121,6 +144,11 @@ class Design(Parameters):
             raise ValueError("setting policy.name has no effect; list the policy among policies")
         if both := sorted(self.set.keys() & self.grid.keys()):
             raise ValueError(f"{both[0]} is both set and in the grid; remove one")
+        varied = [key for steps in self.axes().values() for key in set().union(*steps)]
+        if (twice := _repeated([*varied, *self.cases])) is not None:
+            raise ValueError(f"{twice} is on two axes; remove one")
+        if fixed := sorted({"seed", "policy.name"} & set(varied)):
+            raise ValueError(f"a case cannot set {fixed[0]}; use seeds and policies")
         return self
 
 

@@ -6,7 +6,7 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import count
+from itertools import count, product
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from netsim.errors import InputError
+from netsim.report import STUDY_FIGURES
 from netsim.results.csv import write_csv
 from netsim.scenario import Scenario
 from netsim.studies.jobs import Outcome
@@ -122,6 +123,8 @@ class Folder:
                     shutil.copyfile(self.path / name, aside / name)
         self.save(study)
         (self.path / "report.html").unlink(missing_ok=True)
+        for figure, suffix in product(STUDY_FIGURES, ("png", "pdf")):
+            (self.path / "figures" / f"{figure}.{suffix}").unlink(missing_ok=True)
         with _replacing(self.path / "scenario.toml") as file:
             file.write_text(scenario.to_toml(), encoding="utf-8")
 

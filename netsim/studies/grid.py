@@ -39,6 +39,8 @@ class Grid:
     def __init__(self, design: Design, folder: Path) -> None:
         self.design = design
         self._folder = folder
+        self._steps = design.axes()
+        self._keys = {axis: set().union(*steps) for axis, steps in self._steps.items()}
         self._source = self._locate_scenario()
         self._given = self._load({})
         self._settings = self._overrides(design.set, policy_name=None)
@@ -46,8 +48,13 @@ class Grid:
         self.seeds = design.seed_list(self.scenario)
         named = design.policies or {self.scenario.policy_name: self.scenario.policy_name}
         self.policies = {label: _name_or_object(label, policy) for label, policy in named.items()}
-        self.axes = {key: _shown(values) for key, values in design.grid.items()}
-        self.shared_axes = [key for key in design.grid if not key.startswith("policy.")]
+        self.axes: dict[str, list[Value]] = {name: [*cases] for name, cases in design.cases.items()}
+        self.axes |= {key: _shown(values) for key, values in design.grid.items()}
+        self.shared_axes = [
+            axis
+            for axis, keys in self._keys.items()
+            if not all(key.startswith("policy.") for key in keys)
+        ]
         self.policy_axes = {label: self._own_axes(p) for label, p in self.policies.items()}
         self._check()
 
@@ -61,8 +68,10 @@ class Grid:
             for places in itertools.product(*(range(len(self.axes[key])) for key in keys)):
                 chosen = list(zip(keys, places, strict=True))
                 point = {key: self.axes[key][place] for key, place in chosen}
-                values = {key: self.design.grid[key][place] for key, place in chosen}
-                overrides = self._overrides(self.design.set | values, name)
+                values = dict(self.design.set)
+                for key, place in chosen:
+                    values |= self._steps[key][place]
+                overrides = self._overrides(values, name)
                 words = [f"{short_names[key]}={_text(value)}" for key, value in point.items()]
                 variants.append(
                     Variant(
@@ -83,15 +92,16 @@ class Grid:
         is_there = beside.is_file() or (beside / "scenario.toml").is_file()
         source = beside if is_there else str(scenario)
         # Plug-ins may lie beside either file, though only the study names them.
-        if ":" in repr(
-            [self.design.policies and [*self.design.policies.values()], *self._values()]
-        ):
-            folders = [self._folder, beside.parent] if is_there else [self._folder]
-            sys.path += {str(f.resolve()): 0 for f in folders if str(f.resolve()) not in sys.path}
+        policies = [*(self.design.policies or {}).values()]
+        values = [value for table in self._tables() for value in table.values()]
+        if any(isinstance(value, str) and ":" in value for value in [*policies, *values]):
+            for folder in [self._folder, beside.parent] if is_there else [self._folder]:
+                if str(folder.resolve()) not in sys.path:
+                    sys.path.append(str(folder.resolve()))
         return source
 
-    def _values(self) -> list[Any]:
-        return [*self.design.set.values(), *self.design.grid.values()]
+    def _tables(self) -> list[dict[str, Any]]:
+        return [self.design.set, *itertools.chain(*self._steps.values())]
 
     def _load(self, overrides: Mapping[str, Any]) -> Scenario:
         if isinstance(self._source, Scenario):
@@ -133,22 +143,29 @@ class Grid:
         return True
 
     def _own_axes(self, policy: str | Policy) -> list[str]:
-        if not isinstance(policy, str):
-            return []
         return [
-            key
-            for key in self.axes
-            if f"{key}.".replace('"', "").startswith(f"policy.{policy}.")
-            or (key.startswith("policy.*.") and self._expand(key, policy))
+            axis
+            for axis, keys in self._keys.items()
+            if axis not in self.shared_axes and any(self._concerns(key, policy) for key in keys)
         ]
 
+    def _concerns(self, key: str, policy: str | Policy) -> bool:
+        if not isinstance(policy, str):
+            return False
+        if key.startswith("policy.*."):
+            return bool(self._expand(key, policy))
+        return f"{key}.".replace('"', "").startswith(f"policy.{policy}.")
+
     def _check(self) -> None:
-        names = [policy for policy in self.policies.values() if isinstance(policy, str)]
-        used = {*self.shared_axes, *itertools.chain(*self.policy_axes.values())}
-        idle = [key for key in self.axes if key not in used]
-        for key in self.design.set:
-            if key.startswith("policy.*.") and not any(self._expand(key, name) for name in names):
-                idle.append(key)
+        varied = sorted(key for keys in self._keys.values() for key in keys)
+        idle = [
+            key
+            for key in [*varied, *(key for key in self.design.set if ".*." in key)]
+            if key.startswith("policy.")
+            and not any(self._concerns(key, policy) for policy in self.policies.values())
+        ]
+        if empty := [axis for axis, keys in self._keys.items() if not keys]:
+            raise InputError(f"cases.{empty[0]}: none of its cases sets a key")
         if idle:
             raise InputError(
                 f"{idle[0]}: is a key of none of the study's policies ({', '.join(self.policies)})"

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ceas.policy import Policy
 from netsim.errors import InputError
+from netsim.report import write_study_report
 from netsim.scenario import Scenario
 from netsim.studies.design import check_design, read_study_file
 from netsim.studies.folder import Folder
@@ -82,7 +83,7 @@ def sweep(
     else:
         tables, folder = read_study_file(study)
         design = check_design(tables, source=str(study))
-    changes = {"set": design.set | dict(overrides or {})}
+    changes: dict[str, Any] = {"set": design.set | dict(overrides or {})}
     if seeds is not None:
         changes |= {"seeds": seeds, "first_seed": design.first_seed if type(seeds) is int else None}
     if first_seed is not None:
@@ -109,8 +110,6 @@ class _Runner:
             study = self._complete(execute, progress or (lambda done, total: None))
             self._tell_of_failures()
             if self._folder and report and study.metrics:
-                from netsim.report import write_study_report
-
                 write_study_report(study, self._folder.path)
         return study
 

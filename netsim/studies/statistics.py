@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from ceas.arrays import Floats
+from ceas.arrays import Floats, Ints
 
 RANKING_METRIC = "rate_geomean_mbps"
 
@@ -52,11 +52,11 @@ class Samples:
 
     def _baselines(
         self, shared_axes: Sequence[str], policy_axes: Mapping[str, Sequence[str]]
-    ) -> "np.ndarray[tuple[int], np.dtype[np.int64]]":
+    ) -> Ints:
         """Return the row of the first policy's best variant among those comparable to each."""
         variants = self._variants.to_dict("records")
         first = variants[0]["policy"]
-        rates = np.zeros(len(variants))
+        rates: Floats = np.zeros(len(variants))
         if RANKING_METRIC in self._metrics:
             rates = interval(self._values[:, self._metrics.index(RANKING_METRIC)])["mean"]
         ranking = np.argsort(-rates, kind="stable")  # NaN comes last

@@ -57,7 +57,7 @@ class Herd(ceas.Policy):
             gate = Path(self.parameters.gate)
             with (gate / "starts").open("a") as starts:
                 starts.write(f"{seed} {os.getpid()}\\n")
-                place = len((gate / "starts").read_text().splitlines())
+            place = len((gate / "starts").read_text().splitlines())
             while place > 2 and not (gate / "open").exists():
                 time.sleep(0.05)
 

@@ -48,6 +48,22 @@ def test_a_star_stands_for_every_group_or_every_policy_with_that_parameter():
     assert {s.users["cars"].speed_kmh for s in made.values()} == {7}
 
 
+def test_cases_change_several_keys_together():
+    fast = {"policy": {"a3": {"offset_db": -1}}, "measurement.filter_k": 1}
+    own = {"wide": {"policy.a3.hysteresis_db": 5, "policy.a3.min_stay_s": 1}}
+    made = variants(policies=["a3", "ceas"], cases={"set": {1: {}, 2: fast}, "margin": own})
+    assert list(made) == [
+        "a3 margin=wide set=1",
+        "a3 margin=wide set=2",
+        "ceas set=1",
+        "ceas set=2",
+    ]
+    assert [s.measurement.filter_k for s in made.values()] == [0, 1, 0, 1]
+    assert made["a3 margin=wide set=2"].policy_parameters() == {
+        "offset_db": -1, "hysteresis_db": 5, "min_stay_s": 1,
+    }  # fmt: skip
+
+
 def test_none_removes_a_key_and_lists_are_values():
     made = variants(grid={"tiers.macro.cap": ["none", 5], "users.cars.speed_kmh": [[3, 9]]})
     assert list(made) == ["ceas cap=none speed_kmh=[3,9]", "ceas cap=5 speed_kmh=[3,9]"]
@@ -91,6 +107,10 @@ def test_a_study_file_may_nest_its_keys_and_finds_files_and_plugins_beside_it(ho
         ({"grid": {"users.cars.speed": [1]}}, "did you mean 'speed_kmh'"),
         ({"grid": {"duration_s": [5, -1]}}, "duration_s: should be greater"),
         ({"grid": {"policy.a3.hysteresis_db": [1]}}, "none of the study's policies (ceas)"),
+        ({"cases": {"mean": {"a": {"duration_s": 5}}}}, "cannot name an axis"),
+        ({"cases": {"x": [1]}}, "needs a table for each case"),
+        ({"cases": {"x": {"a": {"seed": 5}}}}, "a case cannot set seed"),
+        ({"cases": {"x": {"a": {"warmup_s": 1}}}, "grid": {"warmup_s": [2]}}, "on two axes"),
         ({"set": {"policy.*.nothing": 1}}, "none of the study's policies"),
         ({"grid": {f"a.k{n}": list(range(100)) for n in range(9)}}, "the limit is 100000"),
     ],
@@ -109,7 +129,7 @@ def test_a_scenario_or_a_newer_file_is_not_taken_for_a_study(home):
             netsim.sweep(name)
 
 
-@pytest.mark.parametrize("name", ["churn-frontier", "controller-period", "speed"])
+@pytest.mark.parametrize("name", ["churn-frontier", "controller-period", "speed", "tr36839-sets"])
 def test_bundled_studies_are_valid(name):
     assert name in bundled_studies()
-    assert {"a3", "ceas"} <= {variant.policy for variant in from_file(name).variants()}
+    assert from_file(name).variants()[0].policy == "a3"

@@ -33,7 +33,8 @@ class Mine(ceas.Policy):
 
 seen = []
 study = netsim.compare("tiny.toml", [Mine(), "__main__:Mine"], 1, out="out", jobs=1, report=False,
-    overrides={"users.cars.mobility": "__main__:Park"}, progress=lambda done, total: seen.append(done))
+    overrides={"users.cars.mobility": "__main__:Park"},
+    progress=lambda done, total: seen.append(done))
 print(json.dumps([seen[0], study.runs.handovers.tolist()]))
 """
 
