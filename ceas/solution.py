@@ -37,7 +37,7 @@ class Solution:
     In units of utility. Only `ceas`, `exact` and `dual` have prices.
     """
     history: Floats = field(repr=False)
-    """The best objective after each iteration. Empty for a method without iterations."""
+    """The best objective as the search went on. Empty for a method that does not search."""
     _memory: Memory | None = field(repr=False)
 
     def for_users(self, rows: ArrayLike) -> "WarmStart":

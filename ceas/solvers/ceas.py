@@ -12,6 +12,7 @@ from ceas.parameters import Parameters
 from ceas.problem import Problem
 from ceas.solution import Memory, WarmStart
 from ceas.solvers import blocks, prices
+from ceas.solvers.batch import objectives_of
 from ceas.solvers.incumbent import Incumbent
 from ceas.solvers.ledger import make_ledger, reset
 from ceas.solvers.method import Answer, log_place_costs
@@ -125,15 +126,16 @@ class _Run:
         problem = self.problem
         earlier = wished = problem.current
         if warm is not None:
-            earlier = np.append(warm.solution.cells, -1)[warm.rows]
+            earlier, known = np.append(warm.solution.cells, -1)[warm.rows], warm.rows >= 0
             wished = np.where(problem.current >= 0, problem.current, earlier)
         self.seating = make_seating(problem, wished, greedy=True)
         preferred = None if warm is None else self.seating.links_to(earlier)
         self.ledger = make_ledger(problem, self.seating, self.seed, preferred)
-        self.best = Incumbent.of(self.ledger)
-        if preferred is not None and ((earlier != wished) & (warm.rows >= 0)).any():
-            wishes = np.where(warm.rows >= 0, preferred, self.seating.chosen)
-            reset(self.ledger, self.seating.seat(wishes, self.seating.links.rates_mbps))
+        self.best, self.kept = Incumbent.of(self.ledger), [self.seating.chosen]
+        if preferred is not None and ((earlier != wished) & known).any():
+            wishes = np.where(known, preferred, self.seating.chosen)
+            self.kept.append(self.seating.seat(wishes, self.seating.links.rates_mbps))
+            reset(self.ledger, self.kept[-1])
             self.combine()
 
     def out_of_time(self) -> bool:
@@ -198,11 +200,11 @@ class _Run:
         if few:
             contested = (regrets < np.inf).nonzero()[0]
         contested = contested[regrets[contested].argsort(kind="stable")]
-        for first in range(0, len(contested), 1 if few else _USERS_PER_LOOK):
+        batch = 1 if few else _USERS_PER_LOOK
+        for first in range(0, len(contested), batch):
             if few:
-                self.search.users["block"] = 0
-            users = contested[first : first + (1 if few else _USERS_PER_LOOK)]
-            blocks.sample_around(self.ledger, self.search, users)
+                self.search.users["block"] = 0  # every user gets a block of its own
+            blocks.sample_around(self.ledger, self.search, contested[first : first + batch])
             if self.out_of_time():
                 break
 
@@ -223,6 +225,11 @@ class _Run:
     def answer(self, history: Floats) -> Answer:
         chosen, distribution = self.best.chosen, self.search.distribution
         links = self.seating.links
+        if not self.ledger.is_exact:
+            # Interpolation must not make the answer worse than what was there.
+            candidates = np.array([*self.kept, chosen])
+            chosen = candidates[objectives_of(self.problem, self.seating, candidates).argmax()]
+            reset(self.ledger, chosen)
         if len(distribution):
             # The last start need not be the one that won.
             stray = (chosen >= 0) & (distribution[chosen] < 0.2)

@@ -16,7 +16,7 @@ from ceas.solvers.compiling import Records, record, search_kernel, search_step
 from ceas.solvers.seating import Seating
 from ceas.solvers.worth import BY_LOAD, CAPPED, SEPARABLE, THRESHOLD
 
-# `fixed` is the part of a link's value that no load changes, such as a handover cost saved.
+# `fixed` is the part of a link's value that no load changes, such as a handover cost.
 _LINK = record("user cell", "rate scale offset limit fixed")
 # `before` and `after` chain the users of one cell.
 _USER = record("start end link before after", "")
@@ -57,6 +57,11 @@ class Ledger(NamedTuple):
         return float(self.model["total"][0])
 
     @property
+    def is_exact(self) -> bool:
+        """False where the utility is interpolated."""
+        return bool(self.model["form"][0] != worth.BY_RATE)
+
+    @property
     def unit(self) -> float:
         """See `worth.utility_unit`."""
         return float(self.model["unit"][0])
@@ -75,8 +80,11 @@ def make_ledger(
     links["scale"], links["limit"] = form.scale, form.limit
     links["fixed" if form.form == SEPARABLE else "offset"] = form.offset
     staying = seating.links.find(problem.current)
-    stays = staying >= 0
-    links["fixed"][staying[stays]] += problem.handover_cost[stays] + 2.5 * _TIE_BONUS * unit
+    # Charged to moves and not credited to stays, so that a huge cost drowns no other term.
+    costs = np.where(staying >= 0, problem.handover_cost + 2.5 * _TIE_BONUS * unit, 0.0)
+    costs = costs[seating.links.users]
+    costs[staying[staying >= 0]] = 0.0
+    links["fixed"] -= costs
     if preferred is not None:
         links["fixed"][preferred[preferred >= 0]] += _TIE_BONUS * unit
     users = np.zeros(problem.user_count, _USER)

@@ -25,7 +25,7 @@ class Answer(NamedTuple):
     """A waiting room, like -1, stands for unserved."""
     prices: Floats | None = None
     history: Floats | None = None
-    """Best objective after each iteration, up to a constant; the last entry is that of `cells`."""
+    """The best objective so far, up to a constant; the last entry is that of `cells`."""
     memory: Memory | None = None
 
 

@@ -25,6 +25,7 @@ BY_RATE = 4
 """table[user], interpolated at offset - limit * ln(share). The only form that is not exact."""
 
 _TABLE_ENTRIES = 2**22
+_MOST_CALLS = 2**14
 _LEAST_RATE_STEPS, _MOST_RATE_STEPS = 256, 4096
 
 
@@ -50,7 +51,11 @@ def describe_worth(problem: Problem, seating: Seating) -> Worth:
     if utility.alpha is None:
         most_share = 0.0 if demands is None else rates / (demands * DEMAND_TOLERANCE)
         return Worth(THRESHOLD, weights, limit=most_share)
-    alone = weights * alpha_fair(rates, utility.alpha)
+    with np.errstate(over="ignore"):
+        alone = weights * alpha_fair(rates, utility.alpha)
+        crowd = max(problem.user_count, 2.0) ** utility.alpha
+        if not np.isfinite(np.abs(alone).sum() * crowd):
+            raise ValueError("the utility overflows; lower alpha, or set negligible rates to 0")
     scale, offset = (weights, alone) if utility.alpha == 1 else (alone, 0.0)
     if demands is None:
         return Worth(SEPARABLE, scale, offset)
@@ -85,7 +90,7 @@ def _tabulate(problem: Problem, seating: Seating) -> Worth:
     places = np.arange(len(rates)) - links.starts[links.users]
     calls = (places.max() + 1) * most_load
     entries = len(rates) * most_load
-    if problem.backhaul_mbps is None and entries <= _TABLE_ENTRIES and calls <= _MOST_RATE_STEPS:
+    if problem.backhaul_mbps is None and entries <= _TABLE_ENTRIES and calls <= _MOST_CALLS:
         table = np.zeros((len(rates), most_load))
         for place in range(places.max() + 1):
             at_place = real & (places == place)

@@ -15,7 +15,7 @@ from netsim.errors import InputError
 
 
 def paper(
-    drops: Annotated[int, Option(min=2, max=20_000, help="Random networks to average.")] = 400,
+    drops: Annotated[int, Option(min=2, max=20_000, help="Random networks to average.")] = 300,
     seed: Annotated[int, Option(min=0, help="Fixes the networks and the samples.")] = 0,
     out: Annotated[
         Path | None, Option(help="The folder for the figures. By default a new one under results/.")

@@ -28,6 +28,7 @@ _HEADINGS = {
     "cap": r"cap",
     "unused": r"|index|unnamed\d*|[xyz]|lat(itude)?|lon(gitude)?|height|t|time(stamp)?|date",
 }
+_UNITS = frozenset({"db", "dbm", "lin", "linear", "mbps", "mbit"})
 _PAIR_ROLES = ("cell", "power", "cap")
 
 
@@ -116,6 +117,8 @@ def _find_roles(table: Table, options: SnapshotOptions) -> tuple[dict[str, int],
             roles.setdefault(found[0], column)
         elif column == 0 and not name and "user" not in options.columns:
             roles["index"] = column
+        elif name:
+            table.notes.doubt(f"column {table.names[column]!r} was not read as a cell")
     if "cell" not in roles:
         others = sorted(others + [roles.pop(role) for role in _PAIR_ROLES if role in roles])
     if "index" in roles:
@@ -205,7 +208,7 @@ def _read_values(table: Table, columns: list[int], options: SnapshotOptions) -> 
     raw = np.column_stack([table.numbers(column, "dbm?", infinite=True) for column in columns])
     headings = [table.names[column] for column in columns]
     stated = options.quantity
-    if stated is None and len({(plain(name)[1], _is_rate(name)) for name in headings}) > 1:
+    if stated is None and len({frozenset(words(name)) & _UNITS for name in headings}) > 1:
         raise table.notes.error(
             "the cells' columns are headed with different units; give them one, and remove "
             "any column that is not a cell's"

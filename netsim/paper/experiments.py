@@ -32,7 +32,7 @@ ENTRIES = {
 # Samples and elites. The letter settles on 500 and 10.
 CONVERGENCE_SETTINGS = ((50, 10), (200, 10), (500, 10), (1000, 10), (500, 2), (500, 50))
 CONVERGENCE_ITERATIONS = 30
-CONVERGENCE_DROPS = 50
+CONVERGENCE_DROPS = 30
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from netsim.paper import letter
 from netsim.paper.experiments import CONVERGENCE_DROPS, ENTRIES, Findings
@@ -17,7 +16,7 @@ def draw_figures(findings: Findings) -> dict[str, bytes]:
     drawings = {"convergence": _convergence, "rate-cdf": _rate_cdf, "tier-shares": _tier_shares}
     with style.house_style():
         for name, draw in drawings.items():
-            figure = Figure(figsize=(style.COLUMN_IN, 2.7))
+            figure = style.new_figure(style.COLUMN_IN, 2.8)
             draw(figure.add_subplot(), findings)
             figure.supxlabel(_FOOTNOTE, fontsize=5.5, color=style.GREY)
             files[f"{name}.png"], files[f"{name}.pdf"] = style.render(figure)
@@ -34,7 +33,9 @@ def _convergence(axes: Axes, findings: Findings) -> None:
     published = letter.PUBLISHED["CEAS"][0]
     axes.axhline(published, color=style.GREY, linestyle=":", label="published CEAS")
     axes.set(xlabel="Iteration", ylabel=f"Mean utility of {len(optima)} drops")
-    axes.legend(loc="lower right")
+    # The first iterations lie far below, and would flatten what follows.
+    axes.set_ylim(optima.mean() - 20, max(optima.mean(), published) + 1)
+    axes.legend(loc="lower right", ncols=2, fontsize=6)
 
 
 def _rate_cdf(axes: Axes, findings: Findings) -> None:
@@ -50,9 +51,9 @@ def _rate_cdf(axes: Axes, findings: Findings) -> None:
             look = {"color": style.GREY, "alpha": 0.4, "linewidth": 4}
         axes.plot(np.quantile(rates_mbps, shares), shares, label=label, **look)
     axes.set(xscale="log", xlabel="Rate (Mbit/s)", ylabel="Share of users", ylim=(0, 1))
-    axes.set_xlim(0.1, 50)
+    axes.set_xlim(0.2, 50)
     style.label_in_decimals(axes.xaxis)
-    axes.legend(title="Mean rate (published)", loc="upper left", fontsize=6, title_fontsize=6)
+    axes.legend(title="Mean rate (published)", loc="lower right", fontsize=6, title_fontsize=6)
 
 
 def _tier_shares(axes: Axes, findings: Findings) -> None:
