@@ -31,7 +31,7 @@ def sumo() -> Iterator[str]:
         yield (
             opening
             * (user == 0)
-            + f'        <vehicle id="veh{step // 300}.{user}" x="{x:.2f}" y="{y:.2f}" angle="90.00" '
+            + f'        <vehicle id="v{step // 300}.{user}" x="{x:.2f}" y="{y:.2f}" angle="90.00" '
             f'type="DEFAULT_VEHTYPE" speed="10.00" pos="{x:.2f}" lane="e12_0" slope="0.00"/>\n'
             + "    </timestep>\n"
             * (user == USERS - 1)
@@ -42,7 +42,7 @@ def gpx() -> Iterator[str]:
     yield "<gpx><trk><trkseg>\n"
     for second in count():
         stamp = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(1_700_000_000 + second))
-        yield f'<trkpt lat="45.{second:07}" lon="13.7"><ele>211.1</ele><time>{stamp}</time></trkpt>\n'
+        yield f'<trkpt lat="45.{second:07}" lon="13.7"><ele>9</ele><time>{stamp}</time></trkpt>\n'
 
 
 def ns2() -> Iterator[str]:

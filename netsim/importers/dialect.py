@@ -3,6 +3,7 @@
 import csv
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,14 +54,19 @@ def _with_units(dialect: Dialect, lines: list[str]) -> Dialect:
 
 
 def _fields(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Split each line alone, so that a stray quote in a title does no harm."""
-    for index, line in enumerate(lines):
-        try:
-            row = [field.strip() for field in next(split_rows([line], delimiter), [])]
-        except csv.Error:
-            continue
-        if any(row):
-            yield index, row
+    """Yield each row with the index of its last line. A stray quote in a title does no harm."""
+    odd = [index for index, line in enumerate(lines) if line.count('"') % 2]
+    # Two lines with a lone quote hold a heading that was wrapped in a spreadsheet.
+    closing = dict(zip(odd[::2], odd[1::2], strict=False))
+    start = 0
+    while start < len(lines):
+        end = closing.get(start, start)
+        with suppress(csv.Error):
+            fields = next(split_rows(lines[start : end + 1], delimiter), [])
+            end = end if any("\n" in field.strip() for field in fields) else start
+            if any(row := [" ".join(field.split()) for field in fields]):
+                yield end, row
+        start = end + 1
 
 
 def _is_comment(line: str) -> bool:

@@ -9,6 +9,7 @@ import pyarrow as pa
 from ceas.arrays import Floats
 from netsim.importers import numerals
 from netsim.importers.columns import Roles
+from netsim.importers.headings import plain
 from netsim.importers.options import SiteOptions
 from netsim.importers.positions import METRES
 
@@ -40,6 +41,8 @@ def read_emitters(roles: Roles) -> pd.DataFrame:
             omni = numerals.matches(table.columns[roles["omni"]], r"(?i)^(y|yes|true|1)$")
             azimuths = [[np.nan] if flag else own for flag, own in zip(omni, azimuths, strict=True)]
         frame["azimuth"] = azimuths
+    if "height" in roles and "x" not in roles and plain(roles.heading("height"))[0] == "z":
+        del roles.columns["height"]  # beside degrees it is an altitude
     if "height" in roles:
         heights = table.numbers(roles["height"], roles.unit("height") or "m")
         frame["height_m"] = _within(roles, "height", heights * roles.scale("height", METRES),

@@ -105,12 +105,12 @@ def _read_slots(table: Table, slots: list[Slot], options: GainOptions) -> tuple[
 
 def _read_slot(table: Table, slot: Slot) -> tuple[np.ndarray, pa.Array, np.ndarray]:
     if isinstance(slot.cell, str):
-        values = table.numbers(slot.value, "dbm?", infinite=True)
+        values = table.numbers(slot.value, "dbm?", infinite=True, small=True)
         return np.arange(len(table)), pa.repeat(slot.cell, len(table)), values
     names = table.columns[slot.cell]
     if numerals.matches(names, r"^\d+([,;|] ?\d+)*[,;|] ?[1-9]\d*$").any():
         return _read_lists(table, slot.cell, slot.value)
-    values = table.numbers(slot.value, "dbm?", infinite=True)
+    values = table.numbers(slot.value, "dbm?", infinite=True, small=True)
     named = ~numerals.is_missing(names) & ~numerals.matches(names, _UNAVAILABLE_ID)
     table.skip(~named & (values < 0) & np.isfinite(values), "value(s) that name no cell")
     table.skip(named & np.isnan(values), "cell(s) without a value")
@@ -139,8 +139,8 @@ def _read_series(
 ) -> Measurements:
     table, notes = roles.table, roles.table.notes
     time_s = times.read_times(roles, options)
-    users, usable = read_users(roles)
-    usable = usable & ~np.isnan(time_s)
+    users = read_users(roles, ~np.isnan(time_s))
+    usable = ~users.isna()
     table.skip(~usable, "row(s) without a time or user")
     quantity, found = _read_slots(table, slots, options)
     found = found[usable[found["row"]]].sort_values("row", kind="stable")

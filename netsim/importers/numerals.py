@@ -60,6 +60,16 @@ def proven_marks(values: Strings) -> set[str]:
     return proven
 
 
+def plain_floats(values: Strings) -> Floats | None:
+    """Quickly convert a column that has no gaps, and whose points cannot mark thousands."""
+    try:
+        numbers = np.asarray(pc.cast(values, pa.float64())).copy()
+    except pa.ArrowInvalid:
+        return None
+    has_points = pc.any(pc.match_substring(values, ".")).as_py()
+    return numbers if not has_points or "." in proven_marks(values[:200]) else None
+
+
 def to_floats(values: Strings, decimal: str) -> Floats:
     """Return the numbers, with NaN for whatever is not one."""
     other = "," if decimal == "." else "."

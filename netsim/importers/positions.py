@@ -110,7 +110,7 @@ def _angles(roles: Roles, role: str) -> Floats:
     text = table.columns[column]
     factor = roles.scale(role, {"deg": 1.0, "rad": 180 / np.pi})
     if not numerals.matches(text, r"\d *[°º:NSWO]|\d *E$|\dE\d+['\s]|^[NSEW] *\d|\d +\d").any():
-        return table.numbers(column) * factor
+        return table.numbers(column, small=True) * factor
     codes, distinct = pd.factorize(text.to_pandas())
     values: Floats = np.array([_sexagesimal(value) for value in distinct])[codes]
     table.refuse(column, np.isnan(values), "an angle")

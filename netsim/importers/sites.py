@@ -31,7 +31,7 @@ ALIASES = {
     "generation standard radiotype networktype act",
     "country": "mcc",
     "network": "net mnc",
-    "pair": "coordonnees latlon latlng latlong",
+    "pair": "coordonnees latlon latlng latlong wkt geometry geom thegeom",
     # France's ANFR gives degrees, minutes, seconds and hemisphere a column each.
     **{
         f"{role} {part}": f"cor{code}{role[:3]}"
@@ -118,12 +118,14 @@ def _name_opencellid(table: Table) -> Table:
 
 
 def _split_pair(roles: Roles) -> None:
-    """Give latitude and longitude a column each, where one holds both."""
+    """Give each coordinate a column, where one holds "48.86, 2.35" or "POINT (2.35 48.86)"."""
     table = roles.table
-    pairs = table.columns[roles["pair"]].to_pandas()
+    text = table.columns[roles["pair"]].to_pandas()
+    pairs = text.str.replace(r"(?i)^point ?z? ?\((\S+ [^ )]+).*", r"\1", regex=True)
+    order = ("latitude", "longitude") if pairs.equals(text) else ("longitude", "latitude")
     halves = pairs.str.extract(r"^\(?(\S+?)\s*(?:[,;]\s+|\s+|;)(\S+?)\)?$")
     halves = halves.fillna(pairs.str.extract(r"^\(?([^,]+),([^,]+?)\)?$")).fillna("")
-    for half, role in enumerate(("latitude", "longitude")):
+    for half, role in enumerate(order):
         roles.columns[role] = len(table.names)
         table.add_column(f"{roles.heading('pair')}, part {half + 1}", halves[half])
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 import pyarrow as pa
@@ -47,12 +47,21 @@ class Table:
     def text(self, column: int) -> list[str]:
         return list(self.columns[column].to_pylist())
 
-    def numbers(self, column: int, unit: str = "", infinite: bool = False) -> Floats:
+    def numbers(
+        self, column: int, unit: str = "", infinite: bool = False, small: bool = False
+    ) -> Floats:
         """Return a column's numbers, NaN where a value is missing. Other text is an error.
 
-        Values may end in `unit`, which is a pattern.
+        Values may end in `unit`, which is a pattern. `small` ones, such as degrees and decibels,
+        have no thousands, so either mark in them is the decimal one.
         """
-        values = self.parse(column, numerals.tidy(self.columns[column], unit), self.lines)
+        text = self.columns[column]
+        values = None if self.options.decimal == "," else numerals.plain_floats(text)
+        if values is None and small:
+            text = pc.replace_substring(numerals.tidy(text, unit), ",", ".")
+            values = numerals.to_floats(text, ".")
+        elif values is None:
+            values = self.parse(column, numerals.tidy(text, unit), self.lines)
         bad = np.isnan(values) if infinite else ~np.isfinite(values)
         self.refuse(column, bad, "a number")
         values[bad] = np.nan
@@ -97,12 +106,17 @@ class Table:
     def _proven_marks(self) -> set[str]:
         return {mark for text in self.columns.values() for mark in numerals.proven_marks(text)}
 
+    def _may_group_with_points(self, values: Strings) -> bool:
+        if self._proven_marks:
+            return self._proven_marks == {","}
+        return self.delimiter == ";" and bool(numerals.matches(values, r"^[+-]?[1-9]\d*$").any())
+
     def _decimal(self, column: int, values: Strings, lines: Ints) -> str:
         """Go by the column's own values, then by the other columns, then by the delimiter."""
         marks = numerals.proven_marks(values)
         if len(marks) != 1:
             points, commas = numerals.grouped(values, "."), numerals.grouped(values, ",")
-            if not commas.any() and not (points.any() and self._proven_marks == {","}):
+            if not commas.any() and not (points.any() and self._may_group_with_points(values)):
                 return "."
             if marks or points.any():
                 marks = set()
@@ -165,13 +179,14 @@ def read_header(source: Source, options: TableOptions, known: Known) -> list[str
 
 
 def _head(source: Source) -> list[str]:
-    head, size = [], 0
+    head, size, with_digits = [], 0, 0
     for line in source.lines():
         head.append(line)
         size += len(line)
         if max(map(line.count, DELIMITERS)) > MAX_COLUMNS:
             raise source.notes.error(f"has more than the limit of {MAX_COLUMNS:,} columns")
-        if len(head) >= _HEAD_LINES and line.strip() and not line.startswith(COMMENTS):
+        with_digits += not line.startswith(COMMENTS) and re.search(r"\d", line) is not None
+        if with_digits >= _HEAD_LINES or len(head) > 20 * _HEAD_LINES:
             break
         if size > 1e6 and len(head) > 5:
             break
@@ -180,11 +195,11 @@ def _head(source: Source) -> list[str]:
 
 def _batches(
     source: Source, dialect: Dialect, options: TableOptions
-) -> Iterator[tuple[list[list[str]], list[int]]]:
-    """Yield rows of the table's width, with their line numbers."""
+) -> Iterator[tuple[list[str], list[int]]]:
+    """Yield the fields of many rows in one flat list, and the line of each row."""
     notes, width, above = source.notes, dialect.width, dialect.lines_above
     reader = split_rows(islice(source.lines(), above, None), dialect.delimiter)
-    rows: list[list[str]] = []
+    fields: list[str] = []
     lines: list[int] = []
     end, batch_rows = above, _BATCH_FIELDS // width + 1
     try:
@@ -199,16 +214,16 @@ def _batches(
                     _too_wide(row, width, line, notes, options)
                     continue
                 row = row[:width] + [""] * (width - len(row))
-            rows.append(row)
+            fields += row
             lines.append(line)
-            if len(rows) == batch_rows:
-                yield rows, lines
-                rows, lines = [], []
+            if len(lines) == batch_rows:
+                yield fields, lines
+                fields, lines = [], []
     except csv.Error:
         raise notes.error(
             "a quotation mark is never closed, or a value is too long", end + 1
         ) from None
-    yield rows, lines
+    yield fields, lines
 
 
 def _swallowed_rows(row: list[str], dialect: Dialect) -> bool:
@@ -232,14 +247,12 @@ def _too_wide(row: list[str], width: int, line: int, notes: Notes, options: Tabl
         )
 
 
-def _fill(
-    table: Table, batches: Iterator[tuple[list[list[str]], list[int]]], kept: list[int]
-) -> None:
+def _fill(table: Table, batches: Iterator[tuple[list[str], list[int]]], kept: list[int]) -> None:
     chunks: dict[int, list[Strings]] = {column: [] for column in kept}
     lines = []
-    for rows, numbers in batches:
+    for fields, numbers in batches:
         for column in kept:
-            text = pa.array([row[column] for row in rows], pa.string())
+            text = pa.array(fields[column :: len(table.names)], pa.string())
             chunks[column].append(pc.utf8_trim(text, " \t\n\xa0\u200b\ufeff\x1a"))
         lines.append(np.array(numbers, np.int64))
     table.columns = {column: pa.chunked_array(parts) for column, parts in chunks.items()}
@@ -262,12 +275,21 @@ def _drop_other_rows(table: Table) -> None:
     table.skip(comments & (digits > 1), "row(s) that are commented out")
     unwanted = (filled == 0) | repeats | comments
     other = (filled == 1) & (digits == 0) & (len(table.columns) > 1) & ~unwanted
-    for row in range(len(table) - 1, max(len(table) - _MOST_FOOTER_ROWS, 0), -1):
-        if not unwanted[row]:
-            if not (short[row] and min(digits[row], filled[row] - 1) == 0) and not _TOTALS.match(
-                first[row].as_py()
-            ):
-                break
-            other[row] = True
+    other[_footer(table, np.flatnonzero(~unwanted))] = True
     table.skip(other, "line(s) of text")
     table.keep(~unwanted & ~other)
+
+
+def _footer(table: Table, rows: Ints) -> list[int]:
+    """Return the last of `rows`, as far as they are totals or hold no number where the first do."""
+
+    def numbers_in(row: int) -> int:
+        return sum(numerals.looks_numeric(text[row].as_py()) for text in table.columns.values())
+
+    has_numbers = any(map(numbers_in, rows[:3].tolist()))
+    first = next(iter(table.columns.values()))
+
+    def is_footer(row: int) -> bool:
+        return bool(_TOTALS.match(first[row].as_py())) or (has_numbers and not numbers_in(row))
+
+    return list(takewhile(is_footer, rows[:0:-1][:_MOST_FOOTER_ROWS].tolist()))

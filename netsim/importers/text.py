@@ -22,6 +22,7 @@ MAX_TEXT_MB = 16.0
 # Real traces pack about 10 to 1. Small files are exempt, as they cost nothing to read.
 MAX_PACKING_RATIO = 200
 _SMALL_BYTES = 32_000_000
+_ESTIMATE_MARGIN = 1.5
 _BLOCK_BYTES = 1 << 20
 
 _PACKINGS = {b"\x1f\x8b": "gzip", b"BZh9": "bzip2", b"\xfd7zXZ": "xz", b"PK\x03\x04": "zip"}
@@ -85,7 +86,8 @@ class Source:
             self.notes.guess(f"compressed with {self._packing}")
             with self._open_bytes() as file:
                 start = file.read(4096)
-        self._check_size(self._stated_bytes())
+        if not self._packing:
+            self._check_size(self.path.stat().st_size)
         marked = encoding or _marked_encoding(start)
         if not marked and b"\0" in start:
             raise self.notes.error("is not a text file; export it as CSV")
@@ -123,7 +125,7 @@ class Source:
         try:
             with ExitStack() as stack:
                 file: object = stack.enter_context(self.path.open("rb"))
-                raw = cast(IO[bytes], file)
+                self._raw = raw = cast(IO[bytes], file)
                 if self._packing == "zip":
                     archive = stack.enter_context(zipfile.ZipFile(raw))
                     file = stack.enter_context(archive.open(self._only_member(archive)))
@@ -150,23 +152,19 @@ class Source:
             raise self.notes.error("is an archive of several files or has a password; unpack it")
         return members[0]
 
-    def _stated_bytes(self) -> int:
-        """Return the least size of the content, as far as it is known without unpacking."""
-        size = self.path.stat().st_size
-        if self._packing == "zip":
-            with zipfile.ZipFile(self.path) as archive:
-                return self._only_member(archive).file_size
-        return size
-
-    def _check_size(self, size: int) -> None:
+    def _check_size(self, size: float) -> None:
         if size > self._max_mb * 1e6:
             remedy = "cut it down, or raise max_mb" if self._adjustable else "check the path"
             raise self.notes.error(f"holds more than the limit of {self._max_mb:g} MB; {remedy}")
-        if size > max(_SMALL_BYTES, MAX_PACKING_RATIO * self.path.stat().st_size):
+
+    def _check_packing(self, ratio: float) -> None:
+        """Judge by the part unpacked so far, so that a huge file is refused at its beginning."""
+        if ratio > MAX_PACKING_RATIO:
             raise self.notes.error(
                 f"unpacks to more than the limit of {MAX_PACKING_RATIO} times its size; "
                 "unpack it yourself if you trust it"
             )
+        self._check_size(ratio * self.path.stat().st_size / _ESTIMATE_MARGIN)
 
     def _survey(self) -> bool:
         """Go through the bytes once, which is far quicker than parsing. Say if they are UTF-8."""
@@ -177,6 +175,8 @@ class Source:
                 block = file.read(_BLOCK_BYTES)
                 size += len(block)
                 self._check_size(size)
+                if self._packing and size > _SMALL_BYTES:
+                    self._check_packing(size / self._raw.tell())
                 line = 0 if b"\n" in block or b"\r" in block else line + len(block)
                 self._longest_line = max(self._longest_line, line)
                 try:

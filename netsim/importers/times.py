@@ -73,6 +73,10 @@ def parse_timestamps(values: pd.Series, day_first: bool | None, notes: Notes) ->
         (r"\s*(UTC|GMT)([+-])", r"\2"),
     ]:
         text = text.str.replace(pattern, replacement, regex=True)
+    # Names of zones are ambiguous, but one that never changes leaves durations alone.
+    zones = text.str.extract(r"\d (?![AP]M)([A-Z]{3,4})$")[0].dropna().unique()
+    if len(zones) == 1:
+        text = text.str.removesuffix(f" {zones[0]}")
     if text.str.contains(r"^\d{1,2}[./-]\d{1,2}[./-]\d\d").any():
         seconds = _with_year_last(text, day_first, notes)
     else:
@@ -135,10 +139,13 @@ def _clock_seconds(values: pd.Series, notes: Notes) -> Floats:
 
 
 def _pass_midnight(seconds: Floats, notes: Notes) -> Floats:
-    """A log without dates that leaves over half the day empty in its middle spans midnight."""
+    """A log without dates spans midnight if it starts late and goes on early."""
     ordered = np.unique(seconds[~np.isnan(seconds)])
     gaps = np.diff(ordered)
     if len(gaps) == 0 or gaps.max() <= DAY_S / 2 or ordered[-1] > DAY_S:
+        return seconds
+    began_late = seconds[~np.isnan(seconds)][0] > ordered[gaps.argmax()]
+    if not began_late and gaps.max() < 0.9 * DAY_S:
         return seconds
     notes.guess("the clock passes midnight")
     return np.where(seconds <= ordered[gaps.argmax()], seconds + DAY_S, seconds)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ceas.arrays import Bools
 from netsim.importers import ns2, positions, times
 from netsim.importers.bonnmotion import looks_like_bonnmotion, read_bonnmotion
 from netsim.importers.columns import Aliases, Roles, find_roles, knows, read_names
@@ -86,7 +87,7 @@ def trace_format(source: Source, options: TraceOptions) -> str | None:
         raise source.notes.error(
             f"is XML with the root <{root:.40}>, but a trace is GPX or SUMO's --fcd-output"
         )
-    if ns2.SIGNATURE.search(head):
+    if ns2.SIGNATURE.search(source.head(1 << 20)):
         return "ns2"
     return "bonnmotion" if not options.columns and looks_like_bonnmotion(head, source) else None
 
@@ -96,9 +97,9 @@ def _read_rows(source: Source, options: TraceOptions) -> pd.DataFrame:
     roles = find_roles(table, without_network_node(ALIASES, table.names))
     time_s = times.read_times(roles, options)
     frame = positions.read_positions(roles, options).assign(time_s=time_s)
-    frame["user"], named = read_users(roles)
+    frame["user"] = read_users(roles, frame.notna().all(axis=1).to_numpy())
     roles.explain()
-    complete = frame.notna().all(axis=1).to_numpy() & named
+    complete = frame.notna().all(axis=1).to_numpy()
     table.skip(~complete, "row(s) without a user, time or position")
     frame = frame[complete]
     if frame.empty:
@@ -110,7 +111,7 @@ def _read_rows(source: Source, options: TraceOptions) -> pd.DataFrame:
             f"every row has another {roles.heading('user')!r}, so nobody would exist for any time; "
             "set columns.user, or remove that column if the file follows one user"
         )
-    return frame.assign(user=frame["user"].cat.remove_unused_categories())
+    return frame
 
 
 def without_network_node(aliases: Aliases, headings: list[str]) -> Aliases:
@@ -120,18 +121,17 @@ def without_network_node(aliases: Aliases, headings: list[str]) -> Aliases:
     return {**aliases, "user": aliases["user"].replace(" node nodeid", "")}
 
 
-def read_users(roles: Roles) -> tuple[pd.Categorical, np.ndarray]:
-    """Return each row's user, and whether it names one."""
-    table = roles.table
+def read_users(roles: Roles, usable: Bools) -> pd.Categorical:
+    """Return the user of each `usable` row that names one, and NaN for the rest."""
     if "user" not in roles:
-        table.notes.guess("no column names a user, so all rows are of user 0")
-        return pd.Categorical(np.zeros(len(table), int)), np.ones(len(table), bool)
-    text = table.columns[roles["user"]]
-    named = np.asarray(text.to_pandas() != "")
+        roles.table.notes.guess("no column names a user, so all rows are of user 0")
+        return pd.Categorical.from_codes(np.where(usable, 0, -1), [0])
+    text = roles.table.columns[roles["user"]]
+    named = usable & np.asarray(text.to_pandas() != "")
     users = pd.Categorical(read_names(text.filter(named)))
-    codes = np.full(len(table), -1)
+    codes = np.full(len(named), -1)
     codes[named] = users.codes
-    return pd.Categorical.from_codes(codes, users.categories), named
+    return pd.Categorical.from_codes(codes, users.categories)
 
 
 def in_order(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:

@@ -12,7 +12,8 @@ from netsim.cli import app
 from netsim.errors import InputError
 
 FILES = {
-    "sites": "id;lat;lon;azimuth;tier\n1;52,5;13,4;0;macro\n1;52,5;13,4;120;macro\n2;52,501;13,4;;pico\n",
+    "sites": "id;lat;lon;azimuth;tier\n1;52,5;13,4;0;macro\n"
+    "1;52,5;13,4;120;macro\n2;52,501;13,4;;pico\n",
     "trace": "user,t,lat,lon\n$a^,100,52.5,13.401\n$a^,104,52.5005,13.401\nb,101,,\n",
     "drive": "t,x_m,y_m,PCI,RSRP,N1 PCI,N1 RSRP\n0,0,0,1,-80,2,-90\n3,9,0,2,-70,1,-90\n",
     "map": "x_m,y_m,cell,gain_db\n0,0,1,-80\n10,0,1,-82\n0,10,2,-83\n10,10,2,-84\n",

@@ -44,6 +44,8 @@ FORMS = {
     "headings": "USER,Time (s),Pos X [m],Y\n" + BODY,
     "other units": "user,t_ms,x_km,y_m\nZoë,0,-0.0005,1200.25\nZoë,10500,0.1,1250\n",
     "row of units": "user,time,x,y\n,ms,m,m\n" + BODY.replace("10.5", "10500"),
+    "wrapped headings": 'user,"time\n(s)","x\n(m)",y_m\n' + BODY,
+    "long preamble": "some words\n" * 300 + PLAIN,
     "blank rows": "\n\n" + PLAIN.replace("\n", "\n,,,\n\n"),
     "title": 'Run 3, "north, of x\nsep=,\n# user, time and place\n\n' + PLAIN,
     "commented header": "# " + PLAIN.replace(",", " "),
@@ -68,6 +70,7 @@ def test_every_form_gives_the_same_trace_without_a_warning(write, form):
         (PLAIN.encode("cp1252"), "Windows-1252"),
         (b"# caf\xe9\n" + PLAIN.encode(), "Windows-1252"),
         (PLAIN + "\nExported\nC:\\logs\\run 1.txt\n", "skipped 2 line.*line 5"),
+        (PLAIN + "Saved on 2024-01-01, 12:00, by tool 3\nPage 1 of 1\n", "skipped 2 line"),
         (PLAIN + "Total,10.5,99.5,2450.25\n", "skipped 1 line"),
         (PLAIN + "#Zoë,20,5,5\n", "1 row.* commented out"),
         (PLAIN.replace("25\n", "25\nZoë,3,n/a,5\n"), "skipped 1 row.*line 3"),
@@ -162,6 +165,7 @@ def test_a_table_of_unknown_headings_is_found_by_its_shape(write, content, names
         ("01.02.2024 23:59:50", "02.02.2024 00:00:10,5"),
         ("01/02/2024 10:00:00", "01/02/2024 10:00:20.5"),
         ("15 Mar 2024 23:59:50", "March 16, 2024 00:00:10.5"),
+        ("2024-03-15 10:00:00 CET", "2024-03-15 10:00:20.5 CET"),
         ("23:59:50", "00:00:10.5"),
         ("11:59:50 AM", "12:00:10.5 PM"),
         ("59:30.0", "59:50.5"),
@@ -189,3 +193,21 @@ def test_doubtful_dates_are_asked_about(write):
     with pytest.raises(InputError, match="time_unit"):
         read_trace(path)
     assert read_trace(path, time_unit="days")["time_s"].tolist() == [0, 6 * 3600]
+
+
+def test_a_long_day_is_not_taken_for_a_night(write):
+    path = write("time,x_m,y_m\n07:00:00,0,0\n20:00:00,1,1\n")
+    assert read_trace(path)["time_s"].tolist() == [0, 13 * 3600]
+
+
+def test_points_that_may_mark_thousands_are_asked_about(write):
+    path = write("id;x_m;y_m\n1;1.250;7\n2;300;8\n")
+    with pytest.raises(InputError, match="set decimal"):
+        read_sites(path)
+    assert read_sites(path, decimal=",")["x_m"].tolist() == [1250, 300]
+
+
+@pytest.mark.filterwarnings("ignore::netsim.importers.notes.InputWarning")
+def test_a_footer_does_not_turn_numbered_users_into_text(write):
+    path = write(PLAIN.replace("Zoë", "4") + "Rows:,2\n")
+    assert read_trace(path)["user"].tolist() == [4, 4]

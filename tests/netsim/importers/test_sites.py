@@ -113,6 +113,8 @@ def test_our_own_azimuth_heading_is_read_our_way_with_a_warning(write):
         "lat;lon\n48.86 N;W 1.5\n",
         "lat;lon\n48 51 36;-1 30 0\n",
         "lat;lon\n48N51'36'';1W30'00''\n",
+        "id,WKT\n1,POINT (-1.5 48.86)\n",
+        "lat\tlon\n48,860\t-1,500\n",
         "id;coordonnees\n1;48.86, -1.5\n",
         "COR_NB_DG_LAT;COR_NB_MN_LAT;COR_NB_SC_LAT;COR_CD_NS_LAT;"
         "COR_NB_DG_LON;COR_NB_MN_LON;COR_NB_SC_LON;COR_CD_EW_LON\n48;51;36;N;1;30;0;W\n",

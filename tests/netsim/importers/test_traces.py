@@ -133,7 +133,8 @@ def test_bad_xml_is_refused(write, content, message):
 
 def track(name, *stamps):
     points = "".join(
-        f'<trkseg><trkpt lat="{i / 1000}" lon="9">{stamp and f"<time>{stamp}</time>"}</trkpt></trkseg>'
+        f'<trkseg><trkpt lat="{i / 1000}" lon="9">'
+        f"{stamp and f'<time>{stamp}</time>'}</trkpt></trkseg>"
         for i, stamp in enumerate(stamps)
     )
     return f"<trk><name>{name}</name>{points}</trk>"
