@@ -1,9 +1,11 @@
 """The one way in which hot loops are compiled and cached."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,3 +30,18 @@ def _compile(function: Function, **options: Any) -> Function:
         # Neither the package folder nor the user's cache folder can be written. Cached code is
         # executed, so a folder that other accounts could write to is no substitute.
         return cast(Function, numba.njit(**options)(function))
+
+
+class _CompilingNotice(event.Listener):  # type: ignore[misc]
+    """Logs each kernel that was not found in the cache, since the wait needs explaining."""
+
+    def on_start(self, compiling: Any) -> None:
+        module = compiling.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith(("ceas.", "netsim.", "bridge.")):
+            logging.getLogger(__name__).info("compiling a kernel of %s", module)
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilingNotice())

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable
 from typing import Any, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 
 class Parameters(BaseModel):
@@ -17,6 +17,15 @@ class Parameters(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_truth_as_number(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, bool) and info.field_name is not None:
+            kind = cls.model_fields[info.field_name].annotation
+            if not {bool, Any, object} & {kind, *get_args(kind)}:
+                raise ValueError(f"cannot be {str(value).lower()}")
+        return value
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
@@ -55,7 +64,7 @@ def _follow(
     table = model
     expected: Any = model
     for part in map(str, location):
-        inner = _table_in(expected)
+        inner = table_in(expected)
         if inner is None:
             break  # what remains names members of a union or places in a list
         keys.append(part)
@@ -67,7 +76,8 @@ def _follow(
     return keys, table
 
 
-def _table_in(annotation: Any) -> type[BaseModel] | None:
+def table_in(annotation: Any) -> type[BaseModel] | None:
+    """Return the kind of table that a field holds, alone or in a collection, if any."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
-    return next(filter(None, map(_table_in, get_args(annotation))), None)
+    return next(filter(None, map(table_in, get_args(annotation))), None)

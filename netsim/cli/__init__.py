@@ -1,7 +1,10 @@
 """The `netsim` command. Command modules import heavy libraries only inside their functions."""
 
+import io
+import logging
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
@@ -30,16 +33,43 @@ app.command()(serve.keys)
 app.command()(serve.replay)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib import metadata
+
+        print(f"ceas-netsim {metadata.version('ceas-netsim')}")
+        raise typer.Exit
+
+
 @app.callback()
-def _options() -> None:
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
     pass
+
+
+class _CompilingNotice(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print("Compiling numerical kernels; later runs find them cached.", file=sys.stderr)
+        self.setLevel(logging.CRITICAL)  # once is enough
 
 
 def main() -> None:
     """Run the command line; a user's mistake exits with 2 and no traceback."""
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    compiler_log = logging.getLogger("ceas.jit")
+    compiler_log.setLevel(logging.INFO)
+    compiler_log.addHandler(_CompilingNotice())
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # names may lie outside a console's code page
     try:
         app(prog_name="netsim")
-    except InputError as error:
+    except ValueError as error:
+        from ceas import PolicyError
+
+        if not isinstance(error, InputError | PolicyError):
+            raise
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

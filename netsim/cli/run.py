@@ -36,6 +36,9 @@ def run(
     stream: Annotated[
         bool, typer.Option("--stream", help="Keep the long tables on disk during the run.")
     ] = False,
+    threads: Annotated[
+        int, typer.Option(min=1, max=256, help="Threads for the radio of a large network.")
+    ] = 1,
     controller: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run the policy in a `netsim serve`.")
     ] = None,
@@ -60,7 +63,8 @@ def run(
         policy = None
         if controller is not None:
             policy = stack.enter_context(_remote_policy(scenario, controller, key, server_key))
-        simulation = Simulation(scenario, policy=policy, stream_to=scratch if stream else None)
+        stream_to = scratch if stream else None
+        simulation = Simulation(scenario, policy=policy, stream_to=stream_to, threads=threads)
         with _noting_interrupt() as interrupted:
             result = _simulate(simulation, interrupted)
             if out is None:  # another run may have taken the name meanwhile

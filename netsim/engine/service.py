@@ -61,6 +61,10 @@ class Service:
             self.exposure.dropped_s += dropped * elapsed_s
             self._settled_s = now_s
 
+    def mbit_now(self) -> Floats:
+        """Return each user's bits. Unlike `settle`, looking leaves even the rounding as it was."""
+        return self._crowd.mbit + self._crowd.rate_mbps * (self._clock.now_s - self._settled_s)
+
     def attach(self, rows: Ints, cells: Ints, began: str) -> None:
         """Begin a stay for each user. The caller has made sure of room."""
         self.settle()

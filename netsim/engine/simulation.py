@@ -4,6 +4,7 @@ import operator
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,7 @@ class Simulation:
 
     `seed` replaces the scenario's, and `policy` the one that it names. With `stream_to`, the long
     tables are kept in files in that new folder, where the result reads them, and not in memory.
+    `threads` share the radio steps of a large network, and change no result.
     """
 
     def __init__(
@@ -51,17 +53,18 @@ class Simulation:
         *,
         policy: Policy | None = None,
         stream_to: str | PathLike[str] | None = None,
+        threads: int = 1,
     ) -> None:
         if not isinstance(scenario, Scenario):
             scenario = load_scenario(scenario)
         if policy is None:
-            policy, self._policy_name = scenario.make_policy(), scenario.policy_name
+            policy, name = scenario.make_policy(), scenario.policy_name
         else:
-            scenario, self._policy_name = _naming(policy, scenario)
-        self.scenario = scenario
+            name = _name_of(policy)
+        self.scenario = scenario = scenario.under(name, _parameters_of(policy))
         refuse_if_too_large(scenario, streaming=stream_to is not None)
         world, channel = _open_world(scenario, checked_seed(scenario, seed))
-        start_policy(policy, self._policy_name, world)
+        start_policy(policy, name, world)
 
         self._state = state = State(world, channel, _empty_folder(stream_to))
         self._meter = Meter(state)
@@ -70,7 +73,7 @@ class Simulation:
         self._handovers = Handovers(state, monitor)
         control = Control(state, policy, self._handovers, monitor)
         start_outages(state, monitor)
-        state.clock.start(radio_steps(state, monitor.after_step, control.on_reports))
+        state.clock.start(radio_steps(state, threads, monitor.after_step, control.on_reports))
         self._result: Result | None = None
 
     @property
@@ -102,7 +105,6 @@ class Simulation:
     def users(self) -> pd.DataFrame:
         """Return the truth about everyone present: place, cell, SINR, rate and bits so far."""
         state, crowd = self._state, self._state.crowd
-        state.service.settle()
         rows = (crowd.state < DROPPED).nonzero()[0]
         points = state.world.region.wrap(state.paths.at(self.time_s, rows)[0])
         with np.errstate(divide="ignore"):
@@ -115,7 +117,7 @@ class Simulation:
                 "cell": crowd.serving[rows],
                 "sinr_db": sinr_db,
                 "rate_mbps": crowd.rate_mbps[rows],
-                "mbit": crowd.mbit[rows],
+                "mbit": state.service.mbit_now()[rows],
             }
         )
 
@@ -134,7 +136,7 @@ class Simulation:
         if self._result is None:
             self._meter.close()
             self._sessions.close()
-            self._result = self._state.recorder.finish(self.time_s, self._policy_name)
+            self._result = self._state.recorder.finish(self.time_s, self.scenario.policy_name)
         return self._result
 
 
@@ -178,21 +180,22 @@ def _open_world(scenario: Scenario, seed: int) -> tuple[World, Channel]:
     return world, ModelledChannel(world)
 
 
-def _naming(policy: Policy, scenario: Scenario) -> tuple[Scenario, str]:
-    """Write a policy object into the scenario, so that the result says what really ran."""
+def _name_of(policy: Policy) -> str:
     if not isinstance(policy, Policy):
         raise TypeError(f"policy must be an object of a subclass of ceas.Policy, not {policy!r}")
     if hasattr(policy, "stands_for"):  # a remote policy
-        name, parameters = policy.stands_for
-    else:
-        path = f"{type(policy).__module__}:{type(policy).__name__}"
-        name = next((short for short, full in BUILT_IN.items() if full == path), path)
-        given = getattr(policy, "parameters", None)
-        parameters = (
-            given.model_dump(mode="json", exclude_none=True, fallback=repr) if given else {}
-        )
-    tables = scenario.policy | {"name": name, name: parameters}
-    return scenario.model_copy(update={"policy": tables}), name
+        return str(policy.stands_for[0])
+    path = f"{type(policy).__module__}:{type(policy).__name__}"
+    return next((short for short, full in BUILT_IN.items() if full == path), path)
+
+
+def _parameters_of(policy: Policy) -> dict[str, Any]:
+    """Return what really runs, defaults included, so that the result's scenario reruns it."""
+    if hasattr(policy, "stands_for"):
+        return dict(policy.stands_for[1])
+    if not hasattr(policy, "parameters"):  # its own __init__ did not call ours
+        return {}
+    return dict(policy.parameters.model_dump(mode="json", exclude_none=True, fallback=repr))
 
 
 def _empty_folder(folder: str | PathLike[str] | None) -> Path | None:

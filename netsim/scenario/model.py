@@ -77,6 +77,10 @@ class Scenario(Parameters):
             raise InputError(f"{NS3_POLICY} runs only under `netsim ns3`; here, use a3")
         return policy_class(self.policy_name)(**self.policy_parameters())
 
+    def under(self, name: str, parameters: Mapping[str, Any]) -> "Scenario":
+        """Return a copy that names a policy and its parameters, unchecked."""
+        return self.model_copy(update={"policy": self.policy | {"name": name, name: parameters}})
+
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
         """Return a copy with dotted keys replaced. A value of None removes its key."""
         from netsim.scenario.loader import build_scenario

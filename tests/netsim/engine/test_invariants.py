@@ -1,0 +1,130 @@
+"""What holds in every run, over random scenarios and under every policy."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import netsim
+from ceas.policies import BUILT_IN
+from netsim.engine import radio_steps
+
+OUTCOMES = ["handover-completed", "handover-failed", "handover-refused", "handover-aborted"]
+
+
+def random_settings(seed):
+    rng = np.random.default_rng(seed)
+
+    def one_of(*choices):
+        return choices[rng.integers(len(choices))]
+
+    settings = {
+        "seed": seed,
+        "duration_s": 12,
+        "warmup_s": one_of(0, 2.5),
+        "layout": {"kind": "hex", "rings": 1, "site_distance_m": 150, "wrap_around": one_of(True, False)},
+        "tiers.macro.cap": one_of(1, 3, 5),
+        "tiers.macro.shadowing_db": 8,
+        "tiers.small": {"power_dbm": 40, "path_loss": "36814-macro", "per_macro": 1, "cap": one_of(0, 1, 2)},
+        "radio.link": one_of("shannon", "cqi"),
+        "radio.interference": one_of("full", "active"),
+        "users.fixed": {"count": one_of(3, 25), "speed_kmh": 120},
+        "users.calls": {"arrivals_per_s": 4, "session_s": one_of(0.3, 4), "speed_kmh": [3, 200]},
+        "users.files": {"arrivals_per_s": 2, "file_mb": 1, "speed_kmh": 60},
+        "measurement": {"error_db": 3, "delay_s": one_of(0, 0.05, 0.5), "loss_ratio": one_of(0, 0.3)},
+        "handover": {
+            "order_latency_s": one_of(0, 0.3),
+            "preparation_s": one_of(0, 0.05, 0.7),
+            "execution_s": one_of(0, 0.04, 0.5),
+            "give_up_s": one_of(0, 1),
+        },
+        "outages": [{"cells": ["macro-0", 3], "start_s": 4.03, "end_s": 8}],
+    }  # fmt: skip
+    if one_of(True, True, False):
+        settings["handover"] |= {"qout_db": -4, "t310_s": 0.3, "fail_on_t310": one_of(True, False)}
+    if one_of(True, False):
+        settings["measurement"]["report_cells"] = 3
+    return settings
+
+
+@pytest.mark.parametrize("case", range(3 * len(BUILT_IN)))
+def test_caps_hold_and_nobody_vanishes(simulate, case):
+    result = simulate(random_settings(case) | {"policy.name": list(BUILT_IN)[case % len(BUILT_IN)]})
+    stays, events, summary = result.stays, result.events, result.summary
+
+    steps = pd.concat([
+        pd.DataFrame({"cell": stays.cell, "time_s": stays[edge], "change": change})
+        for edge, change in (("start_s", 1), ("end_s", -1))
+    ])  # fmt: skip
+    loads = steps.groupby(["cell", "time_s"]).change.sum().groupby("cell").cumsum()
+    peaks = loads.groupby("cell").max()
+    assert (peaks <= result.cells.cap[peaks.index]).all()
+    assert (peaks == result.cells.cap[peaks.index]).any()
+    failed = stays[stays.cell.isin([0, 3])]
+    assert ((failed.end_s <= 4.03) | (failed.start_s >= 8)).all()
+
+    ordered = stays.sort_values(["user", "start_s", "end_s"])
+    gaps_s = (ordered.start_s - ordered.groupby("user").end_s.shift()).dropna()
+    assert (gaps_s >= 0).all()
+    assert (gaps_s[ordered.began == "handover"] == 0).all()
+
+    arrived = events.user[events.kind == "arrived"]
+    assert sorted(result.users.user) == list(arrived) == list(range(len(arrived)))
+    ends = sum(summary[outcome] for outcome in ("blocked", "completed", "dropped", "active"))
+    assert summary["arrivals"] + summary["carried_over"] == ends
+
+    procedure = events[events.kind.isin(["handover-started", *OUTCOMES])]
+    started = procedure.kind == "handover-started"
+    assert (started == (procedure.groupby("user").cumcount() % 2 == 0)).all()
+    assert 0 < 2 * started.sum() == len(procedure)
+
+    assert stays.mbit.sum() == pytest.approx(result.users.mbit.sum())
+    counted = events[events.time_s >= result.scenario.warmup_s]
+    assert summary["handovers"] == (counted.kind == "handover-completed").sum()
+    assert summary["handovers"] == result.churn.handovers.sum()
+
+
+def assert_same(first, second):
+    assert first.summary == second.summary
+    for table in ("stays", "events", "ticks", "tracks"):
+        pd.testing.assert_frame_equal(getattr(first, table), getattr(second, table))
+
+
+def test_a_seed_reproduces_its_result_and_another_differs(make_scenario):
+    scenario = make_scenario(random_settings(1) | {"policy.name": "ceas"})
+    first = netsim.run(scenario, seed=5)
+    assert_same(first, netsim.run(scenario, seed=5, progress=lambda share: None))
+    assert first.summary["rate_mean_mbps"] != netsim.run(scenario, seed=6).summary["rate_mean_mbps"]
+
+
+def test_blocks_and_threads_change_no_result(make_scenario, monkeypatch):
+    scenario = make_scenario(random_settings(5))
+    whole = netsim.run(scenario)
+    monkeypatch.setattr(radio_steps, "LINKS_PER_BLOCK", 50)
+    simulation = netsim.Simulation(scenario, threads=2)
+    simulation.run_until(12)
+    assert_same(whole, simulation.finish())
+
+
+def test_simulations_stepped_in_turn_do_not_affect_each_other(make_scenario):
+    scenarios = [make_scenario(random_settings(n) | {"policy.name": "ceas"}) for n in (2, 3)]
+    simulations = [netsim.Simulation(scenario) for scenario in scenarios]
+    for time_s in np.arange(0.37, 12.5, 0.37):
+        for simulation in simulations:
+            simulation.run_until(time_s)
+            simulation.users()
+    for scenario, simulation in zip(scenarios, simulations, strict=True):
+        assert_same(netsim.run(scenario), simulation.finish())
+
+
+def test_the_world_and_its_reports_are_the_same_under_every_policy(make_scenario):
+    settings = random_settings(4) | {"measurement": {"error_db": 3, "filter_k": 4}}
+    settings |= {"radio.fading_branches": 1, "tiers.macro.cap": 4}
+    reports = []
+    for name in ("a3", "exact"):
+        simulation = netsim.Simulation(make_scenario(settings | {"policy.name": name}))
+        simulation.run_until(11)
+        reports.append(simulation.reports())
+    assert set(reports[0].users) != set(reports[1].users)
+    both, *rows = np.intersect1d(reports[0].users, reports[1].users, return_indices=True)
+    assert len(both) > 3
+    np.testing.assert_array_equal(reports[0].gain_db[rows[0]], reports[1].gain_db[rows[1]])
