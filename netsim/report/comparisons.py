@@ -27,6 +27,9 @@ from netsim.report.wording import (
 MOST_FACETS = 5
 MOST_ROWS = 60
 MOST_LINES = 10
+_RING: dict[str, Any] = {"marker": "o", "ms": 9, "mfc": "none", "mec": style.INK, "mew": 0.7, "ls": ""}
+# A built-in policy looks the same in every study, so that a paper's figures agree.
+_USUAL_POLICIES = ("ceas", "a3", "mlb", "cho", "dual", "max-sinr", "exact", "ceas-paper")
 
 
 def frontier(variants: Variants) -> Chart | None:
@@ -37,25 +40,32 @@ def frontier(variants: Variants) -> Chart | None:
     facets = [rows for _, rows in points.groupby(shared, sort=False)] if shared else [points]
     chosen = np.unique(np.linspace(0, len(facets) - 1, MOST_FACETS).round().astype(int))
     figure, panels = _frontier_panels(len(chosen))
-    cost = variants.means(HANDOVERS)
+    cost = variants.paired_means(HANDOVERS)
+    values = {metric: variants.paired_means(metric) for metric in (RATE, BLOCKING, OUTAGE)}
     for column, facet in zip(panels, (facets[index] for index in chosen), strict=True):
         for policy, members in facet.groupby("policy", sort=False):
             look, best = _look(variants, policy), variants.frontier(members.index)
             beaten = members.index.difference(best)
-            for axes, metric in zip(column, (RATE, BLOCKING, OUTAGE), strict=True):
-                value = variants.means(metric)
+            baselines = members.index.intersection(variants.baselines)
+            for axes, value in zip(column, values.values(), strict=True):
+                axes.plot(cost["mean"][baselines], value["mean"][baselines], **_RING)
                 hollow = look | {"linestyle": "", "mfc": "none", "mew": 0.6, "alpha": 0.6}
                 axes.plot(cost["mean"][beaten], value["mean"][beaten], **hollow)
                 _plot(axes, cost.loc[best], value.loc[best], look)
         titles = (variants.settings(facet.index[0], [key]) for key in shared)
         column[0].set_title("\n".join(style.printable(t, 110 // len(chosen)) for t in titles))
-    for axes, metric in zip(panels[0], (RATE, BLOCKING, OUTAGE), strict=True):
+    for axes, metric in zip(panels[0], values, strict=True):
         axes.set_ylabel(metric.label)
         _from_zero(axes, metric)
-    for axes in figure.axes:
-        axes.set_xlim(left=max(axes.get_xlim()[0], -0.03 * axes.get_xlim()[1]))
-    _legend(figure, [(_look(variants, name), name) for name in variants.study.policies])
-    caption = _intervals(variants)
+    for axes, *_ in panels:
+        axes.margins(x=0.08)
+        axes.set_xlim(left=max(axes.get_xlim()[0], -0.05 * axes.get_xlim()[1]))
+    lines = [(_look(variants, name), name) for name in variants.study.policies]
+    caption = _intervals(variants, "the mean")
+    if len(variants.baselines):
+        lines.append((_RING, "baseline" + " of the paired bars" * variants.has_intervals))
+        caption = _intervals(variants, "the paired difference from the ringed baseline")
+    _legend(figure, lines)
     if len(points) > len(facets) * len(variants.study.policies):
         caption += (
             " A line joins the settings of a policy that no other of its settings beats in both "
@@ -76,7 +86,7 @@ def differences(variants: Variants) -> Chart | None:
         note = f" {MOST_ROWS} of the {len(rows):,} variants are shown, evenly spaced."
         rows = rows[np.linspace(0, len(rows) - 1, MOST_ROWS).round().astype(int)]
     metrics = (RATE, EDGE_RATE, HANDOVERS, BLOCKING, OUTAGE)
-    figure = Figure((style.PAGE_IN, 0.95 + 0.16 * len(rows)))
+    figure = style.new_figure(style.PAGE_IN, 1.15 + 0.15 * len(rows))
     panels = figure.subplots(1, len(metrics), sharey=True)
     policies = variants.points["policy"][rows]
     for axes, metric in zip(panels, metrics, strict=True):
@@ -88,24 +98,23 @@ def differences(variants: Variants) -> Chart | None:
             clear = (own["low"] > 0) | (own["high"] < 0)
             axes.plot(own["mean"][clear], own["place"][clear], **look)
             axes.plot(own["mean"][~clear], own["place"][~clear], mfc="white", **look)
-        axes.set_title("\n".join(textwrap.wrap(metric.title, 15)), size=7.5)
-        axes.set_xlabel(variants.change_unit(metric), size=7)
+        axes.set_title("\n".join(textwrap.wrap(metric.title, 15)), size=8.5)
+        axes.set_xlabel(variants.change_unit(metric), size=8)
         axes.locator_params(axis="x", nbins=3)
         axes.margins(x=0.12)
         axes.tick_params(axis="y", length=0)
         axes.spines["left"].set_visible(False)
-    panels[0].set_yticks(range(len(rows)), [style.printable(row, 56) for row in rows], size=6.5)
+    panels[0].set_yticks(range(len(rows)), [style.printable(row, 64) for row in rows], size=7.5)
     panels[0].set_ylim(len(rows) - 0.4, -0.6)
     baselines = variants.baselines[rows].unique()
     first = variants.study.policies[0]
     against = baselines[0] if len(baselines) == 1 else f"{first} at the same grid point"
-    figure.suptitle(f"Change from {style.printable(against, 90)}", size=8)
+    figure.suptitle(f"Change from {style.printable(against, 90)}", size=9)
     best = f" The baseline is the setting of {first} with the highest rate."
-    return Chart(
-        figure,
-        f"Differences paired by seed. {_intervals(variants)} A mark is filled where its interval "
-        f"leaves out zero.{best * bool(variants.varied(variants.study.policy_axes[first]))}{note}",
-    )
+    caption = _intervals(variants, "the difference, paired by seed,")
+    caption += " A mark is filled where its interval leaves out zero." * variants.has_intervals
+    caption += best * bool(variants.varied(variants.study.policy_axes[first]))
+    return Chart(figure, caption + note)
 
 
 def trends(variants: Variants) -> Chart | None:
@@ -120,7 +129,7 @@ def trends(variants: Variants) -> Chart | None:
         return None
     values = study.grid[key]
     numeric = all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
-    figure = Figure((style.PAGE_IN, 4.0))
+    figure = style.new_figure(style.PAGE_IN, 4.0)
     panels = figure.subplots(2, 3, sharex=True)
     along = variants.points[key].dropna()
     if numeric:
@@ -141,7 +150,7 @@ def trends(variants: Variants) -> Chart | None:
                 if np.isfinite(level["low"]):
                     axes.axhspan(level["low"], level["high"], fc=look["color"], alpha=0.12)
         axes.use_sticky_edges = False
-        axes.set_ylabel(metric.label, size=7)
+        axes.set_ylabel(metric.label, size=8)
         _from_zero(axes, metric)
     if numeric and along.min() > 0 and along.max() > 15 * along.min() > along.median():
         panels[0, 0].set_xscale("log")
@@ -152,7 +161,8 @@ def trends(variants: Variants) -> Chart | None:
             text.set(rotation=30, ha="right", rotation_mode="anchor")
     _legend(figure, [(look, name) for look, name, _ in lines])
     level_note = f" A level line is a policy to which {key} does not apply."
-    return Chart(figure, _intervals(variants) + level_note * (len(along) < len(variants.points)))
+    level_note *= len(along) < len(variants.points)
+    return Chart(figure, _intervals(variants, "the mean") + level_note)
 
 
 def _lines(variants: Variants, key: str) -> list[tuple[dict[str, Any], str, pd.Index]]:
@@ -172,14 +182,14 @@ def _lines(variants: Variants, key: str) -> list[tuple[dict[str, Any], str, pd.I
 
 def _frontier_panels(columns: int) -> tuple[Figure, list[list[Axes]]]:
     if columns == 1:
-        figure = Figure((style.PAGE_IN, 3.5))
+        figure = style.new_figure(style.PAGE_IN, 3.5)
         panels = figure.subplot_mosaic("rb;ro", width_ratios=(5, 3), sharex=True)
         for name in "ro":
             panels[name].set_xlabel(HANDOVERS.label)
         return figure, [[panels[name] for name in "rbo"]]
-    figure = Figure((style.PAGE_IN, 4.8))
+    figure = style.new_figure(style.PAGE_IN, 4.8)
     grid = figure.subplots(3, columns, sharex="col", sharey="row", height_ratios=(2, 1, 1))
-    figure.supxlabel(HANDOVERS.label, size=8)
+    figure.supxlabel(HANDOVERS.label, size=9)
     return figure, grid.T.tolist()
 
 
@@ -193,23 +203,31 @@ def _plot(axes: Axes, x: pd.DataFrame, y: pd.DataFrame, look: dict[str, Any]) ->
 
 def _from_zero(axes: Axes, metric: Metric) -> None:
     if metric not in (RATE, EDGE_RATE):
-        top = axes.get_ylim()[1]
-        axes.set_ylim(-0.04 * top, top)
+        row = axes.get_shared_y_axes().get_siblings(axes)
+        top = 1.08 * max(panel.dataLim.y1 for panel in row)
+        top = top if top > 0 else 1
+        axes.set_ylim(-0.08 * top, top)
 
 
 def _look(variants: Variants, policy: str) -> dict[str, Any]:
-    return style.look(variants.study.policies.index(policy))
+    policies = variants.study.policies
+    if policy in _USUAL_POLICIES:
+        return style.look(_USUAL_POLICIES.index(policy))
+    taken = {index for index, name in enumerate(_USUAL_POLICIES) if name in policies}
+    free = [index for index in range(len(policies)) if index not in taken]
+    return style.look(free[[name for name in policies if name not in _USUAL_POLICIES].index(policy)])
 
 
 def _legend(figure: Figure, lines: list[tuple[dict[str, Any], str]]) -> None:
     entries = [(Line2D([], [], **look), style.printable(name, 50)) for look, name in lines[:24]]
-    columns = 120 // (max(len(name) for _, name in entries) + 9)
+    widths = [len(name) + 9 for _, name in entries]
+    columns = len(entries) if sum(widths) <= 125 else 125 // max(widths)
     style.legend(figure, entries, loc="outside upper center", ncols=columns, handlelength=2.8)
 
 
-def _intervals(variants: Variants) -> str:
-    counts = variants.seeds()[lambda count: count > 0]
-    if counts.max() == 1:
+def _intervals(variants: Variants, of_what: str) -> str:
+    if not variants.has_intervals:
         return "One seed gives no intervals."
+    counts = variants.seeds()[lambda count: count > 0]
     seeds = f"{counts.min()} to " * (counts.nunique() > 1) + f"{counts.max()} seeds"
-    return f"Bars are 95% intervals of the mean over {seeds}."
+    return f"Bars are 95% intervals of {of_what} over {seeds}."

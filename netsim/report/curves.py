@@ -21,7 +21,6 @@ from netsim.results.result import Result
 MOST_POINTS = 2000
 _MOST_BINS = 150
 _LOAD_SAMPLES = 300
-_SMALL_IN = (style.COLUMN_IN, 2.4)
 _BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1.0, 0.5)}
 
 
@@ -30,7 +29,7 @@ def timeline(result: Result, ground: Ground) -> Chart | None:
     if result.timeline.empty:
         return None
     end_s = result.summary["simulated_s"]
-    figure = Figure((style.PAGE_IN, 4.8))
+    figure = style.new_figure(style.PAGE_IN, 4.8)
     panels = figure.subplots(4, sharex=True, height_ratios=(4, 4, 3, 3))
     _draw_loads(panels[0], result, ground.tiers, np.linspace(0, end_s, _LOAD_SAMPLES))
     _draw_rates(panels[1], result)
@@ -101,7 +100,7 @@ def optimum_gap(result: Result, ground: Ground) -> Chart | None:
     # Of a long run, the worst tick of each stretch is kept.
     stretch = np.arange(len(gaps)) // math.ceil(len(gaps) / MOST_POINTS)
     shown = gaps.groupby(stretch).idxmax()
-    figure = Figure((style.PAGE_IN, 1.9))
+    figure = style.new_figure(style.PAGE_IN, 1.9)
     axes = figure.add_subplot()
     axes.plot(ticks["time_s"][shown], gaps[shown], ".-", color=style.BLUE, lw=0.6, ms=2.5)
     _shade(axes, result, named=True)
@@ -124,7 +123,7 @@ def optimum_gap(result: Result, ground: Ground) -> Chart | None:
 def _cdf(values: Any, shares: Floats, also: float | None = None) -> tuple[Figure, Axes]:
     values = np.asarray(values, float)
     low, high = min(values[0], also or math.inf) / 1.3, max(values[-1], also or 0) * 1.3
-    figure = Figure(_SMALL_IN)
+    figure = style.new_figure(style.COLUMN_IN, 2.4)
     axes = figure.add_subplot()
     axes.step(np.r_[low, values, high], np.r_[0, shares, 1], where="post", color=style.BLUE)
     axes.set(xscale="log", xlim=(low, high), ylim=(-0.01, 1.01))
@@ -148,7 +147,7 @@ def _shade(axes: Axes, result: Result, named: bool) -> None:
         axes.axvspan(start_s, end_s, color=colour, alpha=0.12, linewidth=0, zorder=0)
         if named:
             place = axes.get_xaxis_transform()
-            axes.text((start_s + end_s) / 2, 1.02, name, transform=place, ha="center", size=7)
+            axes.text((start_s + end_s) / 2, 1.02, name, transform=place, ha="center", size=8)
 
 
 def _draw_loads(axes: Axes, result: Result, tiers: list[str], times_s: Floats) -> None:

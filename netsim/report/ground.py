@@ -5,14 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from ceas.arrays import Floats, Ints
 from netsim.report.style import COLOURS
 from netsim.results.result import Result
 from netsim.world.regions import Points
-
-_NEIGHBOURS = 24
 
 
 @dataclass(frozen=True)
@@ -60,7 +57,7 @@ def _bounds_m(places: Points) -> tuple[float, float, float, float]:
     x0, y0, x1, y1 = places.real.min(), places.imag.min(), places.real.max(), places.imag.max()
     # A road or a single mast still gets a map with some height and width.
     across_m = max(x1 - x0, y1 - y0) or 100.0
-    pad_x, pad_y = (max(0.04 * across_m, (0.25 * across_m - d) / 2) for d in (x1 - x0, y1 - y0))
+    pad_x, pad_y = (max(0.06 * across_m, (0.25 * across_m - d) / 2) for d in (x1 - x0, y1 - y0))
     return float(x0 - pad_x), float(y0 - pad_y), float(x1 + pad_x), float(y1 + pad_y)
 
 
@@ -72,11 +69,9 @@ def _colours(cells: Points, azimuth_deg: Floats, across_m: float) -> Ints:
         return colours
     reach_m = 0.5 * across_m / math.sqrt(len(known))
     areas = (cells + np.nan_to_num(reach_m * np.exp(1j * np.radians(azimuth_deg))))[known]
-    xy = np.c_[areas.real, areas.imag]
-    distances_m, neighbours = KDTree(xy).query(xy, min(_NEIGHBOURS, len(known)))
-    chosen = np.full(len(known), len(COLOURS))
-    for cell, weights in enumerate((distances_m / reach_m + 0.1) ** -2):
-        use = np.bincount(chosen[neighbours[cell]], weights, len(COLOURS) + 1)
-        chosen[cell] = use[:-1].argmin()
-    colours[known] = chosen
+    crowding = np.zeros((len(COLOURS), len(known)))
+    for place, cell in enumerate(known):
+        colours[cell] = crowding[:, place].argmin()
+        reaches = abs(areas[place:] - areas[place]) / reach_m
+        crowding[colours[cell], place:] += 1 / (0.01 + reaches**2) ** 2
     return colours

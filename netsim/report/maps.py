@@ -85,7 +85,7 @@ def _blank_map(ground: Ground, extra_in: float) -> tuple[Figure, Axes]:
     width_m, height_m = ground.size_m
     width_in = style.PAGE_IN if width_m > 2 * height_m else style.COLUMN_IN
     height_in = min((width_in - 0.6) * height_m / width_m, 4.5) + 0.7 + extra_in
-    figure = Figure((width_in, height_in))
+    figure = style.new_figure(width_in, height_in)
     axes = figure.add_subplot()
     x0, y0, x1, y1 = ground.bounds_m
     axes.set(xlim=(x0, x1), ylim=(y0, y1), xlabel="x (m)", ylabel="y (m)", aspect="equal")

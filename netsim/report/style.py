@@ -27,14 +27,16 @@ INK, GREY, PALE = "#1b1f24", "#6b7480", "#e9ecef"
 MARKERS = "osD^vPX"
 DASHES = ("-", "--", "-.", ":")
 
+# Both come with Matplotlib. STIX matches a paper set in Times, and is far quicker to embed.
+_BUNDLED_FONTS = ("STIXGeneral", "DejaVu Sans")
 # Only fonts with TrueType outlines, which a PDF of font type 42 can hold.
 _OTHER_SCRIPTS = (
     "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic", "Nirmala UI", "Leelawadee UI",
     "WenQuanYi Zen Hei", "WenQuanYi Micro Hei", "Droid Sans Fallback", "IPAGothic", "NanumGothic",
 )  # fmt: skip
 _STYLE = {
-    "font.size": 8, "axes.titlesize": 8, "xtick.labelsize": 7, "ytick.labelsize": 7,
-    "legend.fontsize": 7, "legend.frameon": False, "legend.columnspacing": 1.2,
+    "font.size": 9, "axes.titlesize": 9, "xtick.labelsize": 8, "ytick.labelsize": 8,
+    "legend.fontsize": 8, "legend.frameon": False, "legend.columnspacing": 1.2,
     "legend.handletextpad": 0.5, "legend.borderaxespad": 0.3,
     "axes.spines.top": False, "axes.spines.right": False, "axes.linewidth": 0.6,
     "axes.grid": True, "axes.axisbelow": True, "grid.color": PALE, "grid.linewidth": 0.5,
@@ -43,7 +45,7 @@ _STYLE = {
     "lines.linewidth": 1.2, "lines.markersize": 4, "hatch.linewidth": 0.4,
     "text.parse_math": False,  # a dollar sign in a name is a dollar sign
     "pdf.fonttype": 42,  # publishers refuse type 3
-    "figure.constrained_layout.use": True, "figure.dpi": DPI,
+    "figure.dpi": DPI,
 }  # fmt: skip
 _settings_lock = threading.RLock()
 
@@ -60,11 +62,15 @@ class Chart:
 def house_style() -> Iterator[None]:
     """Draw in our style whatever the user's is. Matplotlib's settings are restored after."""
     installed = {font.name for font in font_manager.fontManager.ttflist}
-    families = ["DejaVu Sans", *(name for name in _OTHER_SCRIPTS if name in installed)]
+    families = [*_BUNDLED_FONTS, *(name for name in _OTHER_SCRIPTS if name in installed)]
     defaults = matplotlib.rcParamsDefault
     ours: Any = {key: defaults[key] for key in defaults if key not in ("backend", "interactive")}
     with _settings_lock, matplotlib.rc_context(ours | _STYLE | {"font.family": families}):
         yield
+
+
+def new_figure(width_in: float, height_in: float) -> Figure:
+    return Figure((width_in, height_in), layout="constrained")
 
 
 def printable(name: object, most: int = 40) -> str:
@@ -101,7 +107,7 @@ def legend(owner: Axes | Figure, entries: Sequence[tuple[Any, str]], **options: 
 def label_in_decimals(axis: Axis) -> None:
     """Label a logarithmic axis 0.1, 1, 10, with 2 and 5 between where it is short."""
     low, high = axis.get_view_interval()
-    steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0)
+    steps = (1.0,) if high > 1000 * low else (1.0, 2.0, 5.0)
     axis.set_major_locator(ticker.LogLocator(subs=steps))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(ticker.NullLocator())
@@ -113,8 +119,7 @@ def render(figure: Figure) -> tuple[bytes, bytes]:
     # Left to savefig, the layout would be worked out, with a whole drawing, for each format.
     if engine := figure.get_layout_engine():
         engine.execute(figure)
-    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
-        figure.set_layout_engine(None)
-    figure.savefig(png, format="png", dpi=DPI)
+    figure.set_layout_engine(None)
+    figure.savefig(png, format="png", dpi=DPI, pil_kwargs={"compress_level": 3})
     figure.savefig(pdf, format="pdf", dpi=DPI, metadata={"CreationDate": None})
     return png.getvalue(), pdf.getvalue()

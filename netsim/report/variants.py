@@ -14,6 +14,7 @@ class Variants:
         runs = study.runs.drop_duplicates("variant").set_index("variant")
         self.points = runs[["policy", *study.grid]]
         self.baselines = study.differences.drop_duplicates("variant").set_index("variant")["baseline"]
+        self.has_intervals = bool(self.seeds().max() > 1)
         self._short = _short_keys(list(study.grid))
 
     def has(self, metric: Metric) -> bool:
@@ -22,6 +23,18 @@ class Variants:
     def means(self, metric: Metric) -> pd.DataFrame:
         """Return each variant's `mean`, `low` and `high`, in the metric's unit."""
         return self._of(self.study.means, metric)[["mean", "low", "high"]] * metric.scale
+
+    def paired_means(self, metric: Metric) -> pd.DataFrame:
+        """Like `means`, with the interval of the difference from the baseline, if there is one.
+
+        Worlds differ far more than policies do, so the means' own intervals would hide the result.
+        """
+        means = self.means(metric)
+        if self.baselines.empty:
+            return means
+        changes = self._of(self.study.differences, metric)
+        reach = (changes["high"] - changes["mean"]) * metric.scale
+        return means.assign(low=means["mean"] - reach, high=means["mean"] + reach)
 
     def changes(self, metric: Metric) -> pd.DataFrame:
         """Like `means`, of the paired differences, in the unit that `change_unit` names."""

@@ -167,7 +167,7 @@ class MapView {
     const { run, pen } = this;
     for (const sample of run.schematic ? [] : run.samplesOf(user)) {
       const [from, to] = [0, 1].map((share) => this.toScreen(run.place(sample, share)));
-      for (const [colour, width] of [[INK, 4], [run.colour(run.samples.cell[sample]), 2.4]]) {
+      for (const [colour, width] of [["#fff", 6], [run.colour(run.samples.cell[sample]), 3]]) {
         this.stroke(colour, width, () => { pen.moveTo(...from); pen.lineTo(...to); });
       }
     }

@@ -68,6 +68,7 @@ class Player {
       const { user } = this.map.pick(at(event));
       byId("search").value = this.run.users.name[user] ?? "";
       this.choose(user);
+      if (user !== undefined) byId("user").querySelector("svg").scrollIntoView({ block: "nearest" });
     };
     canvas.addEventListener("wheel", (event) => {
       if (!event.ctrlKey && !event.metaKey) return;  // the plain wheel scrolls the page
