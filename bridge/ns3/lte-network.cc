@@ -177,6 +177,12 @@ SettledContext(const Ptr<LteUeNetDevice>& ue, const Ptr<LteEnbNetDevice>& enb)
     return atRest && context->GetImsi() == ue->GetImsi() ? context : nullptr;
 }
 
+Time
+UntilSafeRelease()
+{
+    return NanoSeconds((1'500'000 - Simulator::Now().GetNanoSeconds() % 1'000'000) % 1'000'000);
+}
+
 bool
 Network::Settled(const User& user) const
 {

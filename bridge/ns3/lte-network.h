@@ -99,6 +99,10 @@ class User : public ns3::MemberLteUeCphySapUser<ns3::LteUeRrc>
 ns3::Ptr<ns3::UeManager> SettledContext(const ns3::Ptr<ns3::LteUeNetDevice>& ue,
                                         const ns3::Ptr<ns3::LteEnbNetDevice>& enb);
 
+/// The time until the middle of a subframe. ns-3 aborts if a user is released near the end of
+/// one, when its HARQ feedback is on the way to the scheduler.
+ns3::Time UntilSafeRelease();
+
 struct Network
 {
     /// Whether the user could be handed over at this instant.

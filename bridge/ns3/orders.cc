@@ -213,11 +213,17 @@ Orders::Admit(User& user, CellId wanted)
 void
 Orders::Release(User& user)
 {
-    const CellId cell = user.Place();
-    if (const auto context = SettledContext(user.device, m_network.cells.at(cell).device))
+    Simulator::Schedule(UntilSafeRelease(), &Orders::ReleaseNow, this, &user, user.Place());
+}
+
+void
+Orders::ReleaseNow(User* user, CellId cell)
+{
+    // If it is not at rest, the controller will ask again.
+    if (const auto context = SettledContext(user->device, m_network.cells.at(cell).device))
     {
         context->SendRrcConnectionRelease();
-        m_onOutcome({Outcome::RELEASED, user.imsi, cell, 0});
+        m_onOutcome({Outcome::RELEASED, user->imsi, cell, 0});
     }
 }
 

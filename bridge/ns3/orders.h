@@ -22,7 +22,7 @@ class Orders
     bool Holds(const User& user) const;
     /// Send a searching user to `wanted`, or if it cannot go there, to the strongest cell it can.
     void Admit(User& user, CellId wanted);
-    /// End a user's connection, if that is safe now.
+    /// End a user's connection within a millisecond.
     void Release(User& user);
 
   private:
@@ -39,6 +39,7 @@ class Orders
     List WithinCaps(List orders, std::map<CellId, int> loads) const;
     List ReadyNow() const;
     void Request(const Order& order);
+    void ReleaseNow(User* user, CellId cell);
     void Finish(const Order& order, Outcome::Kind kind);
 
     Network& m_network;

@@ -24,7 +24,7 @@ INSTALL_ADVICE = """On Debian or Ubuntu, install ns-3 and the tools with
 
     sudo apt-get install cmake g++ make libns3-dev cppzmq-dev libzmq3-dev nlohmann-json3-dev
 
-In place of libns3-dev, `pip install --no-deps ns3` will do, or set NS3_ROOT to a built ns-3 tree."""
+In place of libns3-dev, use `pip install --no-deps ns3`, or set NS3_ROOT to a built ns-3 tree."""
 
 
 @dataclass(frozen=True)

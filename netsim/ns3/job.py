@@ -96,7 +96,7 @@ def _defaults(scenario: Scenario) -> dict[str, Any]:
         values |= {
             "LteUePhy::Qout": handover.qout_db,
             "LteUePhy::Qin": handover.entry_db,
-            "LteUeRrc::T310": _time(handover.t310_s),
+            "LteUeRrc::T310": _time(round(handover.t310_s, 3)),
             "LteUeRrc::N310": 1,
             "LteUeRrc::N311": 1,
         }

@@ -193,7 +193,7 @@ class Run
             {
                 m_helper->Remove(user->device);
             }
-            Release(user);
+            Simulator::Schedule(ceas::UntilSafeRelease(), &Run::Release, this, user);
         }
     }
 

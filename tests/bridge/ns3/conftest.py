@@ -12,7 +12,7 @@ from netsim.ns3.process import child
 
 @pytest.fixture(scope="session")
 def built():
-    """The folder of the test programs. It is kept, so that a second run builds only what changed."""
+    """The folder of the test programs. It is kept, so a second run builds only what changed."""
     root = build.ns3_root()
     label = re.sub(r"\W", "-", f"{Path(__file__).parent}-{root}")[-200:]
     folder = build.cache_folder() / "tests" / label
