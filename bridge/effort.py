@@ -36,3 +36,10 @@ def check_tick(policy: Policy, reports: Reports) -> None:
         (reports.gain_db.size + cells) * samples * iterations * solves,
         limits.WORK,
     )
+    # Each user too many costs a search of the whole network for a place.
+    too_many = len(reports.users) - int(reports.network.caps.sum())
+    limits.check(
+        "(users - sum of caps) x gains x search_sets",
+        too_many * reports.gain_db.size * solves,
+        limits.WORK,
+    )

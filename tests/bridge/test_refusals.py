@@ -125,6 +125,9 @@ def test_solver_effort_is_bounded(wire):
     wire.open(policy={"name": "ceas-paper", "samples": 10_000, "iterations": 1000})
     reply = wire.step(list(range(400)), [1] * 400, [[-90, -91]] * 400)
     assert (reply["error"], "samples x iterations" in reply["message"]) == ("too-large", True)
+    wire.open(caps=[1], policy={"name": "exact"})
+    reply = wire.step(list(range(50_000)), [None] * 50_000, [[-90]] * 50_000)
+    assert (reply["error"], "sum of caps" in reply["message"]) == ("too-large", True)
 
 
 def test_every_count_among_the_built_in_parameters_is_bounded_or_costs_nothing():
