@@ -14,8 +14,8 @@ from ceas.arrays import Floats, Ints
 from ceas.jit import inline_kernel, kernel
 from netsim.world.regions import Points, Region, Torus
 
-PIXELS_PER_DISTANCE = 8
-MAP_SIDE = 512
+# The map is this many decorrelation distances wide.
+MAP_DISTANCES = 64
 # The map holds 16-bit integers, so that more of it stays in the processor's cache.
 _STEPS_PER_SIGMA = 4096
 # Multiples of these two (from the plastic number) spread over a square evenly, however many.
@@ -39,9 +39,15 @@ class Field:
     """Unit-variance values at each point for each site, correlated between sites as asked."""
 
     def __init__(
-        self, region: Region, law: Autocorrelation, correlation: float, rng: np.random.Generator
+        self,
+        region: Region,
+        law: Autocorrelation,
+        pixels_per_distance: int,
+        correlation: float,
+        rng: np.random.Generator,
     ) -> None:
-        pixels, self._shape = _grid(region, law.distance_m / PIXELS_PER_DISTANCE)
+        side = MAP_DISTANCES * pixels_per_distance
+        pixels, self._shape = _grid(region, law.distance_m / pixels_per_distance, side)
         self._to_pixels = np.linalg.inv([[p.real for p in pixels], [p.imag for p in pixels]])
         self._correlation = correlation
         covariance = _grid_covariance(pixels, self._shape, law)
@@ -49,7 +55,7 @@ class Field:
         self._corner_covariance = np.array(
             [[covariance[a - c, b - d] for c, d in corners] for a, b in corners]
         )
-        layers = max(1, MAP_SIDE**2 // covariance.size)
+        layers = max(1, side**2 // covariance.size)
         spectrum = np.sqrt(np.maximum(fft.rfft2(covariance).real, 0)).astype(np.float32)
         white = rng.standard_normal((layers, *self._shape), np.float32)
         values = fft.irfft2(fft.rfft2(white) * spectrum, self._shape)
@@ -77,13 +83,15 @@ class Field:
         )
 
 
-def _grid(region: Region, pixel_m: float) -> tuple[tuple[complex, complex], tuple[int, int]]:
+def _grid(
+    region: Region, pixel_m: float, most: int
+) -> tuple[tuple[complex, complex], tuple[int, int]]:
     """Return the two steps between pixels, and how many of each the map has."""
     if not isinstance(region, Torus):
-        return (complex(pixel_m), 1j * pixel_m), (MAP_SIDE, MAP_SIDE)
+        return (complex(pixel_m), 1j * pixel_m), (most, most)
 
     def divide(side: complex) -> tuple[complex, int]:
-        repeats = math.ceil(abs(side) / pixel_m / MAP_SIDE)
+        repeats = math.ceil(abs(side) / pixel_m / most)
         count = fft.next_fast_len(max(math.ceil(abs(side) / pixel_m / repeats), 4), real=True)
         return side / (repeats * count), count
 

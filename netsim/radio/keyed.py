@@ -88,9 +88,11 @@ def _add_fades(
     samples_per_m: Floats,
     fade_db: Floats,
 ) -> None:
+    last = np.uint64(len(fade_db) - 1)
     for row in range(len(keys)):
         key, cells = _mix(keys[row], -1), cell_lists[lists[row]]
         for place in range(len(cells)):
-            moved = np.uint64(travelled_m[row] * samples_per_m[cells[place]])
-            sample = (_mix(key, cells[place]) + moved) & np.uint64(2**_FADING_BITS - 1)
+            # In 65536ths of a sample, so that links do not all start on a sample's edge.
+            moved = np.uint64(travelled_m[row] * samples_per_m[cells[place]] * 65536)
+            sample = ((_mix(key, cells[place]) + moved) >> np.uint64(16)) & last
             gain_db[row, place] += fade_db[sample]

@@ -93,7 +93,7 @@ def _make_masts(world: World, user_heights_m: Floats) -> list[Masts]:
     def field(name: str, law: Autocorrelation) -> Field:
         correlation = 0.0 if name == "sight" else scenario.radio.shadowing_correlation
         rng = stream(world.seed, "field", name, f"{law.distance_m:g}")
-        return Field(world.region, law, correlation, rng)
+        return Field(world.region, law, scenario.radio.shadowing_resolution, correlation, rng)
 
     # Cells at one place share their shadowing, whatever their sector or tier.
     cells = world.cells.assign(place=world.cells.groupby(["x_m", "y_m"], sort=False).ngroup())

@@ -168,6 +168,9 @@ class Radio(Parameters):
     """Time between updates of the gains. It divides `measurement.period_s`, its default."""
     shadowing_correlation: Ratio = 0.0
     """Correlation between sites whose shadowing has the same decorrelation distance."""
+    shadowing_resolution: Annotated[int, Field(ge=4, le=64)] = 8
+    """Samples of shadowing per decorrelation distance. It is smooth between them, and finer
+    detail raises the churn of slow users."""
     fading_branches: Annotated[int, Field(ge=0, le=64)] = 0
     """Fast fading as the mean of this many Rayleigh branches: 0 is none, 1 is flat fading."""
     neighbour_sites: Annotated[int, Field(ge=1)] | None = None

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from netsim.errors import InputError
 from netsim.world.mobility.base import Mobility, Waypoint
-from netsim.world.regions import Region
+from netsim.world.regions import Polygon, Region, Torus
 
 _HEADINGS = (1 + 0j, 1j, -1 + 0j, -1j)
 
@@ -33,18 +33,29 @@ class Manhattan(Mobility):
         time_s = left_m / speed_m_per_s
         while True:
             yield time_s, crossing
-            turns = [1j, -1j] if rng.random() < 0.5 else [-1j, 1j]
-            choices = [*turns, 1] if rng.random() < self.turn_ratio else [1, *turns]
-            ahead = (t for t in choices if region.contains(crossing + heading * t * self.block_m))
-            heading *= next(ahead, -1)
+            heading = self._turned(heading, rng)
+            # Bouncing off a missing street and choosing again keeps all streets equally busy.
+            while not region.contains(crossing + heading * self.block_m):
+                heading = self._turned(-heading, rng)
             crossing += heading * self.block_m
             time_s += self.block_m / speed_m_per_s
+
+    def _turned(self, heading: complex, rng: np.random.Generator) -> complex:
+        draw = rng.random()
+        if draw >= self.turn_ratio:
+            return heading
+        return heading * (1j if draw < self.turn_ratio / 2 else -1j)
 
     def _random_street(self, region: Region, rng: np.random.Generator) -> tuple[complex, complex]:
         x0, y0, x1, y1 = region.bounds_m
         middle = complex(x0 + x1, y0 + y1) / 2
-        for _ in range(1000):
-            blocks = (region.random_point(rng) - middle) / self.block_m
+        around = region
+        if not isinstance(region, Torus):  # a margin gives border crossings their full chance
+            around = Polygon.box(
+                x0 - self.block_m, y0 - self.block_m, x1 + self.block_m, y1 + self.block_m
+            )
+        for _ in range(10_000):
+            blocks = (around.random_point(rng) - middle) / self.block_m
             crossing = middle + self.block_m * complex(round(blocks.real), round(blocks.imag))
             heading = _HEADINGS[rng.integers(4)]
             if region.contains(crossing) and region.contains(crossing + heading * self.block_m):

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import NonNegativeFloat
 
 from netsim.world.mobility.base import Mobility, Waypoint
-from netsim.world.regions import Region
+from netsim.world.regions import Region, Torus
 
 # With speeds down to zero the model has no steady state: ever more users crawl.
 LEAST_SPEED_RATIO = 0.01
@@ -40,7 +40,7 @@ class RandomWaypoint(Mobility):
             time_s += self.pause_s
             if self.pause_s > 0:
                 yield time_s, target
-            point, target = target, region.random_point(rng)
+            point, target = target, _next_target(region, target, rng)
             time_s += abs(target - point) / rng.uniform(slowest, fastest)
 
     def _leg_under_way(
@@ -50,9 +50,18 @@ class RandomWaypoint(Mobility):
         x0, y0, x1, y1 = region.bounds_m
         longest_m = 2 * math.hypot(x1 - x0, y1 - y0)
         while True:
-            start, target = region.random_point(rng), region.random_point(rng)
+            start = region.random_point(rng)
+            target = _next_target(region, start, rng)
             # Proposing speeds in proportion to 1 / speed keeps the rejections few.
             speed = slowest * (fastest / slowest) ** rng.random()
             reach_m = abs(target - start) + self.pause_s * speed
             if rng.random() * (longest_m + self.pause_s * fastest) < reach_m:
                 return start, target, speed, rng.random() * reach_m / speed
+
+
+def _next_target(region: Region, start: complex, rng: np.random.Generator) -> complex:
+    """Draw a uniform point, and under wrap-around take its nearest image."""
+    target = region.random_point(rng)
+    if isinstance(region, Torus):
+        return start + complex(region.shortest(np.array(target - start)))
+    return target

@@ -21,16 +21,30 @@ def random_settings(seed):
         "seed": seed,
         "duration_s": 12,
         "warmup_s": one_of(0, 2.5),
-        "layout": {"kind": "hex", "rings": 1, "site_distance_m": 150, "wrap_around": one_of(True, False)},
+        "layout": {
+            "kind": "hex",
+            "rings": 1,
+            "site_distance_m": 150,
+            "wrap_around": one_of(True, False),
+        },
         "tiers.macro.cap": one_of(1, 3, 5),
         "tiers.macro.shadowing_db": 8,
-        "tiers.small": {"power_dbm": 40, "path_loss": "36814-macro", "per_macro": 1, "cap": one_of(0, 1, 2)},
+        "tiers.small": {
+            "power_dbm": 40,
+            "path_loss": "36814-macro",
+            "per_macro": 1,
+            "cap": one_of(0, 1, 2),
+        },
         "radio.link": one_of("shannon", "cqi"),
         "radio.interference": one_of("full", "active"),
         "users.fixed": {"count": one_of(3, 25), "speed_kmh": 120},
         "users.calls": {"arrivals_per_s": 4, "session_s": one_of(0.3, 4), "speed_kmh": [3, 200]},
         "users.files": {"arrivals_per_s": 2, "file_mb": 1, "speed_kmh": 60},
-        "measurement": {"error_db": 3, "delay_s": one_of(0, 0.05, 0.5), "loss_ratio": one_of(0, 0.3)},
+        "measurement": {
+            "error_db": 3,
+            "delay_s": one_of(0, 0.05, 0.5),
+            "loss_ratio": one_of(0, 0.3),
+        },
         "handover": {
             "order_latency_s": one_of(0, 0.3),
             "preparation_s": one_of(0, 0.05, 0.7),
@@ -38,7 +52,7 @@ def random_settings(seed):
             "give_up_s": one_of(0, 1),
         },
         "outages": [{"cells": ["macro-0", 3], "start_s": 4.03, "end_s": 8}],
-    }  # fmt: skip
+    }
     if one_of(True, True, False):
         settings["handover"] |= {"qout_db": -4, "t310_s": 0.3, "fail_on_t310": one_of(True, False)}
     if one_of(True, False):
@@ -51,10 +65,12 @@ def test_caps_hold_and_nobody_vanishes(simulate, case):
     result = simulate(random_settings(case) | {"policy.name": list(BUILT_IN)[case % len(BUILT_IN)]})
     stays, events, summary = result.stays, result.events, result.summary
 
-    steps = pd.concat([
-        pd.DataFrame({"cell": stays.cell, "time_s": stays[edge], "change": change})
-        for edge, change in (("start_s", 1), ("end_s", -1))
-    ])  # fmt: skip
+    steps = pd.concat(
+        [
+            pd.DataFrame({"cell": stays.cell, "time_s": stays[edge], "change": change})
+            for edge, change in (("start_s", 1), ("end_s", -1))
+        ]
+    )
     loads = steps.groupby(["cell", "time_s"]).change.sum().groupby("cell").cumsum()
     peaks = loads.groupby("cell").max()
     assert (peaks <= result.cells.cap[peaks.index]).all()

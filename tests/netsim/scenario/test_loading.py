@@ -49,9 +49,17 @@ def test_a_bundled_scenario_survives_being_written_out(name, tmp_path):
         ("duration", 5, "duration: unknown key; did you mean 'duration_s'"),
         ("tiers.macro.powr_dbm", 5, "tiers.macro.powr_dbm: unknown key; did you mean 'power_dbm'"),
         ("tiers.macro.antenna.tilt", 5, "did you mean 'tilt_deg'"),
-        ("users.walkers.speed_kmh", -3, "users.walkers.speed_kmh: should be greater than or equal to 0, not -3"),
+        (
+            "users.walkers.speed_kmh",
+            -3,
+            "users.walkers.speed_kmh: should be greater than or equal to 0, not -3",
+        ),
         ("users.walkers.speed_kmh", [9, 3], "least, most"),
-        ("users.walkers.mobility", "manhatan", "users.walkers.mobility: .*did you mean 'manhattan'"),
+        (
+            "users.walkers.mobility",
+            "manhatan",
+            "users.walkers.mobility: .*did you mean 'manhattan'",
+        ),
         ("users.walkers.mobility_parameters.turn", 1, "mobility_parameters.turn: .*'turn_s'"),
         ("users.walkers.trace", "absent.csv", "users.walkers.trace: no file .*absent.csv"),
         ("tiers.small.cap", -1, "tiers.small.cap"),
@@ -69,7 +77,7 @@ def test_a_bundled_scenario_survives_being_written_out(name, tmp_path):
         ("outages", [{"cells": [1], "start": 1}], "outages.0.start: .*'start_s'"),
         ("duration_s.x", 1, "not a table"),
     ],
-)  # fmt: skip
+)
 def test_a_mistake_is_named_with_its_file_and_key(key, value, message):
     with pytest.raises(netsim.InputError, match=f"hetnet: .*{message}"):
         netsim.load_scenario("hetnet", {key: value})

@@ -47,9 +47,13 @@ def test_adding_a_group_or_a_tier_leaves_the_other_users_as_they_were(make_scena
     calls = {"users.calls": {"arrivals_per_s": 2, "session_s": 5, "speed_kmh": 3}}
     more = calls | {"users.a": {"arrivals_per_s": 5, "file_mb": 1}, "tiers.small": SMALL}
     few, many = (
-        [(u.arrival_s, u.leave_s, u.key, next(u.waypoints)) for u in build_world(make_scenario(s), 1).users() if u.group == "calls"]
+        [
+            (u.arrival_s, u.leave_s, u.key, next(u.waypoints))
+            for u in build_world(make_scenario(s), 1).users()
+            if u.group == "calls"
+        ]
         for s in (calls, more)
-    )  # fmt: skip
+    )
     assert few == many != []
 
 
