@@ -29,7 +29,7 @@ Frames = Sequence[Frame]
 
 
 class Work(NamedTuple):
-    """Replies that are worked out as they are drawn, and how long the session's last one took."""
+    """Replies that are worked out as they are drawn, and how long each is likely to take."""
 
     replies: Iterable[Frames]
     expected_s: float = 0.0
@@ -50,7 +50,8 @@ class _Slot:
     name: str
     jobs: deque[_Job] = field(default_factory=deque)
     heard_s: float = 0.0
-    worked_s: float = 0.0
+    worked_s: tuple[float, float] = (0.0, 0.0)
+    """The last two answers' times. One alone may be long only because the machine was busy."""
     session: ControlSession | HostSession | None = None
     recorder: Recorder | None = None
     opening_reply: Frames = ()
@@ -89,7 +90,9 @@ class Service:
                 if slot.jobs:
                     _check_room_to_wait(slot, job)
                 slot.jobs.append(job)
-                return Work(self._work(slot), slot.worked_s) if len(slot.jobs) == 1 else Work(())
+                return (
+                    Work(self._work(slot), min(slot.worked_s)) if len(slot.jobs) == 1 else Work(())
+                )
         except Exception as error:
             return Work([[*envelope, *_refusal(error)]])
 
@@ -132,7 +135,7 @@ class Service:
                 reply = self._answer(slot, job)
             except Exception as error:
                 reply = _refusal(error)
-            slot.worked_s = time.perf_counter() - began_s
+            slot.worked_s = slot.worked_s[1], time.perf_counter() - began_s
             yield [*job.envelope, *reply]
             with self._lock:
                 slot.jobs.popleft()
