@@ -1,24 +1,33 @@
 """The controller: it solves the association problem at each tick, and sets prices for between."""
 
 from dataclasses import replace
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field, model_validator
 
-from ceas.admission import orders_within_caps
+from ceas.admission import best_with_room, orders_within_caps
 from ceas.arrays import Bools, Floats, Ints, find_rows
 from ceas.network import NO_CAP, Network, Reports
 from ceas.policies import market, silence
 from ceas.policies.base import BuiltIn
 from ceas.policies.choices import Choices, find_choices
+from ceas.policies.controller_parameters import (
+    CeasPaperParameters,
+    CeasParameters,
+    ControllerParameters,
+    DualParameters,
+)
 from ceas.policies.forecast import Forecast
 from ceas.policies.move_limit import best_movers
 from ceas.policy import Orders
 from ceas.problem import Problem
 from ceas.solution import Solution
 from ceas.solve import solve
-from ceas.utilities import MOST_ALPHA, make_utility
+from ceas.utilities import make_utility
+
+# The surprises in a walker's reports are smaller than this.
+_CALM_DB = 0.85
+_MOST_COST_FACTOR = 2.5
 
 
 class Controller(BuiltIn):
@@ -27,30 +36,7 @@ class Controller(BuiltIn):
     method: ClassVar[str]
     solver_options: ClassVar[tuple[str, ...]] = ()
 
-    class Parameters(BuiltIn.Parameters):
-        period_s: float = Field(1.0, gt=0)
-        """Time between ticks, at which the whole association is solved."""
-        handover_cost: float = Field(0.7, ge=0)
-        """Utility that a move must gain. With the log utility, 0.7 is a factor of 2 in rate."""
-        between_ticks: bool = True
-        """Let the cells answer every report on the prices. False is a purely periodic controller."""
-        admit_by_price: bool = True
-        """Admit an arrival where its utility less the price is highest, not to the strongest cell."""
-        forecast_s: float = Field(0.4, ge=0, le=10)
-        """How far ahead to forecast each link from its reports. With 0 they are taken as they are."""
-        max_moves: int | None = Field(None, ge=0)
-        """Most handovers ordered from one tick to the next. The most valuable go first."""
-        entry_floor_db: float = Field(-3.0, ge=-200, le=100)
-        """Least SINR at which a cell may be entered. A user's strongest cell is always allowed."""
-        stay_floor_db: float = Field(-6.0, ge=-200, le=100)
-        """SINR under which a link is taken to be dying, so that its worth falls steeply."""
-        search_sets: int = Field(24, ge=0, le=1024)
-        """Where empty cells do not interfere: most sets of cells in use to try at a tick.
-
-        Each costs one solve. With 0, the controller takes every cell to interfere.
-        """
-        record_quality: bool = False
-        """Solve each tick exactly too, and note the ratio of geometric-mean rates as `quality`."""
+    Parameters: ClassVar[type[Any]] = ControllerParameters
 
     def start(self, network: Network, seed: int) -> None:
         super().start(network, seed)
@@ -66,16 +52,25 @@ class Controller(BuiltIn):
         self._reset_cells(len(network.caps))
 
     def admit(self, reports: Reports) -> Floats:
-        if not self.parameters.admit_by_price:
-            return super().admit(reports)
         self._follow_cells(reports)
-        choices = self._choices(reports, self._interfering(reports))
-        offers = self._offers(reports, choices)
-        rows, targets = market.respond(reports, choices, offers, 0.0, 0)
-        # The rest are ranked too, in case the network finds the first choice unusable.
-        scores = reports.rsrp_dbm()
-        scores[rows] += 1e3 * (reports.cells[rows] == targets[:, None])
-        return scores
+        scores, caps = reports.rsrp_dbm(), reports.network.caps
+        if guard_ratio := self.parameters.guard_ratio:
+            caps = caps - (guard_ratio * caps + 1e-9).astype(np.int64)
+            reports = replace(reports, network=replace(reports.network, caps=caps))
+        if self.parameters.admit_by_price:
+            choices = self._choices(reports, self._interfering(reports))
+            free = np.zeros(len(scores))
+            rows, cells = market.respond(reports, choices, self._offers(reports, choices), free, 0)
+            targets = np.full(len(scores), -1)
+            targets[rows] = cells
+        else:
+            targets = best_with_room(scores, reports.cells, caps - reports.loads)
+        # The other cells are ranked too, in case the network finds the first choice unusable.
+        chosen = reports.cells == targets[:, None]
+        if guard_ratio:
+            closed = reports.loads + _loads(targets, len(caps)) >= caps
+            scores[closed[reports.cells] & ~chosen] = -np.inf
+        return np.asarray(scores + 1e3 * chosen)
 
     def on_reports(self, reports: Reports) -> Orders:
         reports = self._as_expected(reports)
@@ -84,8 +79,7 @@ class Controller(BuiltIn):
         choices = self._choices(reports, self._interfering(reports))
         self._note_crowding(reports, choices)
         offers = self._offers(reports, choices)
-        cost = self.parameters.handover_cost
-        rows, targets = market.respond(reports, choices, offers, cost, self._moves_left)
+        rows, targets = market.respond(reports, choices, offers, self._costs, self._moves_left)
         self._moves_left -= np.count_nonzero(reports.serving[rows] >= 0)
         return Orders(reports.users[rows], targets, prices=self._prices)
 
@@ -108,10 +102,19 @@ class Controller(BuiltIn):
         return replace(orders, prices=self._prices, notes=notes)
 
     def _as_expected(self, reports: Reports) -> Reports:
-        """Return the reports as the controller acts on them."""
+        """Return the reports as the controller acts on them, and set each user's cost."""
         self._follow_cells(reports)
-        gain_db = self._forecast.gain_db(reports) if self.parameters.forecast_s else reports.gain_db
-        return replace(reports, gain_db=gain_db, movable=self.free_to_move(reports))
+        settings, free = self.parameters, self.free_to_move(reports)
+        gain_db = self._forecast.gain_db(reports) if settings.forecast_s else reports.gain_db
+        self._costs: Floats = np.full(len(free), settings.handover_cost)
+        if settings.cost_by_speed:
+            # For a difference of levels that wanders at random, the best threshold for a switch
+            # grows as its spread to the power 2/3.
+            unrest = self._forecast.unrest_db() / _CALM_DB
+            self._costs *= np.clip(unrest ** (2 / 3), 1, _MOST_COST_FACTOR)
+        if settings.guard_ratio:
+            free = free & (reports.serving >= 0)  # so that `admit` alone lets users in
+        return replace(reports, gain_db=gain_db, movable=free)
 
     def _plan(self, reports: Reports) -> tuple[Problem, Solution, Bools]:
         """Return the tick's problem, its solution, and the cells taken to interfere."""
@@ -142,7 +145,7 @@ class Controller(BuiltIn):
             len(reports.loads),
             caps=reports.network.caps,
             current=reports.serving,
-            handover_cost=self.parameters.handover_cost,
+            handover_cost=self._costs,
             **self._utility_keywords(),
         )
         seed = int(self._rng.integers(2**31))
@@ -150,13 +153,12 @@ class Controller(BuiltIn):
 
     def _with_fewer_movers(self, reports: Reports, solution: Solution) -> Reports:
         choices = self._choices(reports, self._interfering(reports))
-        gains = market.surpluses(reports, choices, self._offers(reports, choices), 0.0)
+        gains = market.surpluses(reports, choices, self._offers(reports, choices), self._costs)
         picked = best_movers(reports, solution.cells, gains, self._moves_left)
         return replace(reports, movable=picked | (reports.movable & (reports.serving < 0)))
 
     def _set_prices(self, reports: Reports, solution: Solution, active: Bools) -> None:
-        cell_count = len(reports.loads)
-        loads = np.bincount(solution.cells + 1, minlength=cell_count + 1)[1:]
+        loads = _loads(solution.cells, len(reports.loads))
         crowding = market.place_price(loads + 1) if self._plain_log else self._crowding
         prices = crowding if solution.prices is None else solution.prices
         self._scarcity = np.maximum(prices - crowding, 0) * (loads >= reports.network.caps)
@@ -211,29 +213,6 @@ class Controller(BuiltIn):
 
 
 class _AnyUtility(Controller):
-    class Parameters(Controller.Parameters):
-        utility: Literal["log", "sum-rate", "alpha-fair", "demands-met"] = "log"
-        """What a user's rate, in Mbit/s, is worth. `handover_cost` is in the same units."""
-        alpha: float | None = Field(None, ge=0, le=MOST_ALPHA)
-        """The fairness of "alpha-fair": 0 is the sum rate and 1 the log."""
-        demand_mbps: float | None = Field(None, gt=0)
-        """The rate beyond which a user gains nothing. "demands-met" needs it."""
-
-        @model_validator(mode="after")
-        def _utility_is_whole(self) -> Self:
-            if (self.utility == "alpha-fair") != (self.alpha is not None):
-                raise ValueError(
-                    'utility = "alpha-fair" and alpha go together; give both or neither'
-                )
-            if self.utility == "demands-met" and self.demand_mbps is None:
-                raise ValueError('utility = "demands-met" needs demand_mbps')
-            is_log = (self.utility == "log" or self.alpha == 1) and self.demand_mbps is None
-            if self.record_quality and not is_log:
-                raise ValueError(
-                    "record_quality needs the plain log utility, whose optimum is known"
-                )
-            return self
-
     def _utility_keywords(self) -> dict[str, Any]:
         settings = self.parameters
         return {
@@ -249,13 +228,7 @@ class Ceas(_AnyUtility):
     method = "ceas"
     solver_options = ("iterations", "time_limit_s")
 
-    class Parameters(_AnyUtility.Parameters):
-        warm_start: bool = True
-        """Start each tick from the last one's association, distribution and prices."""
-        iterations: int | None = Field(None, ge=0, le=10_000)
-        """Most iterations of each solve. By default the solver stops when it no longer gains."""
-        time_limit_s: float | None = Field(None, gt=0)
-        """Most wall time of each solve. With it, a seed no longer fixes the result."""
+    Parameters = CeasParameters
 
     def _solver_keywords(self, reports: Reports) -> dict[str, Any]:
         keywords = super()._solver_keywords(reports)
@@ -277,21 +250,7 @@ class CeasPaper(_AnyUtility):
     method = "ceas-paper"
     solver_options = ("samples", "elites", "iterations", "smoothing")
 
-    class Parameters(_AnyUtility.Parameters):
-        samples: int = Field(500, ge=1, le=100_000)
-        """Associations drawn in each iteration (S)."""
-        elites: int = Field(10, ge=1)
-        """How many of the best samples the distribution is refitted to."""
-        iterations: int = Field(20, ge=1, le=10_000)
-        """Iterations of each solve (T)."""
-        smoothing: float = Field(0.3, gt=0, le=1)
-        """Weight of the refitted distribution against the last one."""
-
-        @model_validator(mode="after")
-        def _elites_are_samples(self) -> Self:
-            if self.elites > self.samples:
-                raise ValueError(f"elites ({self.elites}) must not exceed samples ({self.samples})")
-            return self
+    Parameters = CeasPaperParameters
 
 
 class Dual(Controller):
@@ -300,8 +259,8 @@ class Dual(Controller):
     method = "dual"
     solver_options = ("step", "iterations")
 
-    class Parameters(Controller.Parameters):
-        step: float | None = Field(None, gt=0)
-        """Change of a price for each user of excess demand. By default, the solver's own."""
-        iterations: int | None = Field(None, ge=1, le=100_000)
-        """Price updates of each solve. By default, the solver's own."""
+    Parameters = DualParameters
+
+
+def _loads(cells: Ints, cell_count: int) -> Ints:
+    return np.bincount(cells + 1, minlength=cell_count + 1)[1:]

@@ -62,16 +62,16 @@ def general_offers(
     return Offers(own - others - premiums[cells], scales)
 
 
-def surpluses(reports: Reports, choices: Choices, offers: Offers, cost: float) -> Floats:
+def surpluses(reports: Reports, choices: Choices, offers: Offers, costs: Floats) -> Floats:
     """Return what each user's best move would gain by itself, if there were room."""
-    return _surpluses(choices.starts, reports.serving, offers.values, cost)
+    return _surpluses(choices.starts, reports.serving, offers.values, costs)
 
 
 def respond(
-    reports: Reports, choices: Choices, offers: Offers, cost: float, most_moves: int
+    reports: Reports, choices: Choices, offers: Offers, costs: Floats, most_moves: int
 ) -> tuple[Ints, Ints]:
     """Return the rows and targets of the moves that pay, best first, at prices that follow them."""
-    gains = surpluses(reports, choices, offers, cost)
+    gains = surpluses(reports, choices, offers, costs)
     rows = (gains > 0).nonzero()[0]
     if len(rows) == 0:
         return rows, rows
@@ -85,7 +85,7 @@ def respond(
         reports.serving,
         reports.loads,
         reports.network.caps,
-        cost,
+        costs,
         most_moves,
     )
     return rows[targets >= 0], targets[targets >= 0]
@@ -118,13 +118,13 @@ def _less_prices(
 
 
 @kernel
-def _surpluses(starts: Ints, serving: Ints, values: Floats, cost: float) -> Floats:
+def _surpluses(starts: Ints, serving: Ints, values: Floats, costs: Floats) -> Floats:
     gains = np.empty(len(serving))
     for row in range(len(serving)):
         served = int(serving[row] >= 0)
         gains[row] = -np.inf
         for link in range(starts[row] + served, starts[row + 1]):
-            gain = values[link] - values[starts[row]] - cost if served else np.inf
+            gain = values[link] - values[starts[row]] - costs[row] if served else np.inf
             gains[row] = max(gains[row], gain)
     return gains
 
@@ -139,7 +139,7 @@ def _take_turns(
     serving: Ints,
     old_loads: Ints,
     caps: Ints,
-    cost: float,
+    costs: Floats,
     most_moves: int,
 ) -> Ints:
     loads, targets = old_loads.copy(), np.empty(len(rows), np.int64)
@@ -149,7 +149,7 @@ def _take_turns(
             cell = cells[link]
             joins = int(cell != source)
             rise = _place_price(loads[cell] + joins) - _place_price(old_loads[cell] + joins)
-            value = values[link] - scales[cell] * rise - cost * joins
+            value = values[link] - scales[cell] * rise - costs[row] * joins
             if value > best and (not joins or loads[cell] < caps[cell]):
                 target, best = cell, value
         if target == source or (source >= 0 and most_moves <= 0):
