@@ -13,7 +13,7 @@ from ceas.arrays import Floats, Ints
 from ceas.solvers.compiling import ZERO, Records, record, search_kernel, search_step
 from ceas.solvers.ledger import LEAST_GAIN, Ledger, apply_move, gain_of, uniform
 
-_SETTINGS = record("samples elites refits block_count", "smoothing")
+_SETTINGS = record("samples refits block_count", "smoothing")
 # `regret` is the least that a user loses by moving alone, and `block` the last block it was in.
 _USER = record("block", "regret")
 _OPTION = record("link", "gain probability")
@@ -39,6 +39,7 @@ class Search(NamedTuple):
     draws: Ints
     """Samples x rows: the option drawn. The last sample is the best so far."""
     gains: Floats
+    elites: Ints
     moves: Ints
 
 
@@ -49,11 +50,12 @@ def make_search(
     return Search(
         np.zeros(len(ledger.links)),
         np.zeros(len(ledger.cells)),
-        np.array([(samples, elites, refits, 0, smoothing)], _SETTINGS),
+        np.array([(samples, refits, 0, smoothing)], _SETTINGS),
         np.zeros(len(ledger.users), _USER),
         np.zeros((block_users, _OPTIONS), _OPTION),
         np.zeros((samples + 1, block_users), np.int64),
         np.zeros(samples),
+        np.zeros(elites, np.int64),
         np.zeros(block_users, np.int64),
     )
 
@@ -97,7 +99,8 @@ def _cross_entropy(ledger: Ledger, search: Search, size: int) -> None:
                 best_gain, found = search.gains[sample], True
                 for row in range(size):
                     draws[best, row] = draws[sample, row]
-        _refit_to_elites(search, size)
+        _pick_elites(search)
+        _refit_and_smooth(search, size)
     if found:
         _adopt(ledger, search, size, best)
 
@@ -125,22 +128,25 @@ def _score(ledger: Ledger, search: Search, size: int, sample: int) -> float:
 
 
 @search_step
-def _refit_to_elites(search: Search, size: int) -> None:
-    """Set p = smoothing * (frequency among the elites) + (1 - smoothing) * p."""
-    settings, gains, options = search.settings[0], search.gains, search.options
-    for row in range(size):
-        for option in range(_OPTIONS):
-            options[row, option]["probability"] *= 1 - settings["smoothing"]
-    elite = 0
-    for _ in range(settings["elites"]):
-        # Where too few samples are feasible, the last that was counts again.
-        for sample in range(settings["samples"]):
+def _pick_elites(search: Search) -> None:
+    """List the best samples. Where too few are feasible, the last that is counts again."""
+    gains, elite = search.gains, 0
+    for rank in range(len(search.elites)):
+        for sample in range(len(gains)):
             if gains[sample] > gains[elite]:
                 elite = sample
-        gains[elite] = -np.inf
-        for row in range(size):
-            drawn = options[row, search.draws[elite, row]]
-            drawn["probability"] += settings["smoothing"] / settings["elites"]
+        search.elites[rank], gains[elite] = elite, -np.inf
+
+
+@search_step
+def _refit_and_smooth(search: Search, size: int) -> None:
+    """Set p = smoothing * (frequency among the elites) + (1 - smoothing) * p."""
+    smoothing, options = search.settings[0]["smoothing"], search.options
+    for row in range(size):
+        for option in range(_OPTIONS):
+            options[row, option]["probability"] *= 1 - smoothing
+        for elite in search.elites:
+            options[row, search.draws[elite, row]]["probability"] += smoothing / len(search.elites)
 
 
 @search_step

@@ -29,6 +29,9 @@ _MOST_WARM_CHANGE = 0.25
 # Sweeps end when one gains less than this for each user.
 _LEAST_SWEEP_GAIN = 1e-5
 _MOST_SWEEPS = 8
+# A cold solve makes as many starts as fit in this many links, within these limits. For the plain
+# log it stops sooner, when new starts gain less than this for each user.
+_LINK_BUDGET, _LEAST_STARTS, _MOST_STARTS = 400_000, 4, 32
 _LEAST_START_GAIN = 5e-5
 # Up to this many users, a cold solve costs little and searches much harder.
 _FEW_USERS = 16
@@ -48,7 +51,7 @@ class Options(Parameters):
     """Users whose cells are sampled together."""
     samples: int = Field(16, ge=0, le=100_000)
     """Samples of a block for each refit. With 0, only the starts are compared."""
-    elites: int = Field(3, ge=1)
+    elites: int = Field(3, ge=1, le=100_000)
     """The best samples, to which the distribution is refitted."""
     refits: int = Field(4, ge=1, le=10_000)
     """Refits for each block."""
@@ -73,7 +76,7 @@ def solve(problem: Problem, options: Options, seed: int, warm: WarmStart | None 
         if run.out_of_time():
             break
         run.start(iteration)
-        if iteration > 0:
+        if iteration > 0:  # give the newcomer a fair chance against the best, which was searched
             run.sweep()
         run.combine()
         run.sweep_while_it_gains()
@@ -84,9 +87,7 @@ def solve(problem: Problem, options: Options, seed: int, warm: WarmStart | None 
 
 
 def _cold_iterations(problem: Problem) -> int:
-    if problem.user_count <= _FEW_USERS:
-        return 32
-    return min(max(400_000 // (len(problem.links.cells) + 1), 4), 16)
+    return min(max(_LINK_BUDGET // (len(problem.links.cells) + 1), _LEAST_STARTS), _MOST_STARTS)
 
 
 def _has_settled(history: list[float], problem: Problem) -> bool:
@@ -100,7 +101,9 @@ def _has_settled(history: list[float], problem: Problem) -> bool:
 class _Run:
     """The state of one solve. Between iterations, the ledger holds the best association."""
 
-    def __init__(self, problem: Problem, options: Options, seed: int, warm: WarmStart | None):
+    def __init__(
+        self, problem: Problem, options: Options, seed: int, warm: WarmStart | None
+    ) -> None:
         limit_s = math.inf if options.time_limit_s is None else options.time_limit_s
         self.deadline_s = time.perf_counter() + limit_s
         self.problem, self.options, self.seed = problem, options, seed
@@ -143,35 +146,42 @@ class _Run:
 
     def start(self, iteration: int) -> None:
         """Price a distribution, and put its likeliest association in the ledger."""
-        ledger, search, rounds = self.ledger, self.search, self.options.price_rounds
-        if rounds == 0:
+        if self.options.price_rounds == 0:
             return
-        wishes = ledger.chosen
+        ledger, search, wishes = self.ledger, self.search, self.ledger.chosen
+        any_full = bool((ledger.cells["load"] >= np.maximum(self.seating.caps, 1)).any())
         if self.is_warm and iteration == 0:
             market = prices.make_market(ledger, search.distribution, search.shadows)
-            full = (ledger.cells["load"] >= np.maximum(self.seating.caps, 1)).any()
-            temperatures = _WARM_FULL_TEMPERATURES if full else _WARM_TEMPERATURES
+            temperatures = _WARM_FULL_TEMPERATURES if any_full else _WARM_TEMPERATURES
             change = self._cool(market, temperatures, wishes)
             self.is_warm = change <= _MOST_WARM_CHANGE * len(wishes) + 1
         if not self.is_warm or iteration > 0:
-            market = prices.make_market(ledger, np.zeros_like(search.distribution), 0.0)
-            hot = _HOT
-            if iteration > 0:
-                # Lean on the cells at random, so that this start settles somewhere else.
-                rng = np.random.default_rng([self.seed, iteration])
-                hot *= math.exp(rng.uniform(-1.2, 1.2))
-                lean = math.exp(rng.uniform(-0.3, 1.5))
-                market.cells["lean"] = rng.normal(0, lean, len(market.cells))
-            temperatures = (hot * (_COOL / hot) ** np.linspace(0, 1, rounds)).tolist()
-            self._cool(market, temperatures[: rounds * 2 // 3], wishes)
-            market.cells["lean"] = 0
-            self._cool(market, temperatures[rounds * 2 // 3 :], wishes)
+            market = self._price_afresh(iteration, any_full, wishes)
         search.distribution[:] = market.links["probability"]
         search.shadows[:] = market.cells["shadow"]
         cool = _COOL * ledger.unit
         for _ in range(2):
             prices.trade(ledger, market, cool, prices.SETTLED * cool, True, wishes)
         reset(ledger, self.seating.seat(wishes, market.links["score"].copy()))
+
+    def _price_afresh(self, iteration: int, any_full: bool, wishes: Ints) -> prices.Market:
+        market = prices.make_market(self.ledger, np.zeros(len(self.ledger.links)), 0.0)
+        hot = _HOT
+        if any_full:
+            # A shadow price may have to outgrow the handover cost.
+            hot = max(hot, self.problem.handover_cost.max() / self.ledger.unit / 2)
+        rounds = round(self.options.price_rounds * math.log(hot / _COOL) / math.log(_HOT / _COOL))
+        if iteration > 0:
+            # Lean on the cells at random, so that this start settles somewhere else.
+            rng = np.random.default_rng([self.seed, iteration])
+            hot *= math.exp(rng.uniform(-1.2, 1.2))
+            lean = math.exp(rng.uniform(-0.3, 1.5))
+            market.cells["lean"] = rng.normal(0, lean, len(market.cells))
+        temperatures = (hot * (_COOL / hot) ** np.linspace(0, 1, rounds)).tolist()
+        self._cool(market, temperatures[: rounds * 2 // 3], wishes)
+        market.cells["lean"] = 0
+        self._cool(market, temperatures[rounds * 2 // 3 :], wishes)
+        return market
 
     def _cool(self, market: prices.Market, temperatures: list[float], wishes: Ints) -> float:
         """Trade at each temperature, and return how many users the first round moved."""
@@ -209,6 +219,7 @@ class _Run:
                 break
 
     def sweep_while_it_gains(self) -> None:
+        """Search the best association, which the ledger must hold."""
         least_gain = _LEAST_SWEEP_GAIN * self.ledger.unit * self.problem.user_count
         for _ in range(1 if self.is_warm else _MOST_SWEEPS):
             before = self.ledger.total
@@ -223,6 +234,7 @@ class _Run:
         reset(self.ledger, self.best.chosen)
 
     def answer(self, history: Floats) -> Answer:
+        """Return the best association with its prices, and what a warm start needs."""
         chosen, distribution = self.best.chosen, self.search.distribution
         links = self.seating.links
         if not self.ledger.is_exact:

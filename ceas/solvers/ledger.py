@@ -138,9 +138,12 @@ def link_worth(ledger: Ledger, index: int, share: float) -> float:
         whole = share == int(share) and share < len(ledger.shapes)
         value = ledger.shapes[int(share)] if whole else shape(model["alpha"], share)
         value = link["offset"] + link["scale"] * value
-        return link["limit"] if model["form"] == CAPPED and value > link["limit"] else value
+        if model["form"] == CAPPED:
+            value = min(value, link["limit"])
+        return value
     if model["form"] == THRESHOLD:
-        return link["scale"] if share <= link["limit"] else 0.0
+        value = link["scale"] if share <= link["limit"] else 0.0
+        return value
     if model["form"] == BY_LOAD:
         row, position = index, share - 1
     else:

@@ -41,4 +41,5 @@ def log_gains(problem: Problem, seating: Seating) -> Floats:
 def log_place_costs(user_count: int) -> Floats:
     """Return what one more user costs a cell under the log utility, at loads 0 to `user_count`."""
     loads = np.arange(user_count + 2.0)
-    return np.diff(loads * np.log(np.maximum(loads, 1)))
+    costs: Floats = np.diff(loads * np.log(np.maximum(loads, 1)))
+    return costs

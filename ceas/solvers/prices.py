@@ -131,11 +131,13 @@ def _set_probability(ledger: Ledger, market: Market, index: int, probability: fl
 
 @search_step
 def _shape(ledger: Ledger, share: float) -> float:
-    whole = int(share)
-    if whole + 1 >= len(ledger.shapes):
+    """Like `shape`, as if the share were a neighbouring whole number."""
+    if share + 1 >= len(ledger.shapes):
         return shape(ledger.model[0]["alpha"], share)
+    whole = int(share)
     value: float = ledger.shapes[whole]
-    return value + (share - whole) * (ledger.shapes[whole + 1] - value)
+    value += (share - whole) * (ledger.shapes[whole + 1] - value)
+    return value
 
 
 @search_step

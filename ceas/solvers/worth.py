@@ -107,8 +107,8 @@ def _tabulate(problem: Problem, seating: Seating) -> Worth:
     steps = min(max(_TABLE_ENTRIES // problem.user_count, _LEAST_RATE_STEPS), _MOST_RATE_STEPS)
     lowest = rates.min() / max(most_share, 2.0)
     grid = np.geomspace(lowest, rates.max(), steps)
-    table = problem.utility(np.broadcast_to(grid[:, None], (steps, problem.user_count))).T.copy()
+    by_rate = problem.utility(np.broadcast_to(grid[:, None], (steps, problem.user_count))).T.copy()
     steps_per_neper = (steps - 1) / np.log(grid[-1] / lowest)
     return Worth(
-        BY_RATE, real * 1.0, np.log(rates / lowest) * steps_per_neper, steps_per_neper, table
+        BY_RATE, real * 1.0, np.log(rates / lowest) * steps_per_neper, steps_per_neper, by_rate
     )

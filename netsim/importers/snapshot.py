@@ -218,7 +218,7 @@ def _read_values(table: Table, columns: list[int], options: SnapshotOptions) -> 
         wrong = (raw < 0) | (raw == np.inf)
     else:
         heading = headings[0]
-        if stated is None and not is_value_heading(heading):
+        if stated is None and not (is_value_heading(heading) or plain(heading) == ("power", "dbm")):
             heading = _assume_gains(table, heading, raw[np.isfinite(raw)])
         quantity, values = to_decibels(raw.ravel(), heading, stated, table.notes)
         values = values.reshape(raw.shape)

@@ -64,3 +64,53 @@ def _awkward_case(seed):
 def awkward_case():
     """Make a case with ties, holes, caps from 0, and current cells out of reach or overfull."""
     return _awkward_case
+
+
+@pytest.fixture(
+    params=[
+        "sum-rate",
+        "alpha-fair",
+        "weights",
+        "demands",
+        "demands-met",
+        "backhaul",
+        "function",
+        "function-with-backhaul",
+    ]
+)
+def with_utility(request):
+    """Give a case each utility in turn, stated once for `Problem` and once by hand."""
+
+    def apply(case, seed):
+        rng = np.random.default_rng(seed)
+        weights, demands = rng.uniform(0.5, 4, (2, len(case.rates)))
+        case.keywords, case.worth = {
+            "sum-rate": ({"utility": "sum-rate"}, lambda rate: rate),
+            "alpha-fair": ({"utility": "alpha-fair", "alpha": 3}, lambda rate: -0.5 / rate**2),
+            "weights": ({"weights": weights}, lambda rate: weights * np.log(rate)),
+            "demands": ({"demands_mbps": demands}, lambda rate: np.log(np.minimum(rate, demands))),
+            "demands-met": (
+                {"utility": "demands-met", "demands_mbps": demands, "weights": weights},
+                lambda rate: weights * (rate >= demands),
+            ),
+            "backhaul": ({}, np.log),
+        }.get(
+            request.param,
+            ({"utility": lambda r: weights * np.tanh(r / 3)}, lambda r: weights * np.tanh(r / 3)),
+        )
+        if "backhaul" in request.param:
+            case.backhaul = case.keywords["backhaul_mbps"] = rng.uniform(2, 20, len(case.caps))
+        return case
+
+    return apply
+
+
+@pytest.fixture
+def plain_case():
+    """Make a case of lognormal rates with no current cells."""
+
+    def make(users, cells, seed, cap=np.inf):
+        rates = np.random.default_rng(seed).lognormal(2, 1, (users, cells))
+        return Case(rates, np.full(cells, cap), np.full(users, -1), np.zeros(users))
+
+    return make
