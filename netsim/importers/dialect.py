@@ -62,7 +62,7 @@ def _fields(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]
     while start < len(lines):
         end = closing.get(start, start)
         with suppress(csv.Error):
-            fields = next(split_rows(lines[start : end + 1], delimiter), [])
+            fields: list[str] = next(split_rows(lines[start : end + 1], delimiter), [])
             end = end if any("\n" in field.strip() for field in fields) else start
             if any(row := [" ".join(field.split()) for field in fields]):
                 yield end, row

@@ -12,7 +12,7 @@ from bridge.recording import is_recording
 from netsim.importers import numerals, positions, times
 from netsim.importers.columns import Roles, find_roles, knows, read_names
 from netsim.importers.measurements import Measurements
-from netsim.importers.options import GainOptions
+from netsim.importers.options import TIME_KEYS, GainOptions, refuse_idle
 from netsim.importers.projection import Projection
 from netsim.importers.quantities import to_decibels
 from netsim.importers.radio_maps import RadioMap, check_size, is_arrays, read_arrays, to_grid
@@ -221,6 +221,7 @@ def _read_map(
     roles: Roles, slots: list[Slot], options: GainOptions, projection: Projection | None
 ) -> RadioMap:
     table, notes = roles.table, roles.table.notes
+    refuse_idle(options, TIME_KEYS, "a radio map", notes)
     places = positions.read_positions(roles, options)
     placed = places.notna().all(axis=1).to_numpy()
     table.skip(~placed, "row(s) without a position")

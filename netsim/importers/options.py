@@ -3,13 +3,14 @@
 An option left out is worked out from the file, or else asked for by name.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from ceas.parameters import Parameters, explain, suggest
 from netsim.errors import InputError
+from netsim.importers.notes import Notes
 from netsim.importers.text import MAX_MB, is_text_encoding
 
 Box = tuple[float, float, float, float]
@@ -163,6 +164,18 @@ class GainOptions(TimedOptions):
     hold_s: float | None = Field(None, ge=0)
     """How long a cell stays heard although the user's later measurements leave it out. By default
     0, unless cells are logged in turn, as by a scanner."""
+
+
+TIME_KEYS = ("time_unit", "day_first", "start_s", "between", "hold_s")
+TABLE_KEYS = ("delimiter", "decimal", "columns", "time_unit", "day_first")
+
+
+def refuse_idle(options: TableOptions, keys: Iterable[str], what: str, notes: Notes) -> None:
+    """Refuse any of `keys` that is set, since it would do nothing for this kind of file."""
+    fields = type(options).model_fields
+    for key in keys:
+        if getattr(options, key) != fields[key].get_default(call_default_factory=True):
+            raise notes.error(f"is read as {what}, to which {key} does not apply; remove it")
 
 
 Options = TypeVar("Options", bound=TableOptions)

@@ -13,7 +13,7 @@ from netsim.errors import InputError
 from netsim.importers import positions
 from netsim.importers.columns import as_names
 from netsim.importers.notes import Notes
-from netsim.importers.options import GainOptions
+from netsim.importers.options import TIME_KEYS, GainOptions, refuse_idle
 from netsim.importers.projection import Projection
 from netsim.importers.quantities import to_decibels
 from netsim.importers.reading import Reading
@@ -136,6 +136,7 @@ def is_arrays(path: Path) -> bool:
 def read_arrays(path: Path, options: GainOptions, projection: Projection | None) -> RadioMap:
     """Read what `numpy.savez` wrote: values (cells x rows x columns), and where they lie."""
     notes = Notes(path)
+    refuse_idle(options, (*TIME_KEYS, "delimiter", "decimal", "encoding"), "a radio map", notes)
     arrays = _load(path, options, notes)
     wanted = [options.columns["value"]] if "value" in options.columns else _ARRAY_NAMES
     name = next((str(name) for name in wanted if name in arrays), None)

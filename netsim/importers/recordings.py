@@ -12,11 +12,12 @@ from netsim.errors import InputError
 from netsim.importers.columns import as_names
 from netsim.importers.measurements import Measurements
 from netsim.importers.notes import Notes
-from netsim.importers.options import GainOptions
+from netsim.importers.options import TABLE_KEYS, GainOptions, refuse_idle
 
 
 def read_recorded(path: Path, options: GainOptions) -> Measurements:
     notes = Notes(path)
+    refuse_idle(options, (*TABLE_KEYS, "quantity", "coordinates", "crs"), "a recording", notes)
     if path.stat().st_size > options.max_mb * 1e6:
         raise notes.error(f"holds more than the limit of {options.max_mb:g} MB; raise max_mb")
     parts, serving, names, visits = [], [], {}, Counter[str]()

@@ -13,7 +13,7 @@ from netsim.importers.gpx import read_gpx
 from netsim.importers.headings import plain
 from netsim.importers.markup import root_name
 from netsim.importers.notes import Notes
-from netsim.importers.options import TraceOptions, parse_options
+from netsim.importers.options import TABLE_KEYS, TraceOptions, parse_options, refuse_idle
 from netsim.importers.projection import Projection
 from netsim.importers.reading import Reading
 from netsim.importers.sumo import read_sumo
@@ -32,6 +32,13 @@ FORMATS = {
     "bonnmotion": "BonnMotion",
     "sumo": "SUMO floating-car data",
     "gpx": "GPX",
+}
+_IDLE_OPTIONS = {
+    "csv": ("dimensions", "speed_kmh"),
+    "ns2": (*TABLE_KEYS, "dimensions", "speed_kmh"),
+    "bonnmotion": (*TABLE_KEYS, "speed_kmh", "skip_bad_rows"),
+    "sumo": (*TABLE_KEYS, "dimensions", "speed_kmh", "skip_bad_rows"),
+    "gpx": ("delimiter", "decimal", "columns", "time_unit", "dimensions", "coordinates", "crs"),
 }
 _FASTEST_M_PER_S = 350.0
 
@@ -57,6 +64,7 @@ def load_trace(
     source = path if isinstance(path, Source) else Source(path, options.encoding, options.max_mb)
     notes = source.notes
     kind = options.format or trace_format(source, options) or "csv"
+    refuse_idle(options, _IDLE_OPTIONS[kind], FORMATS[kind], notes)
     readers = {"ns2": ns2.read_ns2, "bonnmotion": read_bonnmotion, "sumo": read_sumo}
     frame = (readers | {"gpx": read_gpx, "csv": _read_rows})[kind](source, options)
     projection = positions.project(frame, projection, options, notes)

@@ -74,7 +74,8 @@ class ReplayChannel(_FileChannel):
             self._begun, self._live = 0, self._live[:0]
         begun = int(self._start_s.searchsorted(time_s, side="right"))
         live = np.concatenate([self._live, np.arange(self._begun, begun)])
-        self._time_s, self._begun, self._live = time_s, begun, live[self._end_s[live] > time_s]
+        self._time_s, self._begun = time_s, begun
+        self._live = np.asarray(live[self._end_s[live] > time_s])
         return self._live
 
 

@@ -198,3 +198,8 @@ def test_several_users_without_a_column_for_them_are_noticed(write):
 def test_a_mistyped_option_gets_a_suggestion(write):
     with pytest.raises(InputError, match="did you mean 'speed_kmh'"):
         read_trace(write(NS2), speed=3)
+
+
+def test_an_option_that_would_do_nothing_is_refused(write):
+    with pytest.raises(InputError, match="ns-2 movements, to which time_unit does not apply"):
+        read_trace(write(NS2), time_unit="ms")
