@@ -27,7 +27,14 @@ from netsim.report.wording import (
 MOST_FACETS = 5
 MOST_ROWS = 60
 MOST_LINES = 10
-_RING: dict[str, Any] = {"marker": "o", "ms": 9, "mfc": "none", "mec": style.INK, "mew": 0.7, "ls": ""}
+_RING: dict[str, Any] = {
+    "marker": "o",
+    "ms": 9,
+    "mfc": "none",
+    "mec": style.INK,
+    "mew": 0.7,
+    "ls": "",
+}
 # A built-in policy looks the same in every study, so that a paper's figures agree.
 _USUAL_POLICIES = ("ceas", "a3", "mlb", "cho", "dual", "max-sinr", "exact", "ceas-paper")
 
@@ -215,7 +222,9 @@ def _look(variants: Variants, policy: str) -> dict[str, Any]:
         return style.look(_USUAL_POLICIES.index(policy))
     taken = {index for index, name in enumerate(_USUAL_POLICIES) if name in policies}
     free = [index for index in range(len(policies)) if index not in taken]
-    return style.look(free[[name for name in policies if name not in _USUAL_POLICIES].index(policy)])
+    return style.look(
+        free[[name for name in policies if name not in _USUAL_POLICIES].index(policy)]
+    )
 
 
 def _legend(figure: Figure, lines: list[tuple[dict[str, Any], str]]) -> None:

@@ -106,7 +106,9 @@ def optimum_gap(result: Result, ground: Ground) -> Chart | None:
     _shade(axes, result, named=True)
     top = max(1.1 * gaps.max(), 0.01)
     axes.set(xlabel="Time (s)", ylabel="Under the optimum (%)")
-    axes.set(xlim=(0, result.summary["simulated_s"] or 1), ylim=(min(gaps.min(), 0) - top / 25, top))
+    axes.set(
+        xlim=(0, result.summary["simulated_s"] or 1), ylim=(min(gaps.min(), 0) - top / 25, top)
+    )
     caption = (
         "The geometric-mean rate of each tick's decision, less handover costs, against the exact "
         "optimum for the same reports."
@@ -171,7 +173,10 @@ def _draw_loads(axes: Axes, result: Result, tiers: list[str], times_s: Floats) -
 def _draw_rates(axes: Axes, result: Result) -> None:
     windows = result.timeline[:: math.ceil(len(result.timeline) / MOST_POINTS)]
     edges_s = np.r_[windows["start_s"], result.summary["simulated_s"]]
-    lines = (("rate_mean_mbps", "mean", style.GREY), ("rate_geomean_mbps", "geometric mean", style.BLUE))
+    lines = (
+        ("rate_mean_mbps", "mean", style.GREY),
+        ("rate_geomean_mbps", "geometric mean", style.BLUE),
+    )
     entries = [(_steps(axes, edges_s, windows[key], color=c), name) for key, name, c in lines]
     entries[0][0].set_linewidth(0.7)
     axes.set_ylabel("Rate (Mbit/s)")

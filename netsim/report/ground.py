@@ -6,16 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ceas.arrays import Floats, Ints
+from ceas.arrays import Bools, Floats, Ints
 from netsim.report.style import COLOURS
 from netsim.results.result import Result
 from netsim.world.regions import Points
 
+Bounds = tuple[float, float, float, float]
+MOST_CELLS_IN_VIEW = 400
+_CLOSE_UP_CELLS = 100
+
 
 @dataclass(frozen=True)
 class Ground:
-    bounds_m: tuple[float, float, float, float]
+    bounds_m: Bounds
     """x0, y0, x1, y1 around all that has a position."""
+    close_up_m: Bounds
+    """The same, unless there are too many cells to make out: then a part in the middle."""
     cells: Points
     """NaN where unknown."""
     colours: Ints
@@ -30,6 +36,10 @@ class Ground:
         x0, y0, x1, y1 = self.bounds_m
         return x1 - x0, y1 - y0
 
+    def holds(self, points: Points) -> Bools:
+        x0, y0, x1, y1 = self.bounds_m
+        return (points.real >= x0) & (points.real <= x1) & (points.imag >= y0) & (points.imag <= y1)
+
 
 def survey(result: Result) -> Ground:
     cells = points_of(result.cells)
@@ -40,6 +50,7 @@ def survey(result: Result) -> Ground:
     power_dbm = result.cells.groupby("tier", sort=False)["power_dbm"].max()
     return Ground(
         bounds_m,
+        _close_up_m(cells, points_of(result.tracks)) or bounds_m,
         cells,
         _colours(cells, result.cells["azimuth_deg"].to_numpy(float), across_m),
         power_dbm.sort_values(ascending=False, kind="stable").index.tolist(),
@@ -51,7 +62,7 @@ def points_of(table: pd.DataFrame) -> Points:
     return np.asarray(table["x_m"].to_numpy(float) + 1j * table["y_m"].to_numpy(float))
 
 
-def _bounds_m(places: Points) -> tuple[float, float, float, float]:
+def _bounds_m(places: Points) -> Bounds:
     if len(places) == 0:
         places = np.zeros(1, np.complex128)
     x0, y0, x1, y1 = places.real.min(), places.imag.min(), places.real.max(), places.imag.max()
@@ -59,6 +70,18 @@ def _bounds_m(places: Points) -> tuple[float, float, float, float]:
     across_m = max(x1 - x0, y1 - y0) or 100.0
     pad_x, pad_y = (max(0.06 * across_m, (0.25 * across_m - d) / 2) for d in (x1 - x0, y1 - y0))
     return float(x0 - pad_x), float(y0 - pad_y), float(x1 + pad_x), float(y1 + pad_y)
+
+
+def _close_up_m(cells: Points, users: Points) -> Bounds | None:
+    cells, users = cells[np.isfinite(cells)], users[np.isfinite(users)]
+    if len(cells) <= MOST_CELLS_IN_VIEW:
+        return None
+    crowd = users if len(users) else cells
+    middle = complex(np.median(crowd.real), np.median(crowd.imag))
+    middle = complex(crowd[abs(crowd - middle).argmin()])
+    apart_m = np.maximum(abs((cells - middle).real), abs((cells - middle).imag))
+    half_m = max(float(np.sort(apart_m)[_CLOSE_UP_CELLS]), 1.0)
+    return middle.real - half_m, middle.imag - half_m, middle.real + half_m, middle.imag + half_m
 
 
 def _colours(cells: Points, azimuth_deg: Floats, across_m: float) -> Ints:

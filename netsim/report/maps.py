@@ -1,6 +1,7 @@
 """The figures of a run that show places."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from ceas.arrays import Ints
 from netsim.report import series, style
 from netsim.report.ground import Ground, points_of
 from netsim.report.style import Chart
-from netsim.report.wording import counted
 from netsim.results.result import Result
 from netsim.world.regions import Points
 
@@ -37,19 +38,21 @@ def association(result: Result, ground: Ground) -> Chart | None:
     tracks = tracks[np.isfinite(points_of(tracks))]
     if tracks.empty and not np.isfinite(ground.cells).any():
         return None
+    caption = "The cells." if ground.close_up_m == ground.bounds_m else "The middle of the network."
+    ground = replace(ground, bounds_m=ground.close_up_m)
     figure, axes = _blank_map(ground, extra_in=0.0)
     entries = _draw_cells(axes, result, ground, coloured=True)
-    caption = "The cells; a stroke points along each sector."
-    if len(tracks):
-        time_s = tracks["time_s"].max()
-        last = tracks[tracks["time_s"] == time_s]
-        last = last[:: math.ceil(len(last) / MOST_MARKS)]
-        entries += _draw_users(axes, points_of(last), last["cell"].to_numpy(int), ground)
-        served = int(series.loads_at(result, np.array([time_s])).sum())
-        sample = f", a sample of the {served:,} served" * bool((last["cell"] >= 0).sum() < served)
-        caption = (
-            f"{counted(len(last), 'user')} at {time_s:g} s{sample}, each in the colour of its "
-            "cell. Distant cells share colours; a stroke points along each sector."
+    if result.cells["azimuth_deg"].notna().any():
+        caption += " A stroke points along each sector."
+    time_s = tracks["time_s"].max()
+    last = tracks[tracks["time_s"] == time_s]
+    if len(shown := last[ground.holds(points_of(last))][:MOST_MARKS]):
+        entries += _draw_users(axes, points_of(shown), shown["cell"].to_numpy(int), ground)
+        served = series.loads_at(result, np.array([time_s])).sum()
+        whole = (last["cell"] >= 0).sum() >= served and len(shown) < MOST_MARKS
+        caption += (
+            f" {'The users' if whole else 'A sample of the users'} at {time_s:g} s, each in the "
+            "colour of its cell; colours repeat."
         )
         if math.isfinite(ground.longest_link_m):
             caption += " A user without a line is served across the wrapped border."
@@ -96,8 +99,10 @@ def _blank_map(ground: Ground, extra_in: float) -> tuple[Figure, Axes]:
 
 
 def _draw_cells(axes: Axes, result: Result, ground: Ground, coloured: bool) -> _Entries:
-    cells, known = result.cells, np.isfinite(ground.cells)
-    colours = np.array(style.COLOURS)[ground.colours] if coloured else np.full(len(cells), style.INK)
+    cells, known = result.cells, ground.holds(ground.cells)
+    colours = (
+        np.array(style.COLOURS)[ground.colours] if coloured else np.full(len(cells), style.INK)
+    )
     headings = np.exp(1j * np.radians(cells["azimuth_deg"].to_numpy(float)))
     aimed = np.isfinite(headings)
     scale = min(1.0, 9 / math.sqrt(max(known.sum(), 1)))
@@ -122,7 +127,7 @@ def _draw_cells(axes: Axes, result: Result, ground: Ground, coloured: bool) -> _
     return entries[:MOST_TIERS]
 
 
-def _draw_users(axes: Axes, users: Points, cells: Any, ground: Ground) -> _Entries:
+def _draw_users(axes: Axes, users: Points, cells: Ints, ground: Ground) -> _Entries:
     size = float(np.clip(50 / math.sqrt(len(users)), 1.0, 3.5))
     lost, users, cells = users[cells < 0], users[cells >= 0], cells[cells >= 0]
     colours, masts = np.array(style.COLOURS)[ground.colours[cells]], ground.cells[cells]

@@ -45,6 +45,7 @@ def replay_data(result: Result, ground: Ground) -> dict[str, Any]:
         "frames_s": frames_s.tolist(),
         "warmup_s": result.scenario.warmup_s,
         "bounds_m": bounds_m,
+        "close_up_m": bounds_m if schematic else ground.close_up_m,
         "schematic": schematic,
         "longest_link_m": ground.longest_link_m if wraps else None,
         "palette": COLOURS,
@@ -73,7 +74,8 @@ def replay_data(result: Result, ground: Ground) -> dict[str, Any]:
 def _frames_s(result: Result) -> Floats:
     """Return the times of the tracks, and more at the same pace where nobody was tracked."""
     sampled_s, end_s = np.unique(result.tracks["time_s"]), result.summary["simulated_s"]
-    step_s = np.diff(sampled_s).min() if len(sampled_s) > 1 else result.scenario.output.track_step_s
+    step_s = result.scenario.output.track_step_s
+    step_s *= int(np.gcd.reduce(np.rint(sampled_s / step_s).astype(np.int64))) or 1
     most = min(MOST_FRAMES, max(MOST_LOADS // len(result.cells), 2))
     stride = max(math.ceil(end_s / step_s / most - 1e-6), 1)
     places = np.rint(sampled_s / step_s).astype(np.int64)
@@ -84,7 +86,7 @@ def _frames_s(result: Result) -> Floats:
 
 
 def _choose_users(users: pd.DataFrame, tracks: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
-    """Return a fair sample of the tracked users that fits in the page, each with its whole story."""
+    """Return a random sample of the tracked users, as many as fit with their whole stories."""
     users = users[users["user"].isin(tracks["user"])].sample(frac=1, random_state=0)
     sizes = _USER_BYTES + _LETTER_BYTES * users["name"].str.len().clip(upper=_LONGEST_NAME)
     for table, row_bytes in ((tracks, _SAMPLE_BYTES), (events, _EVENT_BYTES)):
@@ -95,7 +97,7 @@ def _choose_users(users: pd.DataFrame, tracks: pd.DataFrame, events: pd.DataFram
 def _schematic(
     cell_count: int, tracks: pd.DataFrame
 ) -> tuple[Points, pd.DataFrame, tuple[float, float, float, float]]:
-    """Put the cells on a grid and users around their cell; the last place is for those with none."""
+    """Put cells on a grid and users around their cell. The last place is for those with none."""
     across = math.ceil(math.sqrt(1.5 * (cell_count + 1)))
     rows, columns = np.divmod(np.arange(cell_count + 1), across)
     places = columns - 1j * rows
@@ -123,7 +125,9 @@ def _cell_columns(
     }
 
 
-def _user_columns(users: pd.DataFrame, tracks: pd.DataFrame, events: pd.DataFrame) -> dict[str, Any]:
+def _user_columns(
+    users: pd.DataFrame, tracks: pd.DataFrame, events: pd.DataFrame
+) -> dict[str, Any]:
     edges = np.r_[users["user"], np.inf]
     return {
         "name": [one_line(name, _LONGEST_NAME) for name in users["name"]],

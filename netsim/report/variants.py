@@ -13,7 +13,9 @@ class Variants:
         self.study = study
         runs = study.runs.drop_duplicates("variant").set_index("variant")
         self.points = runs[["policy", *study.grid]]
-        self.baselines = study.differences.drop_duplicates("variant").set_index("variant")["baseline"]
+        self.baselines = study.differences.drop_duplicates("variant").set_index("variant")[
+            "baseline"
+        ]
         self.has_intervals = bool(self.seeds().max() > 1)
         self._short = _short_keys(list(study.grid))
 
@@ -66,7 +68,9 @@ class Variants:
 
     def frontier(self, variants: pd.Index) -> list[str]:
         """Return those which no other beats in both rate and handovers, fewest handovers first."""
-        table = pd.DataFrame({"cost": self.means(HANDOVERS)["mean"], "gain": self.means(RATE)["mean"]})
+        table = pd.DataFrame(
+            {"cost": self.means(HANDOVERS)["mean"], "gain": self.means(RATE)["mean"]}
+        )
         table = table.loc[variants].dropna().sort_values(["cost", "gain"], ascending=[True, False])
         return list(table.index[~(table["gain"] <= table["gain"].cummax().shift())])
 

@@ -10,7 +10,7 @@ class MapView {
     const [x0, y0, x1, y1] = run.bounds_m;
     canvas.style.aspectRatio = Math.min(Math.max((x1 - x0) / (y1 - y0), 1.15), 2.4);
     this.arcs = this.gaugeArcs();
-    this.reset();
+    this.look(run.close_up_m);
   }
 
   /** The angles of each cell's gauge. Sectors of one mast share the circle. */
@@ -27,10 +27,17 @@ class MapView {
     });
   }
 
-  reset() {
-    const [x0, y0, x1, y1] = this.run.bounds_m;
+  look([x0, y0, x1, y1]) {
+    const [, south, , north] = this.run.bounds_m;
     this.centre = [(x0 + x1) / 2, (y0 + y1) / 2];
-    this.zoom = 1;
+    this.zoom = Math.max((north - south) / (y1 - y0), 1);
+  }
+
+  /** Move to a place if it is out of sight. */
+  reveal(place) {
+    if (this.zoom > 1 && place.every(Number.isFinite) && !this.visible(this.toScreen(place))) {
+      this.centre = place;
+    }
   }
 
   measure() {
@@ -59,7 +66,7 @@ class MapView {
     this.zoom = Math.min(this.zoom * factor, 200);
     this.measure();
     this.pan(x - this.width / 2, y - this.height / 2);
-    if (this.zoom <= 1) this.reset();
+    if (this.zoom <= 1) this.look(this.run.bounds_m);
   }
 
   /** The user or cell nearest to a point of the canvas, if one is close. */
@@ -115,7 +122,8 @@ class MapView {
     const { run, pen } = this, longest = (run.longest_link_m ?? Infinity) * this.scale;
     for (const { sample, at } of this.userMarks) {
       const cell = run.samples.cell[sample], mast = this.masts[cell];
-      if (!mast || !(Math.hypot(mast[0] - at[0], mast[1] - at[1]) < longest)) continue;
+      if (!mast || !(this.visible(at) || this.visible(mast))) continue;
+      if (!(Math.hypot(mast[0] - at[0], mast[1] - at[1]) < longest)) continue;
       pen.globalAlpha = chosenCell === undefined ? 0.3 : cell === chosenCell ? 0.9 : 0.06;
       this.stroke(run.colour(cell), 1, () => { pen.moveTo(...at); pen.lineTo(...mast); });
     }

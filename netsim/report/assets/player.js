@@ -8,7 +8,13 @@ class Player {
     this.last_s = run.frames_s.at(-1);
     this.time_s = run.frames_s[run.frameAt(run.warmup_s < this.last_s ? run.warmup_s : 0)];
     this.map = new MapView(byId("canvas"), run);
-    this.loads = new LoadBars(byId("loads"), run, (cell) => { this.cell = cell; this.draw(); });
+    this.loads = new LoadBars(byId("loads"), run, (cell) => {
+      this.cell = cell;
+      this.draw();
+    }, (cell) => {
+      this.map.reveal([run.cells.x_m[cell], run.cells.y_m[cell]]);
+      this.draw();
+    });
     this.userView = new UserView(byId("user"), run, (time_s) => this.seek(time_s));
     this.wireControls();
     this.wireSearch();
@@ -44,9 +50,11 @@ class Player {
         search.reportValidity();
       }
       this.choose(user < 0 ? undefined : user);
-      if (user >= 0 && !this.map.userMarks.some((mark) => mark.user === user)) {
-        this.seek(run.frames_s[run.samples.frame[run.users.first_sample[user]]]);
-      }
+      if (user < 0) return;
+      const now = this.map.userMarks.find((mark) => mark.user === user);
+      const sample = now?.sample ?? run.users.first_sample[user];
+      this.map.reveal(run.place(sample, 0));
+      this.seek(run.frames_s[run.samples.frame[sample]]);
     };
   }
 
