@@ -1,11 +1,12 @@
 """Which cells each user may be in, and the rate that the controller credits each with."""
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
-from ceas.jit import kernel
+from ceas.jit import inline_kernel, kernel
 from ceas.link import NEPERS_PER_DB, spectral_efficiency
 from ceas.network import Reports
 
@@ -89,57 +90,58 @@ def _list_links(
     link_rows, link_cells = np.empty(most, np.int64), np.empty(most, np.int64)
     link_sinr, credit = np.empty(most), np.empty(most)
     rescuers = np.zeros(len(caps), np.bool_)
-    all_mw, active_mw = np.zeros(carriers.max() + 1), np.zeros(carriers.max() + 1)
-    own_mw, control = np.empty(places), np.empty(places)
+    totals_mw, own_mw = np.empty((carriers.max() + 1, 2)), np.empty(places)
+    listed, control, data = np.empty(places, np.int64), np.empty(places), np.empty(places)
     count = 0
     for row in range(users):
-        source = serving[row]
+        source, first, heard = serving[row], count, cells[row]
+        homeless = source < 0 or loads[source] > caps[source]
+        serving_mw = _sum_powers(
+            gain[row], heard, source, power_mw, carriers, active, own_mw, totals_mw
+        )
+        staying = 0.0
+        if not homeless:
+            staying = _sinr(
+                serving_mw, serving_mw, totals_mw[carriers[source], 0], noise_mw[source]
+            )
+
+        # A cell that is under the floor and weaker than the serving one needs no closer look.
+        least = 0.999 * min(entry_floor, staying)
+        least_share, length = least / (1 + least), 0
         for place in range(places):
-            cell = cells[row, place]
-            own_mw[place] = gain[row, place] * power_mw[cell]
-            all_mw[carriers[cell]] += own_mw[place]
-            active_mw[carriers[cell]] += own_mw[place] * active[cell]
+            cell, power = np.uint32(max(heard[place], 0)), own_mw[place]
+            carrier, noise = np.uint32(carriers[cell]), noise_mw[cell]
+            if power > least_share * (totals_mw[carrier, 0] + noise) and caps[cell] > 0:
+                listed[length] = cell
+                control[length] = _sinr(power, power, totals_mw[carrier, 0], noise)
+                data[length] = _sinr(power, power * active[cell], totals_mw[carrier, 1], noise)
+                length += 1
 
         best = best_with_room = 0.0
-        best_cell, above_floor, staying = -1, 0, _UNHEARD_SINR
-        for place in range(places):
-            cell = cells[row, place]
-            others_mw = max(all_mw[carriers[cell]] - own_mw[place], 0.0)
-            control[place] = own_mw[place] / (others_mw + noise_mw[cell]) * (caps[cell] > 0)
-            above_floor += control[place] >= entry_floor
-            if control[place] > best:
-                best, best_cell = control[place], cell
+        best_cell, above_floor = -1, 0
+        for entry in range(length):
+            cell, level = listed[entry], control[entry]
+            above_floor += level >= entry_floor
+            if level > best:
+                best, best_cell = level, cell
             if cell == source or loads[cell] < caps[cell]:
-                best_with_room = max(best_with_room, control[place])
-            if cell == source and control[place] > 0:
-                staying = control[place]
-        if best_cell >= 0 and (staying < stay_floor if source >= 0 else above_floor < 2):
+                best_with_room = max(best_with_room, level)
+        if length and (above_floor < 2 if homeless else staying < stay_floor):
             rescuers[best_cell] = True
 
-        first = count
         if source >= 0:
             link_rows[count], link_cells[count] = row, source
             link_sinr[count], credit[count] = _UNHEARD_SINR, _LEAST_CREDIT
             count += 1
-        homeless = source < 0 or loads[source] > caps[source]
-        for place in range(places):
-            cell, level = cells[row, place], control[place]
-            allowed = level >= entry_floor or level in (best, best_with_room)
-            if level == 0 or not (cell == source or (movable[row] and (allowed or homeless))):
-                continue
-            link = first if cell == source else count
-            count += cell != source
-            others_mw = max(active_mw[carriers[cell]] - own_mw[place] * active[cell], 0.0)
-            link_rows[link], link_cells[link] = row, cell
-            link_sinr[link], credit[link] = own_mw[place] / (others_mw + noise_mw[cell]), 1.0
-            if not allowed and cell != source:
-                credit[link] = _LEAST_CREDIT
-            elif level < min(stay_floor, best):
-                shortfall = level / min(stay_floor, best)
-                credit[link] = max(shortfall**_WEAK_LINK_EXPONENT, _LEAST_CREDIT)
+        for entry in range(length):
+            cell, level = listed[entry], control[entry]
+            allowed = cell == source or level >= entry_floor or level in (best, best_with_room)
+            if cell == source or (movable[row] and (allowed or homeless)):
+                link = first if cell == source else count
+                count += cell != source
+                link_rows[link], link_cells[link], link_sinr[link] = row, cell, data[entry]
+                credit[link] = _credit(level, min(stay_floor, best)) if allowed else _LEAST_CREDIT
         starts[row + 1] = count
-        for place in range(places):
-            all_mw[carriers[cells[row, place]]] = active_mw[carriers[cells[row, place]]] = 0.0
     return (
         starts,
         link_rows[:count],
@@ -148,3 +150,43 @@ def _list_links(
         credit[:count],
         rescuers,
     )
+
+
+@inline_kernel
+def _sum_powers(
+    gain: Floats,
+    cells: Ints,
+    source: int,
+    power_mw: Floats,
+    carriers: Ints,
+    active: Bools,
+    own_mw: Floats,
+    totals_mw: Floats,
+) -> float:
+    """Fill in powers by place and by carrier (all cells, active ones). Return the source's."""
+    for carrier in range(len(totals_mw)):
+        totals_mw[carrier, 0] = totals_mw[carrier, 1] = 0.0
+    carrier, all_mw, active_mw, serving_mw = 0, 0.0, 0.0, 0.0
+    for place in range(len(cells)):
+        cell = np.uint32(max(cells[place], 0))
+        if carriers[cell] != carrier:
+            totals_mw[carrier, 0], totals_mw[carrier, 1] = all_mw, active_mw
+            carrier = carriers[cell]
+            all_mw, active_mw = totals_mw[carrier, 0], totals_mw[carrier, 1]
+        own_mw[place] = power = gain[place] * power_mw[cell]
+        all_mw += power
+        active_mw += power * active[cell]
+        if cells[place] == source:
+            serving_mw = power
+    totals_mw[carrier, 0], totals_mw[carrier, 1] = all_mw, active_mw
+    return serving_mw
+
+
+@inline_kernel
+def _sinr(own_mw: float, own_in_total_mw: float, total_mw: float, noise_mw: float) -> float:
+    return own_mw / (max(total_mw - own_in_total_mw, 0.0) + noise_mw)
+
+
+@inline_kernel
+def _credit(sinr: float, floor: float) -> float:
+    return 1.0 if sinr >= floor else max(math.pow(sinr / floor, _WEAK_LINK_EXPONENT), _LEAST_CREDIT)

@@ -114,6 +114,12 @@ def _recall(
     surprises_db: Floats,
 ) -> None:
     """Copy what is known of each cell to its new place. A new cell gets a mean of -inf."""
+    moved = len(cells) != len(old_cells)
+    for place in range(0 if moved else len(cells)):
+        moved |= cells[place] != old_cells[place]
+        means_db[place], surprises_db[place] = old_means_db[place], old_surprises_db[place]
+    if not moved:
+        return
     for place, cell in enumerate(old_cells):
         if cell >= 0:
             old_places[cell] = place
