@@ -140,7 +140,7 @@ def link_worth(ledger: Ledger, index: int, share: float) -> float:
         value = link["offset"] + link["scale"] * value
         if model["form"] == CAPPED:
             value = min(value, link["limit"])
-        return value
+        return float(value)
     if model["form"] == THRESHOLD:
         value = link["scale"] if share <= link["limit"] else 0.0
         return value

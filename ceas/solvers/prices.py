@@ -137,7 +137,7 @@ def _shape(ledger: Ledger, share: float) -> float:
     whole = int(share)
     value: float = ledger.shapes[whole]
     value += (share - whole) * (ledger.shapes[whole + 1] - value)
-    return value
+    return float(value)
 
 
 @search_step

@@ -1,6 +1,7 @@
 """One snapshot of gains or rates: a matrix of users x cells, or a row for each pair."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -61,7 +62,7 @@ class Snapshot:
 
 def read_snapshot(path: PathLike, options: SnapshotOptions) -> Snapshot:
     """Read a snapshot. What had to be assumed is raised as a warning."""
-    table = read_table(path, options)
+    table = read_table(path, options, _is_known, keep_all=True)
     _promote_numbered_header(table)
     roles, others = _find_roles(table, options)
     if "cell" in roles:
@@ -84,6 +85,11 @@ def read_snapshot(path: PathLike, options: SnapshotOptions) -> Snapshot:
         snapshot.current = np.nan_to_num(cells, nan=-1).astype(np.int64)
     table.notes.warn()
     return snapshot
+
+
+def _is_known(heading: str) -> bool:
+    roles = (re.fullmatch(pattern, plain(heading)[0] or "?") for pattern in _HEADINGS.values())
+    return any(roles) or _names_quantity(heading)
 
 
 def _counts_up(texts: list[str]) -> bool:
@@ -136,10 +142,11 @@ def _find_roles(table: Table, options: SnapshotOptions) -> tuple[dict[str, int],
 def _read_matrix(
     table: Table, roles: dict[str, int], columns: list[int], options: SnapshotOptions
 ) -> Snapshot:
-    if table.has_header:
-        columns = [column for column in columns if table.names[column]]
-    else:
-        columns = [column for column in columns if any(table.text(column))]
+    columns = [column for column in columns if not _holds_remarks(table, column)]
+    while columns and not any(table.text(columns[-1])):
+        if table.has_header and table.names[columns[-1]]:
+            break
+        columns.pop()  # left by a delimiter at the end of each line
     if not columns:
         raise table.notes.error("has no column of values; give one for each cell")
     _check_size(table, len(table) * len(columns))
@@ -157,6 +164,14 @@ def _read_matrix(
     quantity, values = _read_values(table, columns, options)
     candidates = np.where(np.isfinite(values), np.arange(len(cells)), -1)
     return Snapshot(users, cells, candidates, values, quantity)
+
+
+def _holds_remarks(table: Table, column: int) -> bool:
+    text = table.columns[column]
+    if numerals.is_missing(text).all() or numerals.matches(text, r"(?i)\d|inf").any():
+        return False
+    table.notes.doubt(f"column {table.names[column]!r:.60} holds only text, so it is not a cell")
+    return True
 
 
 def _read_pairs(
@@ -256,6 +271,12 @@ def _assume_gains(table: Table, heading: str, values: Floats) -> str:
 def _names(table: Table, column: int) -> list[str]:
     # A spreadsheet may write the id 7 as 7.0.
     names = [re.sub(r"^(\d+)[.,]0$", r"\1", text) for text in table.text(column)]
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        key = unicodedata.normalize("NFKC", name).casefold().strip(". ")
+        if (first := spellings.setdefault(key, name)) != name:
+            table.notes.doubt(f"{first!r:.60} and {name!r:.60} were read as different names")
+            break
     if not all(names):
         raise table.notes.error(
             f"has no name under {table.names[column]!r:.60}; fill it in",

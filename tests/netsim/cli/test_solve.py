@@ -54,6 +54,7 @@ def test_every_layout_and_quantity_gives_the_rates_of_a_hand_calculation(solve, 
         ("a,b\n1e-10,1e-10\n1e-11,1e-8\n", "linear gains"),
         ("0,1\n-100,-100\n-110,-80\n", "cells' names"),
         ("1,-100,-100\n2,-110,-80\n", "users' names"),
+        ("a,b,remarks\n-100,-100,checked\n-110,-80,\n", "only text"),
         ("x_m,a,b\n5,-100,-100\n7,-110,-80\n", "'x_m' was not read as a cell"),
     ],
 )
@@ -61,6 +62,15 @@ def test_a_guess_is_never_silent(solve, text, warning):
     with pytest.warns(InputWarning) as caught:
         assert solve(text, *POWERS)["rates_mbps"] == rates_by_hand()
     assert any(warning in str(each.message) for each in caught)
+
+
+def test_a_name_spelt_two_ways_is_pointed_out(solve):
+    with pytest.warns(InputWarning, match="'ann' and 'ANN'"):
+        assert solve("user,cell,rate_mbps\nann,a,1\nANN,b,2\n")["served"] == 2
+
+
+def test_an_unheard_cell_keeps_its_number(solve):
+    assert solve("5,,1,\n1,,5,\n", "--quantity", "rate_mbps")["cells"] == ["0", "2"]
 
 
 def test_caps_current_cells_and_unheard_cells(solve):
