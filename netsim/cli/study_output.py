@@ -82,7 +82,7 @@ def as_text(study: "Study") -> str:
         if column[0] != "transfer_mean_s"
         or any(row.get(column[0], {}).get("seeds") for row in means.values())
     ]
-    how = f"means over {seeds} seeds +/- the 95% interval"
+    how = f"means over {seeds} seeds ± the 95% interval"
     lines = [f"{study.scenario}: {how if seeds > 1 else 'one seed, so there are no intervals'}"]
     rows = [["", *(column[1] for column in columns)], ["", *(column[2] for column in columns)]]
     for variant, figures in means.items():
@@ -99,7 +99,10 @@ def as_text(study: "Study") -> str:
         "*": "* The interval of this difference leaves out zero.",
         "[": "[n] Only n seeds gave this figure; the others failed or left it undefined.",
     }
-    return "\n".join([*lines, *(note for mark, note in notes.items() if mark in cells_shown)])
+    text = "\n".join([*lines, *(note for mark, note in notes.items() if mark in cells_shown)])
+    # A terminal that cannot show a character must not lose the whole table.
+    encoding = sys.stdout.encoding or "utf-8"
+    return text.encode(encoding, "replace").decode(encoding)
 
 
 def _cell(figure: dict[str, Any] | None, scale: float, seeds: int, sign: str) -> str:
@@ -111,7 +114,7 @@ def _cell(figure: dict[str, Any] | None, scale: float, seeds: int, sign: str) ->
     digits = min(max(2 - math.floor(math.log10(size)), 0), 4) if size else 0
     text = f"{mean:{sign if mean else ''}.{digits}f}"
     if half is not None:
-        text += f" +/-{half:.{digits}f}" + "*" * bool(sign and abs(mean) > half)
+        text += f" ±{half:.{digits}f}" + "*" * bool(sign and abs(mean) > half)
     return text + (f" [{figure['seeds']}]" if figure["seeds"] < seeds else "")
 
 

@@ -21,6 +21,7 @@ from ceas.policy import Orders, Policy
 from netsim.engine.simulation import Simulation
 from netsim.errors import InputError
 from netsim.gym.view import Observation, View, enough_cells, enough_users
+from netsim.radio.measured import open_measured
 from netsim.results.rates import FLOOR_MBPS
 from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.model import MOST_SEED
@@ -68,11 +69,13 @@ class AssociationEnv(gymnasium.Env[Observation, Any]):
             raise InputError(explain(error, Options)) from None
         if render_mode is not None:
             raise InputError("render_mode: the environment draws nothing; leave it out")
+        overrides = {**(overrides or {}), "output.track_rows": 0}
         if isinstance(scenario, Scenario):
-            self.scenario = scenario.with_overrides(overrides or {})
+            self.scenario = scenario.with_overrides(overrides)
         else:
             self.scenario = load_scenario(scenario, overrides)
-        world = build_world(self.scenario, self.scenario.seed)
+        scenario, seed = self.scenario, self.scenario.seed
+        world = open_measured(scenario, seed)[0] if scenario.gains else build_world(scenario, seed)
         self._view = view = View(
             given.max_users or enough_users(world),
             given.max_cells or enough_cells(world),

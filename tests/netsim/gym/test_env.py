@@ -173,6 +173,17 @@ def test_candidates_begin_with_the_serving_cell_heard_or_not():
     assert observation["rates_mbps"][1, 0] == 0
 
 
+def test_measured_gains_serve_as_a_scenario(tmp_path):
+    rows = [f"{t},phone,{cell},{dbm}" for t in range(4) for cell, dbm in (("a", -80), ("b", -83))]
+    (tmp_path / "gains.csv").write_text("\n".join(["time_s,user,cell,rsrp_dbm", *rows]))
+    (tmp_path / "drive.toml").write_text(
+        'duration_s = 3\n[gains]\nfile = "gains.csv"\n[tiers.macro]\npower_dbm = 46\n'
+    )
+    env = AssociationEnv(tmp_path / "drive.toml")
+    assert env.reset(seed=1)[0]["loads"].tolist() == [1, 0]
+    assert env.step([0, 1])[0]["loads"].tolist() == [0, 1]
+
+
 def test_an_empty_network_earns_nothing(tiny):
     assert play(AssociationEnv(tiny, overrides={"users.cars.count": 0}), 1)[0] == 0
 

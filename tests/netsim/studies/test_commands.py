@@ -33,7 +33,7 @@ def test_text_shows_blocking_and_outage_and_owns_up_to_one_seed():
     assert "no intervals" in lines[0]
     assert lines[1].split()[-2:] == ["blocked", "outage"]
     assert lines[3].split()[-2] == "25.0"  # 8 users for 6 places
-    assert "+/-" not in result.stdout
+    assert "±" not in result.stdout
 
 
 def test_without_out_a_finished_study_stays_and_a_failed_one_is_resumed():
