@@ -1,5 +1,6 @@
 """`netsim ns3`."""
 
+import logging
 import signal
 import sys
 from contextlib import redirect_stdout
@@ -59,6 +60,7 @@ def _cosimulate(scenario: "Scenario", record: Path | None) -> "Result":
         raise InputError(
             f"--record needs one of our policies; {NS3_POLICY} does not use the bridge"
         )
+    logging.getLogger("bridge").addFilter(_needs_traceback)
     cosimulation = Cosimulation(scenario)
     try:
         program = find_program(lambda message: typer.echo(message, err=True))
@@ -71,3 +73,10 @@ def _cosimulate(scenario: "Scenario", record: Path | None) -> "Result":
         typer.echo(f"error: {error}", err=True)
         raise typer.Exit(1) from None
     return cosimulation.result(program)
+
+
+def _needs_traceback(record: logging.LogRecord) -> bool:
+    """A policy's crash does. An answer that was refused comes back as the run's error."""
+    from ceas import PolicyError
+
+    return not (record.exc_info and isinstance(record.exc_info[1], PolicyError))

@@ -7,7 +7,8 @@ import pandas as pd
 
 from ceas.arrays import Floats, Ints
 from ceas.link import THERMAL_NOISE_DBM_PER_HZ
-from netsim.ns3.log import UserLog
+from netsim.ns3.job import JUMP_S
+from netsim.ns3.log import Entry, UserLog
 from netsim.ns3.story import Story
 from netsim.scenario.model import Scenario
 from netsim.world.regions import Points
@@ -30,7 +31,11 @@ class Course:
         end_s: float,
     ) -> None:
         self.user, self._scenario = user, scenario
-        self.story = Story(log.entries, user.arrival_s, end_s, scenario.handover.execution_s)
+        # ns-3 stops just short of a session that ends with the run.
+        entries = (
+            [*log.entries, Entry(user.leave_s, "left")] if user.leave_s == end_s else log.entries
+        )
+        self.story = Story(entries, user.arrival_s, end_s, scenario.handover.execution_s)
         self._path_s, x_m, y_m = np.array(path).T
         self._points = x_m + 1j * y_m
         self._counted_s, self._mbit = np.array(list(log.mbit.items()) or [(0, 0)]).T
@@ -48,7 +53,8 @@ class Course:
         return np.interp(times_s, self._path_s, self._points)
 
     def distance_m(self, times_s: Floats) -> Floats:
-        odometer_m = np.r_[0, abs(np.diff(self._points)).cumsum()]
+        travelled = np.diff(self._path_s) > 2 * JUMP_S
+        odometer_m = np.r_[0, (abs(np.diff(self._points)) * travelled).cumsum()]
         return np.interp(np.minimum(times_s, self.story.end_s), self._path_s, odometer_m)
 
     def mbit(self, times_s: Floats) -> Floats:

@@ -1,11 +1,12 @@
 """A scenario's world in the terms of ns-3: what the C++ program in `program/` reads."""
 
-from collections.abc import Iterable
+import cmath
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from netsim.engine.paths import MOST_WAYPOINTS_AT_ONE_TIME
 from netsim.errors import InputError
 from netsim.ns3.support import RESOURCE_BLOCKS, own_a3
 from netsim.radio.path_loss import path_loss_class
@@ -22,6 +23,7 @@ MOST_USERS = 2000
 MOST_USERS_AT_ONCE = 256  # What one cell can hold, with the most SRS indices that ns-3 has.
 # Without fading the channel changes slowly, and at ns-3's 1 ms CQI takes most of the run time.
 CQI_PERIOD_MS = 20
+JUMP_S = 1e-8
 
 _TR38901_MODELS = {
     "38901-uma": "ns3::ThreeGppUmaPropagationLossModel",
@@ -164,19 +166,29 @@ def _user(user: User, duration_s: float) -> Job:
         **({"leave_s": user.leave_s} if user.leave_s < duration_s else {}),
         "height_m": user.height_m,
         "penetration_db": user.penetration_db,
-        "path": _path(user.waypoints, min(user.leave_s, duration_s)),
+        "path": _path(user, min(user.leave_s, duration_s)),
     }
 
 
-def _path(waypoints: Iterable[tuple[float, complex]], end_s: float) -> list[list[float]]:
+def _path(user: User, end_s: float) -> list[list[float]]:
     """Return `[time_s, x_m, y_m]` up to the end. ns-3 needs the times to rise strictly."""
     path: list[list[float]] = []
-    for time_s, point in waypoints:
+    before_s, stalls = 0.0, 0
+    for time_s, point in user.waypoints:
+        stalls = stalls + 1 if time_s == before_s else 0
+        if not (
+            time_s >= before_s and cmath.isfinite(point) and stalls < MOST_WAYPOINTS_AT_ONE_TIME
+        ):
+            raise InputError(
+                f"users.{user.group}.mobility: gave the waypoint {time_s}, {point} after "
+                f"{before_s} s; times must rise and points must be finite"
+            )
+        before_s = time_s
         if path and time_s > end_s + 1:  # The next waypoint may lie beyond ns-3's clock.
             last_s, last = path[-1][0], complex(*path[-1][1:])
             point = last + (point - last) * (end_s + 1 - last_s) / (time_s - last_s)
             time_s = end_s + 1
-        path.append([max(time_s, path[-1][0] + 1e-8) if path else time_s, point.real, point.imag])
+        path.append([max(time_s, path[-1][0] + JUMP_S) if path else time_s, point.real, point.imag])
         if time_s >= end_s:
             break
     return path

@@ -13,6 +13,7 @@ from netsim.scenario.network import changed_keys
 
 RESOURCE_BLOCKS = {1.4: 6, 3.0: 15, 5.0: 25, 10.0: 50, 15.0: 75, 20.0: 100}
 MOST_T310_S = 2.0
+MOST_DURATION_S = 10_000
 
 _EXPRESSED = {
     "": "format name description seed duration_s warmup_s layout tiers radio users measurement "
@@ -24,7 +25,7 @@ _EXPRESSED = {
     "antenna": "gain_dbi azimuth_deg beamwidth_deg floor_db vertical_beamwidth_deg "
     "vertical_floor_db steer_deg",
     "radio": "carrier_ghz bandwidth_mhz noise_figure_db link interference step_s "
-    "shadowing_correlation neighbour_sites",
+    "shadowing_correlation shadowing_resolution neighbour_sites",
     "users": "count arrivals_per_s trace read session_s start_full mobility mobility_parameters "
     "speed_kmh area_m hotspot_tier hotspots_m crowd_path_m hotspot_radius_m height_m "
     "penetration_db",
@@ -102,6 +103,10 @@ def _radio_faults(scenario: Scenario) -> Iterator[str]:
 
 def _procedure_faults(scenario: Scenario) -> Iterator[str]:
     measurement, handover = scenario.measurement, scenario.handover
+    if scenario.duration_s > MOST_DURATION_S:
+        yield f"duration_s: must be at most {MOST_DURATION_S}"
+    if scenario.policy_parameters().get("period_s", 1) < 1e-3:
+        yield f"policy.{scenario.policy_name}.period_s: must be a subframe, 0.001, at least"
     period_ms = measurement.period_s * 1e3
     if period_ms < 5 or abs(period_ms - round(period_ms)) > 1e-6:
         yield "measurement.period_s: must be whole milliseconds, and 0.005 at least"

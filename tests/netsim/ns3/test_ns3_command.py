@@ -27,6 +27,10 @@ class Faulty(ceas.Policy):
     def on_reports(self, reports):
         return 1 / (reports.time_s < 1) and ceas.Orders()
 
+class Lost(ceas.Policy):
+    def on_reports(self, reports):
+        return ceas.Orders(reports.users, reports.users + 99)
+
 class Signalling(ceas.Policy):
     def on_reports(self, reports):
         if reports.time_s > 3:
@@ -85,7 +89,8 @@ def test_the_folder_is_that_of_netsim_run_and_reruns_to_the_same_figures(folder)
     theirs = netsim.load_result("first")
     ours = netsim.run(theirs.scenario)
     ours.save("ours")
-    assert sorted(os.listdir("first")) == sorted(os.listdir("ours"))
+    names = [{path.name for path in (folder / name).iterdir()} for name in ("first", "ours")]
+    assert names[0] == names[1]
     assert summary == theirs.summary and summary.keys() == ours.summary.keys()
     for table in ("stays", "events", "ticks", "users", "tracks", "timeline"):
         assert getattr(theirs, table).dtypes.to_dict() == getattr(ours, table).dtypes.to_dict()
@@ -101,6 +106,11 @@ def test_a_policy_that_raises_is_the_users_mistake(folder):
     done = netsim_ns3(*TINY, "--set=policy.name=mine:Faulty", "--out=out")
     assert done.returncode == 2 and "Faulty raised ZeroDivisionError" in done.stderr
     assert not (folder / "out").exists()
+
+
+def test_an_order_to_an_unknown_cell_is_refused_without_a_traceback():
+    done = netsim_ns3(*TINY, "--set=policy.name=mine:Lost")
+    assert done.returncode == 2 and "unknown cell" in done.stderr and "Traceback" not in done.stderr
 
 
 def test_ctrl_c_keeps_what_is_done_and_leaves_no_process(folder):

@@ -8,7 +8,7 @@ import pytest
 from netsim.ns3.build import Program
 from netsim.ns3.runner import Cosimulation
 
-PARKED = [(0, 0), (8, 0)]
+PARKED = [(0, 0), (9, 0)]
 
 
 @pytest.fixture
@@ -77,6 +77,11 @@ def test_a_control_channel_under_qout_is_outage(retell):
     result = retell(lines)
     assert result.summary["outage_ratio"] == pytest.approx(1 / 8)
     assert result.tracks["sinr_db"][2:4].tolist() == pytest.approx([-4, -6], abs=0.01)
+
+
+def test_a_session_that_ends_with_the_run_is_completed(retell):
+    result = retell(at(0, "connected", 0, 0), {"a": [(0, 0), (8, 80)]})
+    assert result.users[["outcome", "distance_m"]].to_numpy().tolist() == [["completed", 80]]
 
 
 def test_a_log_that_stops_early_gives_a_partial_result(retell):

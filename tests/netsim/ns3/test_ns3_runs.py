@@ -75,6 +75,22 @@ def test_ns3s_own_models_give_our_gains(road, macro):
         assert theirs[column].tolist() == pytest.approx(ours[column].tolist(), abs=0.15)
 
 
+@pytest.mark.parametrize("policy", ["ceas", "ns3-a3"])
+@pytest.mark.parametrize(("bandwidth_mhz", "period_s"), [(1.4, 0.04), (20, 0.48)])
+def test_odd_settings_and_users_still_give_a_result(road, policy, bandwidth_mhz, period_s):
+    cars = {
+        "late": [(1.25, 100), (3, 300), (9, 300)],
+        "blink": [(1.5, 0), (1.50001, 0)],
+        "brief": [(1.6, 0), (1.83, 0)],
+        "remote": [(1.7, 90_000), (9, 90_000)],
+    }
+    overrides = {"radio.bandwidth_mhz": bandwidth_mhz, "measurement.period_s": period_s}
+    result = netsim.ns3.run(road(cars, overrides | {"policy.name": policy, "duration_s": 4.55}))
+    assert result.users["outcome"].tolist() == ["active", "completed", "completed", "blocked"]
+    assert result.stays.query("user == 0")["cell"].tolist() == [0, 1]
+    assert result.timeline["rate_mean_mbps"].iloc[-1] > 2 * bandwidth_mhz
+
+
 def test_a3_counts_agree_between_the_engines(road):
     rng = np.random.default_rng(1)
     cars = {

@@ -52,7 +52,7 @@ def test_too_many_users_are_refused_at_once(count):
 
 
 def test_ns3_a3_takes_what_it_lacks_from_our_a3(road):
-    a3 = own_a3(road({"a": [(0, 0)]}, OWN | {"policy.ns3-a3.hysteresis_db": 4}))
+    a3 = own_a3(road({"a": [(0, 0), (1, 0)]}, OWN | {"policy.ns3-a3.hysteresis_db": 4}))
     assert (a3.hysteresis_db, a3.time_to_trigger_s) == (4, 0.16)
 
 
