@@ -56,7 +56,7 @@ def frontier(variants: Variants) -> Chart | None:
             baselines = members.index.intersection(variants.baselines)
             for axes, value in zip(column, values.values(), strict=True):
                 axes.plot(cost["mean"][baselines], value["mean"][baselines], **_RING)
-                hollow = look | {"linestyle": "", "mfc": "none", "mew": 0.6, "alpha": 0.6}
+                hollow = dict(look, linestyle="", mfc="none", mew=0.6, alpha=0.6)
                 axes.plot(cost["mean"][beaten], value["mean"][beaten], **hollow)
                 _plot(axes, cost.loc[best], value.loc[best], look)
         titles = (variants.settings(facet.index[0], [key]) for key in shared)
@@ -145,6 +145,7 @@ def trends(variants: Variants) -> Chart | None:
         names = list(dict.fromkeys(along.map(setting)))
         along = along.map(setting).map(names.index)
         panels[0, 0].set_xticks(range(len(names)), [style.printable(name, 20) for name in names])
+        panels[0, 0].set_xlim(-0.5, len(names) - 0.5)
     metrics = (RATE, BLOCKING, OUTAGE, EDGE_RATE, HANDOVERS, FAILURES)
     for axes, metric in zip(panels.flat, metrics, strict=True):
         means = variants.means(metric)

@@ -31,7 +31,9 @@ def timeline(result: Result, ground: Ground) -> Chart | None:
     end_s = result.summary["simulated_s"]
     figure = style.new_figure(style.PAGE_IN, 4.8)
     panels = figure.subplots(4, sharex=True, height_ratios=(4, 4, 3, 3))
-    _draw_loads(panels[0], result, ground.tiers, np.linspace(0, end_s, _LOAD_SAMPLES))
+    _draw_loads(
+        panels[0], result, ground.tiers, np.linspace(0, end_s, _LOAD_SAMPLES, endpoint=False)
+    )
     _draw_rates(panels[1], result)
     bin_s = _draw_events(panels[2], panels[3], result)
     for axes in panels:
@@ -156,7 +158,7 @@ def _draw_loads(axes: Axes, result: Result, tiers: list[str], times_s: Floats) -
     loads, entries = series.loads_at(result, times_s), []
     for rank, tier in enumerate(tiers[:MOST_TIERS]):
         members = (result.cells["tier"] == tier).to_numpy()
-        own, look = loads[:, members], style.look(rank) | {"marker": ""}
+        own, look = loads[:, members], dict(style.look(rank), marker="")
         colour = look["color"]
         axes.fill_between(times_s, own.min(axis=1), own.max(axis=1), fc=colour, alpha=0.16)
         [line] = axes.plot(times_s, own.mean(axis=1), **look)
@@ -207,7 +209,7 @@ def _draw_events(handovers: Axes, trouble: Axes, result: Result) -> float:
         trouble.text(0.5, 0.5, nothing, transform=trouble.transAxes, ha="center", color=style.GREY)
     trouble.set_ylabel("Failures/s")
     style.legend(trouble, entries[::-1], **_BESIDE)
-    return min(bin_s, end_s)
+    return float(min(bin_s, end_s))
 
 
 def _steps(axes: Axes, edges_s: Floats, values: Any, **look: Any) -> Line2D:

@@ -76,7 +76,7 @@ def handover_places(result: Result, ground: Ground) -> Chart | None:
     for layer, (name, points) in enumerate(places.items()):
         if len(points):
             shown = points[:: math.ceil(len(points) / MOST_MARKS)]
-            look = TROUBLE[name] | {"ls": "", "mec": "white", "mew": size / 15, "zorder": 9 - layer}
+            look = dict(TROUBLE[name], ls="", mec="white", mew=size / 15, zorder=9 - layer)
             axes.plot(shown.real, shown.imag, ms=size, **look)
             count = f"{len(shown):,} of " * (len(shown) < len(points)) + f"{len(points):,}"
             entries.append((Line2D([], [], ms=6, **look), f"{name} ({count})"))
@@ -123,7 +123,7 @@ def _draw_cells(axes: Axes, result: Result, ground: Ground, coloured: bool) -> _
             edgecolors=style.INK, linewidths=0.7 * scale, zorder=4,
         )  # fmt: skip
         key = Line2D([], [], marker=marker, ms=size, mfc="white", mec=style.INK, mew=0.7, ls="")
-        entries.append((key, style.printable(tier, 16)))
+        entries.append((key, style.printable(tier, 20)))
     return entries[:MOST_TIERS]
 
 

@@ -2,6 +2,7 @@
 
 import io
 import threading
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -84,7 +85,9 @@ def printable(name: object, most: int = 40) -> str:
         letter if any(font.get_char_index(ord(letter)) for font in fonts) else f"[{ord(letter):X}]"
         for letter in text
     )
-    return one_line("".join(letters), most)
+    text = "".join(letters)
+    wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
+    return one_line(text, most * len(text) // (len(text) + wide))
 
 
 def look(index: int) -> dict[str, Any]:

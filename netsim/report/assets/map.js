@@ -149,7 +149,7 @@ class MapView {
       if (down.has(cell)) this.cross(gauge, Math.max(5 * size, 3), INK, 2);
       if (run.schematic && this.room > 55) {
         Object.assign(pen, { fillStyle: INK, textAlign: "center" });
-        pen.fillText(run.cellName(cell), at[0], at[1] + 0.5 * this.scale, 0.95 * this.scale);
+        pen.fillText(run.cellName(cell), at[0], at[1] + 0.46 * this.scale, 0.95 * this.scale);
       }
       this.cellMarks.push({ cell, at: gauge });
     });

@@ -10,6 +10,10 @@ const HAPPENINGS = {
   "arrived": "arrived in", "completed": "left", "dropped": "dropped", "link-failed": "link failed in",
   "reestablished": "came back in", "handover-completed": "handover",
 };
+const CAUSES = {
+  "state-1": "before any handover was triggered", "state-2": "before the handover command",
+  "state-3": "on entering the target",
+};
 
 function shape(parent, tag, attributes, text = "") {
   const node = document.createElementNS(parent.namespaceURI, tag);
@@ -59,7 +63,7 @@ class UserView {
     const { time_s, kind, cell, target, cause } = this.run.events, row = element("tr");
     const cells = [cell[event], target[event]].filter((c) => c >= 0).map((c) => this.run.cellName(c));
     const words = [HAPPENINGS[kind[event]] ?? kind[event].replace("-", " "), cells.join(" → ")];
-    if (cause[event]) words.push(`(${cause[event]})`);
+    if (cause[event]) words.push(`(${CAUSES[cause[event]] ?? cause[event].replace("-", " ")})`);
     row.append(element("td", "", time_s[event].toFixed(2)), element("td", "name", words.join(" ")));
     row.onclick = () => this.onSeek(time_s[event]);
     return row;
