@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ceas.admission import best_with_room
-from ceas.arrays import Bools, Floats, Ints
+from ceas.arrays import Bools, Floats, Ints, find_rows
 from ceas.jit import kernel
 from netsim.engine.clock import Due, Story
 from netsim.engine.crowd import CONNECTED, EXECUTING, PREPARING, SEARCHING
@@ -58,7 +58,10 @@ class LinkMonitor:
         crowd = self._state.crowd
         rows = crowd.present_rows(users)
         rows = rows[(crowd.t310_start_s[rows] == start_s) & (crowd.state[rows] <= PREPARING)]
-        handing_over = (crowd.state[rows] == PREPARING) | np.isin(crowd.ids[rows], self.triggered)
+        if len(rows) == 0:
+            return
+        triggered = find_rows(np.sort(self.triggered), crowd.ids[rows]) >= 0
+        handing_over = (crowd.state[rows] == PREPARING) | triggered
         self.fail(rows[handing_over], "state-2")
         self.fail(rows[~handing_over], "state-1")
 
