@@ -42,7 +42,7 @@ class Choices(NamedTuple):
 
 
 def find_choices(
-    reports: Reports, active: Bools, entry_floor_db: float, stay_floor_db: float
+    reports: Reports, active: Bools, entry_floor_db: float, stay_floors_db: Floats
 ) -> Choices:
     """List each user's serving cell and, if it is movable, the cells that it may enter.
 
@@ -62,7 +62,7 @@ def find_choices(
         reports.loads,
         active,
         10 ** (entry_floor_db / 10),
-        10 ** (stay_floor_db / 10),
+        np.exp(stay_floors_db * NEPERS_PER_DB),
     )
     # Links too weak for any rate must still be told apart, and must not count as out of reach.
     bits = spectral_efficiency(sinr, network.link) + 1e-9 * np.minimum(sinr, 1.0)
@@ -82,7 +82,7 @@ def _list_links(
     loads: Ints,
     active: Bools,
     entry_floor: float,
-    stay_floor: float,
+    stay_floors: Floats,
 ) -> tuple[Ints, Ints, Ints, Floats, Floats, Bools]:
     users, places = gain.shape
     most = users * (places + 1)
@@ -94,7 +94,7 @@ def _list_links(
     listed, control, data = np.empty(places, np.int64), np.empty(places), np.empty(places)
     count = 0
     for row in range(users):
-        source, first, heard = serving[row], count, cells[row]
+        source, first, heard, stay_floor = serving[row], count, cells[row], stay_floors[row]
         homeless = source < 0 or loads[source] > caps[source]
         serving_mw = _sum_powers(
             gain[row], heard, source, power_mw, carriers, active, own_mw, totals_mw

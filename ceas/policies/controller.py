@@ -25,9 +25,7 @@ from ceas.solution import Solution
 from ceas.solve import solve
 from ceas.utilities import make_utility
 
-# The surprises in a walker's reports are smaller than this.
-_CALM_DB = 0.85
-_MOST_COST_FACTOR = 2.5
+_FLOOR_DB_PER_PACE = 1.5
 
 
 class Controller(BuiltIn):
@@ -58,9 +56,10 @@ class Controller(BuiltIn):
             caps = caps - (guard_ratio * caps + 1e-9).astype(np.int64)
             reports = replace(reports, network=replace(reports.network, caps=caps))
         if self.parameters.admit_by_price:
+            self._set_paces(np.ones(len(scores)))
             choices = self._choices(reports, self._interfering(reports))
-            free = np.zeros(len(scores))
-            rows, cells = market.respond(reports, choices, self._offers(reports, choices), free, 0)
+            offers = self._offers(reports, choices)
+            rows, cells = market.respond(reports, choices, offers, self._costs, 0)
             targets = np.full(len(scores), -1)
             targets[rows] = cells
         else:
@@ -102,19 +101,20 @@ class Controller(BuiltIn):
         return replace(orders, prices=self._prices, notes=notes)
 
     def _as_expected(self, reports: Reports) -> Reports:
-        """Return the reports as the controller acts on them, and set each user's cost."""
+        """Return the reports as the controller acts on them."""
         self._follow_cells(reports)
         settings, free = self.parameters, self.free_to_move(reports)
-        gain_db = self._forecast.gain_db(reports) if settings.forecast_s else reports.gain_db
-        self._costs: Floats = np.full(len(free), settings.handover_cost)
-        if settings.cost_by_speed:
-            # For a difference of levels that wanders at random, the best threshold for a switch
-            # grows as its spread to the power 2/3.
-            unrest = self._forecast.unrest_db() / _CALM_DB
-            self._costs *= np.clip(unrest ** (2 / 3), 1, _MOST_COST_FACTOR)
+        watches = settings.forecast_s or settings.adapt_to_speed
+        gain_db = self._forecast.gain_db(reports) if watches else reports.gain_db
+        self._set_paces(self._forecast.paces() if settings.adapt_to_speed else np.ones(len(free)))
         if settings.guard_ratio:
             free = free & (reports.serving >= 0)  # so that `admit` alone lets users in
         return replace(reports, gain_db=gain_db, movable=free)
+
+    def _set_paces(self, paces: Floats) -> None:
+        """A fast user's stays are short, so a move gains less, and its fades end before it fails."""
+        self._costs = self.parameters.handover_cost * paces
+        self._stay_floors_db = self.parameters.stay_floor_db - _FLOOR_DB_PER_PACE * (paces - 1)
 
     def _plan(self, reports: Reports) -> tuple[Problem, Solution, Bools]:
         """Return the tick's problem, its solution, and the cells taken to interfere."""
@@ -180,8 +180,7 @@ class Controller(BuiltIn):
             self._crowding = market.crowding_losses(reports, choices, self._utility)
 
     def _choices(self, reports: Reports, active: Bools) -> Choices:
-        settings = self.parameters
-        return find_choices(reports, active, settings.entry_floor_db, settings.stay_floor_db)
+        return find_choices(reports, active, self.parameters.entry_floor_db, self._stay_floors_db)
 
     def _leaves_cells_empty(self, reports: Reports) -> bool:
         return reports.network.interference == "active" and self.parameters.search_sets > 0

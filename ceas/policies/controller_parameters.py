@@ -13,8 +13,9 @@ class ControllerParameters(BuiltIn.Parameters):
     """Time between ticks, at which the whole association is solved."""
     handover_cost: float = Field(0.7, ge=0)
     """Utility that a move must gain. With the log utility, 0.7 is a factor of 2 in rate."""
-    cost_by_speed: bool = False
-    """Raise the cost, up to 2.5 times, where reports change fast and so stays are short."""
+    adapt_to_speed: bool = False
+    """For users whose reports change fast, raise the cost up to 2.5 times and lower the stay floor
+    by up to 2.25 dB, since their stays and their fades are short."""
     between_ticks: bool = True
     """Let cells answer every report on the prices. False is a purely periodic controller."""
     admit_by_price: bool = True
@@ -36,12 +37,6 @@ class ControllerParameters(BuiltIn.Parameters):
     """
     record_quality: bool = False
     """Solve each tick exactly too, and note the ratio of geometric-mean rates as `quality`."""
-
-    @model_validator(mode="after")
-    def _speed_is_known(self) -> Self:
-        if self.cost_by_speed and self.forecast_s == 0:
-            raise ValueError("cost_by_speed learns from the forecast, so forecast_s must not be 0")
-        return self
 
 
 class AnyUtilityParameters(ControllerParameters):

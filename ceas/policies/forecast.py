@@ -19,8 +19,11 @@ _LEARNING_HALF_LIFE_S = 3.0
 _PRIOR_DB2 = 2.0
 _LEAST_FACTOR, _MOST_FACTOR = -0.75, 1.0
 _MOST_CORRECTION_DB = 3.0
+# A walker's surprises are smaller than this.
+_CALM_DB = 0.85
+_MOST_PACE = 2.5
 
-_MEASURED_S, _FACTOR, _SQUARES, _PRODUCTS, _SAMPLES = range(5)
+_MEASURED_S, _FACTOR, _SQUARES, _PRODUCTS, _SAMPLES, _PACE = range(6)
 
 
 class Forecast:
@@ -31,7 +34,7 @@ class Forecast:
         self._users: Ints = np.empty(0, np.int64)
         self._cells: Ints = np.empty((0, 0), np.int32)
         self._links: Floats = np.empty((2, 0, 0), np.float32)
-        self._learnt: Floats = np.empty((0, 5))
+        self._learnt: Floats = np.empty((0, _PACE + 1))
 
     def gain_db(self, reports: Reports) -> Floats:
         """Take in the reports, and return the gains to expect in their place."""
@@ -50,9 +53,9 @@ class Forecast:
         self._users, self._cells = reports.users.copy(), reports.cells.copy()
         return expected_db
 
-    def unrest_db(self) -> Floats:
-        """Return the typical size of each user's surprises."""
-        return np.sqrt(self._learnt[:, _SQUARES] / np.maximum(self._learnt[:, _SAMPLES], 1))
+    def paces(self) -> Floats:
+        """Return how fast each user's links change: 1 for a walker, and about 2 at 50 km/h."""
+        return self._learnt[:, _PACE]
 
 
 @kernel
@@ -70,7 +73,7 @@ def _advance(
 ) -> tuple[Floats, Floats, Floats]:
     count, places = gain_db.shape
     expected_db = np.empty((count, places), np.float32)
-    links, learnt = np.empty((2, count, places), np.float32), np.zeros((count, 5))
+    links, learnt = np.empty((2, count, places), np.float32), np.zeros((count, _PACE + 1))
     old_places = np.zeros(cell_count, np.int64)
     old = 0
     for row in range(count):
@@ -87,12 +90,13 @@ def _advance(
                 means_db,
                 surprises_db,
             )
-            for column in range(5):
+            for column in range(len(state)):
                 state[column] = old_learnt[old, column]
             elapsed_s = measured_s[row] - state[_MEASURED_S]
             if elapsed_s > 0:
                 _learn(gain_db[row], means_db, surprises_db, state, elapsed_s, horizon_s)
         else:
+            state[_PACE] = 1.0
             for place in range(places):
                 means_db[place], surprises_db[place] = gain_db[row, place], 0
         state[_MEASURED_S] = measured_s[row]
@@ -156,3 +160,6 @@ def _learn(
     state[_SAMPLES] = kept * state[_SAMPLES] + samples
     next_change = state[_PRODUCTS] / (state[_SQUARES] + _PRIOR_DB2)
     state[_FACTOR] = min(max(next_change * horizon_s / elapsed_s, _LEAST_FACTOR), _MOST_FACTOR)
+    # The best threshold for switching on a random walk grows as its step to the power 2/3.
+    variance_db2 = state[_SQUARES] / max(state[_SAMPLES], 1.0)
+    state[_PACE] = min(max(np.cbrt(variance_db2 / _CALM_DB**2), 1.0), _MOST_PACE)

@@ -225,7 +225,7 @@ def test_an_offer_is_the_exact_change_in_the_objective(scene, alpha):
     rng = np.random.default_rng(alpha)
     serving = np.array([0, 0, 0, 1, 2, 2])
     reports = scene("ceas", 4).reports(rng.normal(20, 3, (6, 4)), serving)
-    choices = find_choices(reports, np.ones(4, bool), -200, -200)
+    choices = find_choices(reports, np.ones(4, bool), -200, np.full(6, -200.0))
     rates_mbps = reports.rates_mbps()
     assert choices.rates_mbps == pytest.approx(rates_mbps[choices.rows, choices.cells])
     if alpha == 1:
