@@ -55,12 +55,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "no handover cost": {"handover_cost": 0},
     "purely periodic": {"between_ticks": False, "admit_by_price": False},
     "no forecast": {"forecast_s": 0},
-    "defaults": {
-        "handover_cost": 0.7,
-        "adapt_to_speed": False,
-        "entry_floor_db": -3,
-        "stay_floor_db": -6,
-    },
+    "defaults": ceas.make_policy("ceas").parameters.model_dump(),
 }
 WALKING_A3 = [
     (4, 1, 0.2),

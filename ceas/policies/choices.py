@@ -129,6 +129,8 @@ def _list_links(
         if length and (above_floor < 2 if homeless else staying < stay_floor):
             rescuers[best_cell] = True
 
+        # Where every cell is under the floor there is no rescue, and hysteresis is worth keeping.
+        weak = min(stay_floor, best * best / stay_floor)
         if source >= 0:
             link_rows[count], link_cells[count] = row, source
             link_sinr[count], credit[count] = _UNHEARD_SINR, _LEAST_CREDIT
@@ -140,7 +142,7 @@ def _list_links(
                 link = first if cell == source else count
                 count += cell != source
                 link_rows[link], link_cells[link], link_sinr[link] = row, cell, data[entry]
-                credit[link] = _credit(level, min(stay_floor, best)) if allowed else _LEAST_CREDIT
+                credit[link] = _credit(level, weak) if allowed else _LEAST_CREDIT
         starts[row + 1] = count
     return (
         starts,

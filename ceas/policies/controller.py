@@ -112,7 +112,7 @@ class Controller(BuiltIn):
         return replace(reports, gain_db=gain_db, movable=free)
 
     def _set_paces(self, paces: Floats) -> None:
-        """A fast user's stays are short, so a move gains less, and its fades end before it fails."""
+        """A fast user's stays are short, so a move gains less, and so are its fades."""
         self._costs = self.parameters.handover_cost * paces
         self._stay_floors_db = self.parameters.stay_floor_db - _FLOOR_DB_PER_PACE * (paces - 1)
 

@@ -14,8 +14,8 @@ class ControllerParameters(BuiltIn.Parameters):
     handover_cost: float = Field(0.7, ge=0)
     """Utility that a move must gain. With the log utility, 0.7 is a factor of 2 in rate."""
     adapt_to_speed: bool = False
-    """For users whose reports change fast, raise the cost up to 2.5 times and lower the stay floor
-    by up to 2.25 dB, since their stays and their fades are short."""
+    """For users whose reports change fast, raise the cost up to 2.5 times and lower the stay
+    floor by up to 2.25 dB, since their stays and their fades are short."""
     between_ticks: bool = True
     """Let cells answer every report on the prices. False is a purely periodic controller."""
     admit_by_price: bool = True
@@ -28,8 +28,11 @@ class ControllerParameters(BuiltIn.Parameters):
     """Most handovers ordered from one tick to the next. The most valuable go first."""
     entry_floor_db: float = Field(-3.0, ge=-200, le=100)
     """Least SINR at which a cell may be entered. A user's strongest cell is always allowed."""
-    stay_floor_db: float = Field(-6.0, ge=-200, le=100)
-    """SINR under which a link is taken to be dying, so that its worth falls steeply."""
+    stay_floor_db: float = Field(-4.0, ge=-200, le=100)
+    """SINR under which a link is taken to be dying: its worth falls by a factor of 2.5 for each dB.
+
+    The two floors' defaults suit links that fail near -5 dB, as in ns-3.
+    """
     search_sets: int = Field(24, ge=0, le=1024)
     """Where empty cells do not interfere: most sets of cells in use to try at a tick.
 

@@ -111,6 +111,10 @@ def test_the_strongest_cell_is_allowed_under_the_floor(scene):
     assert scene("ceas").tick([[-20, -10]], [0]) == {0: 1}
 
 
+def test_a_user_who_is_weak_everywhere_keeps_its_hysteresis(scene):
+    assert scene("ceas").tick([[-12, -10]], [0]) == {}
+
+
 def test_the_floor_blocks_nobody(scene):
     assert scene("ceas", caps=[1, 1]).tick([[40, 10], [40, 20]], [-1, -1]) == {0: 0, 1: 1}
     assert scene("ceas", caps=[1, 1]).admit([[40, 10], [40, 20]]) == [0, 1]
@@ -282,3 +286,11 @@ def test_a_cell_over_its_cap_sheds_the_user_who_loses_least(scene):
     run = scene("ceas")
     run.network = replace(run.network, caps=np.array([2, 9]))
     assert run.tick([[40, 10], [40, 25], [40, 5]], [0, 0, 0]) == {1: 1}
+
+
+@pytest.mark.parametrize("by_price", [True, False])
+def test_guard_places_are_kept_from_arrivals_but_open_to_handovers(scene, by_price):
+    run = scene("ceas", caps=[10, 10], guard_ratio=0.2, admit_by_price=by_price)
+    assert run.admit([[40, -np.inf]] * 3, loads=[6, 0]) == [0, 0, -1]
+    levels_db, serving = [[40, 0], [40, -np.inf]] + [[40, 0]] * 8, [1, -1] + [0] * 8
+    assert run.tick(levels_db, serving) == {0: 0}

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+from ceas.policies.choices import find_choices
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_choices_equal_their_plain_statement(scene, seed):
+    rng = np.random.default_rng(seed)
+    users, cells = 25, 6
+    serving = rng.integers(-1, cells, users)
+    loads = np.bincount(serving + 1, minlength=cells + 1)[1:]
+    caps = loads + rng.integers(0, 2, cells) + (loads == 0)
+    network = {"carriers": rng.integers(0, 2, cells), "power_dbm": rng.normal(0, 3, cells)}
+    levels_db, movable = rng.normal(5, 6, (users, cells)), rng.random(users) < 0.8
+    reports = scene("a3", cells, caps.tolist(), network=network).reports(
+        levels_db, serving, movable=movable
+    )
+    active = rng.random(cells) < 0.7
+    entry_floor, stay_floor = 10**-0.3, 10**-0.6
+
+    control = reports.sinr()
+    held = np.arange(cells) == serving[:, None]
+    best = control.max(axis=1, keepdims=True)
+    best_with_room = (control * (held | (loads < caps))).max(axis=1, keepdims=True)
+    allowed = held | (control >= entry_floor) | (control == best) | (control == best_with_room)
+    credit = ((control / np.minimum(stay_floor, best**2 / stay_floor)) ** 4).clip(1e-4, 1)
+    listed = held | (movable[:, None] & (allowed | (serving[:, None] < 0)))
+    expected_mbps = reports.rates_mbps(active) * np.where(allowed, credit, 1e-4) * listed
+
+    choices = find_choices(reports, active, -3.0, np.full(users, -6.0))
+    found_mbps = np.zeros((users, cells))
+    found_mbps[choices.rows, choices.cells] = choices.rates_mbps
+    assert found_mbps == pytest.approx(expected_mbps, rel=1e-6)
+    assert (choices.cells[choices.starts[:-1][serving >= 0]] == serving[serving >= 0]).all()
