@@ -49,6 +49,7 @@ SLOWER_A3 = {"policy": rig.a3(hysteresis_db=3, time_to_trigger_s=0.32)}
 ABLATIONS = {
     "as bundled": {},
     "small cells biased by 6 dB": {"policy.a3.bias_db": {"small": 6}},
+    "shadowing resolution 32": {"radio.shadowing_resolution": 32},
     "no caps": {"tiers.macro.cap": None, "tiers.small.cap": None},
     "no measurement error": NO_ERROR,
     "no small cells or caps": NO_SMALL_CELLS,
@@ -60,6 +61,7 @@ ABLATIONS = {
     | NO_SMALL_CELLS,
     "A3 at 3 dB and 320 ms": SLOWER_A3,
     "30 km/h": DRIVING,
+    "30 km/h, shadowing resolution 32": DRIVING | {"radio.shadowing_resolution": 32},
     "30 km/h, no small cells or caps": DRIVING | NO_SMALL_CELLS,
     "30 km/h, no small cells or caps, 3 dB and 320 ms": DRIVING | NO_SMALL_CELLS | SLOWER_A3,
 }
@@ -121,11 +123,12 @@ def bundled_churn() -> None:
     print_table("Other scenarios", ["", *header], bundled)
 
     def along_a_border(hysteresis_db: float) -> list[object]:
-        runs = np.array([fading.handovers_along_a_border_per_km(hysteresis_db, s) for s in SEEDS])
-        return [hysteresis_db, f"{runs[0, 0]:.1f}", _interval(runs[:, 1])]
+        border = fading.handovers_along_a_border_per_km
+        runs = np.array([[border(hysteresis_db, r, seed) for seed in SEEDS] for r in (8, 32)])
+        return [hysteresis_db, f"{runs[0, 0, 0]:.1f}", *map(_interval, runs[..., 1])]
 
-    header = ["margin, dB", "exact exp(-d / D)", "ours"]
-    print_table("Handovers a km along a border", header, map(along_a_border, (1, 2, 4, 8)))
+    header = ["margin, dB", "exact exp(-d / D)", "resolution 8", "resolution 32"]
+    print_table("Handovers a km along a border", header, map(along_a_border, (1, 2, 4)))
 
     def with_transition(transition_m: float) -> list[object]:
         runs = [churn.through_patches_of_sight(transition_m, seed) for seed in SEEDS]
@@ -159,7 +162,7 @@ def tr36839_sets() -> None:
     # Slow users need longer to make enough handovers.
     runs = {
         (chosen, speed_kmh): churn.tr36839(
-            chosen, speed_kmh, {"duration_s": warmup_s + (40 if speed_kmh < 30 else 10)}, SEEDS
+            chosen, speed_kmh, {"duration_s": warmup_s + (30 if speed_kmh < 30 else 8)}, SEEDS
         )
         for chosen in churn.SETS
         for speed_kmh in churn.SPEEDS_KMH

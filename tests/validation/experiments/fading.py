@@ -129,7 +129,7 @@ def fading_has_rayleighs_law_and_clarkes_correlation():
     ]
 
 
-def handovers_along_a_border_per_km(hysteresis_db, seed):
+def handovers_along_a_border_per_km(hysteresis_db, resolution, seed):
     """Return theory and ours for users who are equally far from two sites, under A3.
 
     Only shadowing then separates the two. Under exp(-d / D) their difference is an
@@ -144,7 +144,7 @@ def handovers_along_a_border_per_km(hysteresis_db, seed):
         duration_s=length_m / 100,
         sites=[(0, 1e6, "macro"), (0, -1e6, "macro")],
         tiers={"macro": rig.MACRO | {"shadowing_db": sigma_db, "shadowing_distance_m": distance_m}},
-        radio={"shadowing_correlation": 0.5},
+        radio={"shadowing_correlation": 0.5, "shadowing_resolution": resolution},
         users={"all": {"count": 100, "speed_kmh": 360, "area_m": [-1500, -1500, 1500, 1500]}},
         measurement={"period_s": step_m / 100},
         policy=rig.a3(hysteresis_db=hysteresis_db),

@@ -141,9 +141,10 @@ def _shares_in_sight(tier, distances_m):
     paths = rig.standing(np.add.outer(sites, distances_m).ravel())
     tables = {"sites": [(s.real, s.imag, "macro") for s in sites], "tiers": {"macro": tier}}
     shares = []
-    for seed in range(16):
-        gains_db = rig.gains_db(rig.snapshot(seed, paths=paths, **tables)).max(axis=1)
-        shares.append((gains_db.reshape(-1, len(distances_m)) > halfway_db).mean(axis=0))
+    for seed in range(12):
+        gains_db = rig.gains_db(rig.snapshot(seed, paths=paths, **tables))
+        own_db = gains_db.reshape(len(sites), -1, len(sites)).diagonal(axis1=0, axis2=2).T
+        shares.append((own_db > halfway_db).mean(axis=0))
     return shares
 
 

@@ -75,6 +75,21 @@ def transfers_match_processor_sharing():
     return _queue_comparison("Transfer time over a lone one's", "1 / (1 - load)", cases, loads)
 
 
+def each_transfer_ends_when_processor_sharing_says():
+    users = {"files": {"arrivals_per_s": 10, "file_mb": 0.5}}
+    result = rig.run(duration_s=10, layout=rig.disc(50), radio={"link": "attenuated"}, users=users)
+    files = result.users.sort_values("user")
+    left_mbit, ends_s, now_s = np.empty(0), [], 0.0
+    for next_s in [*files["arrival_s"], 10]:
+        while len(left_mbit) and (end_s := now_s + left_mbit[0] * len(left_mbit) / 44) <= next_s:
+            left_mbit, now_s = left_mbit[1:] - left_mbit[0], end_s
+            ends_s.append(end_s)
+        left_mbit = np.r_[left_mbit - (next_s - now_s) * 44 / max(len(left_mbit), 1), 8 * 0.5]
+        now_s = next_s
+    ours = files.query("outcome == 'completed'")["end_s"]
+    return [Comparison("End of each transfer at load 0.9, s", "exact replay", ends_s, ours, 1e-6)]
+
+
 def arrivals_follow_a_rate_that_varies():
     rates = [[0, 200], [1, 1000], [2, 0], [3, 0], [3.5, 400]]
     result = rig.run(duration_s=4, users={"all": {"arrivals_per_s": rates, "session_s": 1e6}})
@@ -97,6 +112,7 @@ def a_full_start_has_littles_population():
 QUICK = [
     blocking_in_a_small_cell_matches_erlang_b,
     transfers_at_light_load_match_processor_sharing,
+    each_transfer_ends_when_processor_sharing_says,
     arrivals_follow_a_rate_that_varies,
 ]
 SLOW = [
