@@ -93,7 +93,7 @@ def stay_cdf(result: Result, ground: Ground) -> Chart | None:
 
 
 def optimum_gap(result: Result, ground: Ground) -> Chart | None:
-    """How far each tick's decision is from the exact optimum of the same problem."""
+    """How far each tick's solution is from the exact optimum of the same problem."""
     ticks = result.ticks
     if "quality" not in ticks or not np.isfinite(ticks["quality"]).any():
         return None
@@ -112,7 +112,7 @@ def optimum_gap(result: Result, ground: Ground) -> Chart | None:
         xlim=(0, result.summary["simulated_s"] or 1), ylim=(min(gaps.min(), 0) - top / 25, top)
     )
     caption = (
-        "The geometric-mean rate of each tick's decision, less handover costs, against the exact "
+        "The geometric-mean rate of each tick's solution, less handover costs, against the exact "
         "optimum for the same reports."
     )
     if (mean := result.summary["quality_mean"]) is not None:
@@ -126,7 +126,9 @@ def optimum_gap(result: Result, ground: Ground) -> Chart | None:
 
 def _cdf(values: Any, shares: Floats, also: float | None = None) -> tuple[Figure, Axes]:
     values = np.asarray(values, float)
-    low, high = min(values[0], also or math.inf) / 1.3, max(values[-1], also or 0) * 1.3
+    low, high = min(values[0], also or math.inf), max(values[-1], also or 0)
+    margin = max(1.3, math.sqrt(6 * low / high))  # wide enough for two ticks
+    low, high = low / margin, high * margin
     figure = style.new_figure(style.COLUMN_IN, 2.4)
     axes = figure.add_subplot()
     axes.step(np.r_[low, values, high], np.r_[0, shares, 1], where="post", color=style.BLUE)

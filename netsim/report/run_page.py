@@ -34,7 +34,7 @@ def write(result: Result, folder: Path) -> Path:
         headline=[*wording.HEADLINE, wording.USERS, *occasional],
         replay=replay_data(result, ground),
         cell_count=len(result.cells),
-        has_ticks=not result.ticks.empty,
+        optimises="objective" in result.ticks,
         borders=series.busiest_borders(result, _MOST_BORDERS).to_dict("records"),
         tier_pairs=result.churn[:_MOST_TIER_PAIRS].to_dict("records"),
     )

@@ -90,6 +90,7 @@ class MapView {
     this.userMarks = run.samplesIn[frame].map((sample) => (
       { sample, user: run.userOf[sample], at: this.toScreen(run.place(sample, share)) }));
     if (!run.schematic) this.drawLinks(cell);
+    if (!run.schematic && user !== undefined) this.drawTrail(user);
     this.drawCells(frame, cell);
     this.drawUsers(frame, cell);
     if (user !== undefined) this.drawChosen(user);
@@ -171,14 +172,20 @@ class MapView {
     pen.globalAlpha = 1;
   }
 
-  drawChosen(user) {
+  drawTrail(user) {
     const { run, pen } = this;
-    for (const sample of run.schematic ? [] : run.samplesOf(user)) {
+    pen.lineCap = "round";
+    for (const sample of run.samplesOf(user)) {
       const [from, to] = [0, 1].map((share) => this.toScreen(run.place(sample, share)));
-      for (const [colour, width] of [["#fff", 6], [run.colour(run.samples.cell[sample]), 3]]) {
-        this.stroke(colour, width, () => { pen.moveTo(...from); pen.lineTo(...to); });
-      }
+      this.stroke(run.colour(run.samples.cell[sample]), 3, () => {
+        pen.moveTo(...from);
+        pen.lineTo(...to);
+      });
     }
+    pen.lineCap = "butt";
+  }
+
+  drawChosen(user) {
     const mark = this.userMarks.find((candidate) => candidate.user === user);
     if (!mark) return;
     this.ring(mark.at, 10, "#fff", 6);
