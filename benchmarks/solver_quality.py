@@ -12,7 +12,7 @@ from benchmarks.measuring import print_table
 from benchmarks.solver_problems import SIZES, drop, utilities
 from ceas.solvers.worth import utility_unit
 
-# The development of `ceas` used seeds below this.
+# The tuning of `ceas` used seeds below this.
 FIRST_SEED = 1000
 TINY_PROBLEMS = 40
 # First and last temperatures. The best for each utility is reported.
@@ -77,13 +77,13 @@ def anneal_for(
     set_up_s = timed(problem, "annealing", iterations=0)[1]
     trial_s = timed(problem, "annealing", iterations=40, **options)[1]
     iterations = round(40 * (cpu_s - set_up_s) / max(trial_s - set_up_s, cpu_s / 200))
-    return timed(problem, "annealing", iterations=max(iterations, 40), **options)
+    return timed(problem, "annealing", iterations=max(round(1.1 * iterations), 40), **options)
 
 
 def any_rows(users: int, cells: int, drops: int) -> Iterator[list[object]]:
     for name in utilities(users, cells, 0):
         behind, times_s = [], []
-        for seed in range(FIRST_SEED, FIRST_SEED + drops):
+        for seed in range(2 * FIRST_SEED, 2 * FIRST_SEED + drops):
             problem = drop(users, cells, seed).problem(**utilities(users, cells, seed)[name])
             ours, ours_s = timed(problem, "ceas")
             others = [
@@ -115,11 +115,11 @@ def main() -> None:
         header += ["sampling alone", "dual", "max-sinr", "ceas-paper"]
         print_table("Log utility: % of the optimal geometric-mean rate", header, log_rows())
     if "tiny" in parts:
-        header = ["utility", "ceas", "starts alone", "one start", "local-search"]
+        header = ["utility", "ceas", "no sampling", "one start", "local-search"]
         print_table(f"Optima found in {TINY_PROBLEMS} problems of 9 x 4", header, tiny_rows())
-    for users, cells, drops in ((300, 28, 8), (3_000, 228, 2)) if "any" in parts else ():
+    for users, cells, drops in ((300, 28, 5), (3_000, 228, 2)) if "any" in parts else ():
         title = f"{users:,} x {cells}, {drops} drops: behind ceas, in thousandths (drops won)"
-        header = ["utility", "one start", "starts alone", "local-search", "annealing"]
+        header = ["utility", "one start", "no sampling", "local-search", "annealing"]
         print_table(title, [*header, "ms, ceas / annealing"], any_rows(users, cells, drops))
 
 

@@ -1,6 +1,7 @@
 """CEAS at any size and for any utility: a priced start, then cross-entropy search in blocks."""
 
 import math
+import sys
 import time
 from typing import Self
 
@@ -31,11 +32,15 @@ _LEAST_SWEEP_GAIN = 1e-5
 _MOST_SWEEPS = 8
 # A cold solve makes as many starts as fit in this many links, within these limits. For the plain
 # log it stops sooner, when new starts gain less than this for each user.
-_LINK_BUDGET, _LEAST_STARTS, _MOST_STARTS = 400_000, 4, 32
+_LINK_BUDGET, _LEAST_STARTS, _MOST_STARTS = 300_000, 4, 32
 _LEAST_START_GAIN = 5e-5
 # Up to this many users, a cold solve costs little and searches much harder.
 _FEW_USERS = 16
 _USERS_PER_LOOK = 256
+_CROWDED_SHARE = 0.75
+# In each iteration, so many times, this share of the cells is pushed or pulled and priced again.
+_SHAKES, _SHAKEN_SHARE = 6, 0.08
+_SHAKE_TEMPERATURES = np.geomspace(0.1, _COOL, 9).tolist()
 
 
 class Options(Parameters):
@@ -79,6 +84,8 @@ def solve(problem: Problem, options: Options, seed: int, warm: WarmStart | None 
         if iteration > 0:  # give the newcomer a fair chance against the best, which was searched
             run.sweep()
         run.combine()
+        if iteration > 0:
+            run.shake(iteration)
         run.sweep_while_it_gains()
         history.append(run.ledger.total)
         if options.iterations is None and problem.is_plain_log and _has_settled(history, problem):
@@ -116,6 +123,9 @@ class _Run:
             options.smoothing,
             options.block_users,
         )
+        # Pricing a full cell as if it could shrink misleads a utility that rewards small cells.
+        load_is_share = problem.backhaul_mbps is None
+        self.fills = load_is_share and not problem.is_plain_log and self.seating.surely_full()
         memory = None if warm is None else warm.solution._memory
         self.is_warm = False
         if warm is not None and memory is not None and memory.cell_count == problem.cell_count:
@@ -151,7 +161,7 @@ class _Run:
         ledger, search, wishes = self.ledger, self.search, self.ledger.chosen
         any_full = bool((ledger.cells["load"] >= np.maximum(self.seating.caps, 1)).any())
         if self.is_warm and iteration == 0:
-            market = prices.make_market(ledger, search.distribution, search.shadows)
+            market = prices.make_market(ledger, search.distribution, search.shadows, self.fills)
             temperatures = _WARM_FULL_TEMPERATURES if any_full else _WARM_TEMPERATURES
             change = self._cool(market, temperatures, wishes)
             self.is_warm = change <= _MOST_WARM_CHANGE * len(wishes) + 1
@@ -159,13 +169,55 @@ class _Run:
             market = self._price_afresh(iteration, any_full, wishes)
         search.distribution[:] = market.links["probability"]
         search.shadows[:] = market.cells["shadow"]
+        self._decide(market, wishes)
+
+    def shake(self, iteration: int) -> None:
+        """Price the best association again around a few cells, and keep what gains.
+
+        Some utilities sacrifice whole cells, which is too large a move for a block, and a fresh
+        start of a large network differs from the best everywhere. The plain log has no need of it.
+        """
+        problem, ledger, links = self.problem, self.ledger, self.seating.links
+        if (
+            problem.is_plain_log
+            or problem.user_count <= _FEW_USERS
+            or not self.options.price_rounds
+        ):
+            return
+        rng, cell_count = np.random.default_rng([self.seed, iteration, 1]), len(ledger.cells)
+        for _ in range(_SHAKES):
+            if self.out_of_time():
+                return
+            wishes, held = ledger.chosen, np.zeros(len(links.cells))
+            held[wishes[wishes >= 0]] = 1
+            market = prices.make_market(ledger, held, self.search.shadows, self.fills)
+            market.links["score"] = held * ledger.unit
+            leans = np.zeros(cell_count)
+            shaken = rng.integers(cell_count, size=math.ceil(_SHAKEN_SHARE * cell_count))
+            leans[shaken] = rng.normal(0, math.exp(rng.uniform(3, 5.5)), len(shaken))
+            nearby = np.bincount(links.users, leans[links.cells] != 0, problem.user_count) > 0
+            market.users["lead"][~nearby] = np.inf
+            market.cells["lean"] = leans
+            self._cool(market, _SHAKE_TEMPERATURES[:3], wishes)
+            market.cells["lean"] = 0
+            self._cool(market, _SHAKE_TEMPERATURES[3:], wishes)
+            self._decide(market, wishes)
+            self.combine()
+
+    def _decide(self, market: prices.Market, wishes: Ints) -> None:
+        """Have every user settle on one cell, and put that in the ledger, made feasible."""
+        ledger = self.ledger
         cool = _COOL * ledger.unit
         for _ in range(2):
             prices.trade(ledger, market, cool, prices.SETTLED * cool, True, wishes)
         reset(ledger, self.seating.seat(wishes, market.links["score"].copy()))
 
     def _price_afresh(self, iteration: int, any_full: bool, wishes: Ints) -> prices.Market:
-        market = prices.make_market(self.ledger, np.zeros(len(self.ledger.links)), 0.0)
+        fills = self.fills
+        if iteration % 4 == 1 and not self.problem.is_plain_log:
+            # With few places to spare, it is a good guess that every cell fills.
+            fills = fills | (self.problem.user_count >= _CROWDED_SHARE * self.seating.caps.sum())
+        market = prices.make_market(self.ledger, np.zeros(len(self.ledger.links)), 0.0, fills)
         hot = _HOT
         if any_full:
             # A shadow price may have to outgrow the handover cost.
@@ -187,7 +239,7 @@ class _Run:
         """Trade at each temperature, and return how many users the first round moved."""
         moved, unit = [], self.ledger.unit
         for number, temperature in enumerate(temperatures):
-            settled = prices.SETTLED * temperature * unit if number % 4 else math.inf
+            settled = prices.SETTLED * temperature * unit if number % 4 else sys.float_info.max
             moved.append(
                 prices.trade(self.ledger, market, temperature * unit, settled, False, wishes)
             )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceas.arrays import Floats, Ints
+from ceas.arrays import Bools, Floats, Ints
 from ceas.problem import Links
 from ceas.solution import Memory
 from ceas.solvers.compiling import Records, record, search_kernel, search_step
@@ -18,9 +18,9 @@ from ceas.solvers.ledger import Ledger, link_worth, members_worth, shape
 from ceas.solvers.worth import SEPARABLE
 
 # `first` and `next` chain the links to one cell. `spread` is the variance of its load, and `lean`
-# a bonus in temperatures.
+# a bonus in temperatures. A cell that `fills` is known to end at its cap.
 _LINK = record("next", "probability before score odds")
-_CELL = record("first", "load scale rate shadow lean spread pace excess")
+_CELL = record("first fills", "load scale rate shadow lean spread pace excess")
 _USER = record("", "lead")
 _POINT = record("share", "worth")
 
@@ -47,7 +47,9 @@ class Market(NamedTuple):
     curves: Records
 
 
-def make_market(ledger: Ledger, probabilities: Floats, shadows: Floats | float) -> Market:
+def make_market(
+    ledger: Ledger, probabilities: Floats, shadows: Floats | float, fills: Bools | bool
+) -> Market:
     """Return a market that holds this distribution. A user's share of it may be all zero."""
     market = Market(
         np.zeros(len(ledger.links), _LINK),
@@ -56,6 +58,7 @@ def make_market(ledger: Ledger, probabilities: Floats, shadows: Floats | float) 
         np.zeros((len(ledger.cells), _POINTS), _POINT),
     )
     market.cells["first"], market.cells["shadow"] = -1, shadows
+    market.cells["fills"] = fills
     _enter(ledger, market, probabilities)
     return market
 
@@ -179,7 +182,9 @@ def _score(ledger: Ledger, market: Market, index: int, temperature: float) -> fl
         offered /= max(load, 1e-6)
         load = 1.0
     before, after = max(load, offered), max(load + 1, offered + added)
-    if ledger.model[0]["form"] == SEPARABLE:
+    if cell["fills"]:
+        own, harm = link_worth(ledger, index, float(limits["cap"])), 0.0
+    elif ledger.model[0]["form"] == SEPARABLE:
         own = link["scale"] * _shape(ledger, share)
         harm = cell["scale"] * (_shape(ledger, before) - _shape(ledger, after))
     else:

@@ -38,6 +38,15 @@ class Seating(NamedTuple):
         found[self.links.users[waiting]] = waiting
         return found
 
+    def surely_full(self) -> Bools:
+        """Return which cells are at their cap in every feasible association, as far as is plain."""
+        links = self.links
+        full = np.zeros(len(self.caps), np.bool_)
+        if self.caps.sum() == (self.chosen >= 0).sum():
+            return ~full
+        full[links.cells[np.isin(links.users, links.users[links.rates_mbps == 0])]] = True
+        return full
+
     def seat(self, wishes: Ints, scores: Floats) -> Ints:
         """Grant the wished links that fit, and seat the rest where the least score is lost."""
         one_class = np.zeros(len(wishes), np.bool_)

@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 
 import ceas
 from benchmarks.solver_problems import drop, utilities
@@ -64,6 +65,15 @@ def test_finds_the_optimum_of_9_by_4_problems(plain_case, with_utility):
 def test_equals_or_beats_local_search(name):
     problem = drop(300, 28, 0).problem(**utilities(300, 28, 0)[name])
     assert ceas.solve(problem).objective >= ceas.solve(problem, "local-search").objective - 1e-9
+
+
+@pytest.mark.parametrize("cap", [8, 10])
+def test_with_every_place_taken_the_sum_rate_is_near_scipys_assignment(cap, plain_case):
+    case = plain_case(120, 12, 0, cap)
+    places = np.repeat(case.rates / cap, cap, axis=1)
+    optimum = places[linear_sum_assignment(places, maximize=True)].sum()
+    problem = ceas.Problem(case.rates, cap, utility="sum-rate")
+    assert ceas.solve(problem, iterations=2).objective > 0.999 * optimum
 
 
 def test_the_ledger_agrees_with_a_plain_statement_of_the_objective(plain_case, with_utility):
