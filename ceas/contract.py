@@ -191,7 +191,7 @@ class _Rehearsal:
         return Network(
             power_dbm=np.where(tier == 0, 46.0, 40.0),
             caps=caps,
-            tiers=tuple(self._tiers[index] for index in tier),
+            tiers=tuple(self._tiers[index] for index in tier.tolist()),
             carriers=carriers,
             bandwidth_mhz=10.0 + 10.0 * carriers,
             link="cqi" if two_carriers else "shannon",

@@ -36,6 +36,12 @@ class Controller(BuiltIn):
 
     Parameters: ClassVar[type[Any]] = ControllerParameters
 
+    # For each cell, in units of utility:
+    _prices: Floats | None  # as published at the last tick
+    _scarcity: Floats  # the shadow price of being full
+    _crowding: Floats  # what one more user costs the others, for utilities other than the log
+    _waking: Floats  # what an empty cell's interference would cost
+
     def start(self, network: Network, seed: int) -> None:
         super().start(network, seed)
         self._rng = np.random.default_rng(seed)
@@ -79,7 +85,7 @@ class Controller(BuiltIn):
         self._note_crowding(reports, choices)
         offers = self._offers(reports, choices)
         rows, targets = market.respond(reports, choices, offers, self._costs, self._moves_left)
-        self._moves_left -= np.count_nonzero(reports.serving[rows] >= 0)
+        self._moves_left -= _served(reports, rows)
         return Orders(reports.users[rows], targets, prices=self._prices)
 
     def on_tick(self, reports: Reports) -> Orders:
@@ -92,9 +98,7 @@ class Controller(BuiltIn):
         self._last = reports.users.copy(), solution
         self._set_prices(reports, solution, active)
         orders = orders_within_caps(reports, solution.cells)
-        self._moves_left -= np.count_nonzero(
-            reports.serving[find_rows(reports.users, orders.users)] >= 0
-        )
+        self._moves_left -= _served(reports, find_rows(reports.users, orders.users))
         notes = {"objective": solution.objective}
         if self.parameters.record_quality:
             notes["quality"] = solution.quality(solve(problem, "exact"))
@@ -194,10 +198,10 @@ class Controller(BuiltIn):
 
     def _reset_cells(self, cell_count: int) -> None:
         self._last = None
-        self._prices: Floats | None = None
-        self._scarcity: Floats = np.zeros(cell_count)
-        self._crowding: Floats = np.zeros(cell_count)
-        self._waking: Floats = np.zeros(cell_count)
+        self._prices = None
+        self._scarcity = np.zeros(cell_count)
+        self._crowding = np.zeros(cell_count)
+        self._waking = np.zeros(cell_count)
 
     def _most_moves(self) -> int:
         limit: int | None = self.parameters.max_moves
@@ -259,6 +263,10 @@ class Dual(Controller):
     solver_options = ("step", "iterations")
 
     Parameters = DualParameters
+
+
+def _served(reports: Reports, rows: Ints) -> int:
+    return int(np.count_nonzero(reports.serving[rows] >= 0))
 
 
 def _loads(cells: Ints, cell_count: int) -> Ints:
