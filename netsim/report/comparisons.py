@@ -56,7 +56,7 @@ def frontier(variants: Variants) -> Chart | None:
             baselines = members.index.intersection(variants.baselines)
             for axes, value in zip(column, values.values(), strict=True):
                 axes.plot(cost["mean"][baselines], value["mean"][baselines], **_RING)
-                hollow = dict(look, linestyle="", mfc="none", mew=0.6, alpha=0.6)
+                hollow = style.amend(look, linestyle="", mfc="none", mew=0.6, alpha=0.6)
                 axes.plot(cost["mean"][beaten], value["mean"][beaten], **hollow)
                 _plot(axes, cost.loc[best], value.loc[best], look)
         titles = (variants.settings(facet.index[0], [key]) for key in shared)

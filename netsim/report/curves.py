@@ -160,7 +160,7 @@ def _draw_loads(axes: Axes, result: Result, tiers: list[str], times_s: Floats) -
     loads, entries = series.loads_at(result, times_s), []
     for rank, tier in enumerate(tiers[:MOST_TIERS]):
         members = (result.cells["tier"] == tier).to_numpy()
-        own, look = loads[:, members], dict(style.look(rank), marker="")
+        own, look = loads[:, members], style.amend(style.look(rank), marker="")
         colour = look["color"]
         axes.fill_between(times_s, own.min(axis=1), own.max(axis=1), fc=colour, alpha=0.16)
         [line] = axes.plot(times_s, own.mean(axis=1), **look)

@@ -76,7 +76,7 @@ def handover_places(result: Result, ground: Ground) -> Chart | None:
     for layer, (name, points) in enumerate(places.items()):
         if len(points):
             shown = points[:: math.ceil(len(points) / MOST_MARKS)]
-            look = dict(TROUBLE[name], ls="", mec="white", mew=size / 15, zorder=9 - layer)
+            look = style.amend(TROUBLE[name], ls="", mec="white", mew=size / 15, zorder=9 - layer)
             axes.plot(shown.real, shown.imag, ms=size, **look)
             count = f"{len(shown):,} of " * (len(shown) < len(points)) + f"{len(points):,}"
             entries.append((Line2D([], [], ms=6, **look), f"{name} ({count})"))

@@ -90,6 +90,10 @@ def printable(name: object, most: int = 40) -> str:
     return one_line(text, most * len(text) // (len(text) + wide))
 
 
+def amend(original: dict[str, Any], **changes: Any) -> dict[str, Any]:
+    return original | changes
+
+
 def look(index: int) -> dict[str, Any]:
     """Return the style of a series, which also differs from its neighbours in black and white."""
     return {
