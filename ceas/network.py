@@ -28,6 +28,8 @@ class Network:
     link: link_model.Link = "shannon"
     interference: Literal["full", "active"] = "full"
     """With "active", a cell without users does not interfere."""
+    vacant_tiers: tuple[str, ...] = ()
+    """Tiers that the scenario has, but that got no cell. A setting for them is no mistake."""
 
     @cached_property
     def power_mw(self) -> Floats:

@@ -51,13 +51,15 @@ class Simulation:
         scenario: Scenario | str | PathLike[str],
         seed: int | None = None,
         *,
-        policy: Policy | None = None,
+        policy: Policy | str | None = None,
         stream_to: str | PathLike[str] | None = None,
         threads: int = 1,
     ) -> None:
         if not isinstance(scenario, Scenario):
             scenario = load_scenario(scenario)
-        if policy is None:
+        if isinstance(policy, str):
+            scenario = scenario.with_overrides({"policy.name": policy})
+        if policy is None or isinstance(policy, str):
             policy, name = scenario.make_policy(), scenario.policy_name
         else:
             name = _name_of(policy)
@@ -144,7 +146,7 @@ def run(
     scenario: Scenario | str | PathLike[str],
     seed: int | None = None,
     *,
-    policy: Policy | None = None,
+    policy: Policy | str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Result:
     """Simulate a scenario. `progress` is called now and then with the share that is done."""
@@ -182,7 +184,7 @@ def _open_world(scenario: Scenario, seed: int) -> tuple[World, Channel]:
 
 def _name_of(policy: Policy) -> str:
     if not isinstance(policy, Policy):
-        raise TypeError(f"policy must be an object of a subclass of ceas.Policy, not {policy!r}")
+        raise TypeError(f"policy must be a name or an object of a ceas.Policy class, not {policy!r}")
     if hasattr(policy, "stands_for"):  # a remote policy
         return str(policy.stands_for[0])
     path = f"{type(policy).__module__}:{type(policy).__name__}"

@@ -68,8 +68,8 @@ class Layout(Parameters):
         if foreign := given - LAYOUT_KEYS[self.kind]:
             raise ValueError(f'kind = "{self.kind}" has no {", ".join(sorted(foreign))}; remove it')
         if area := self.area_m:
-            if not (area[2] - area[0] >= 1 and area[3] - area[1] >= 1):
-                raise ValueError("area_m is [x0, y0, x1, y1], at least 1 m wide and high")
+            if not (area[0] < area[2] and area[1] < area[3]):
+                raise ValueError("area_m is [x0, y0, x1, y1], with x0 < x1 and y0 < y1")
             if self.kind == "hex" and self.wrap_around:
                 raise ValueError("with wrap_around a hex grid has its own area; remove area_m")
         return self

@@ -123,8 +123,8 @@ class Group(Parameters):
             raise ValueError(f'mobility = "{self.mobility}" needs speed_kmh')
         if isinstance(self.speed_kmh, tuple) and self.speed_kmh[0] > self.speed_kmh[1]:
             raise ValueError("speed_kmh is [least, most]")
-        if (area := self.area_m) and not (area[2] - area[0] >= 1 and area[3] - area[1] >= 1):
-            raise ValueError("area_m is [x0, y0, x1, y1], at least 1 m wide and high")
+        if (area := self.area_m) and not (area[0] < area[2] and area[1] < area[3]):
+            raise ValueError("area_m is [x0, y0, x1, y1], with x0 < x1 and y0 < y1")
         for key in ("arrivals_per_s", "crowd_path_m"):
             points = getattr(self, key)
             if isinstance(points, list) and (

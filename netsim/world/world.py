@@ -74,6 +74,7 @@ class World:
             noise_figure_db=scenario.radio.noise_figure_db,
             link=scenario.radio.link,
             interference=scenario.radio.interference,
+            vacant_tiers=tuple(sorted(set(scenario.tiers) - set(tiers))),
         )
 
 
