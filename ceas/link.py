@@ -32,7 +32,7 @@ _CQI_THRESHOLD = 10 ** (CQI_THRESHOLD_DB / 10)
 def spectral_efficiency(sinr: Floats, link: Link) -> Floats:
     """Return bit/s/Hz for a linear SINR of any shape."""
     if link == "cqi":
-        return CQI_BITS[_CQI_THRESHOLD.searchsorted(sinr, side="right")]
+        return np.asarray(CQI_BITS[_CQI_THRESHOLD.searchsorted(sinr, side="right")])
     shannon: Floats = np.log1p(sinr) * _BITS_PER_NAT
     if link == "shannon":
         return shannon

@@ -1,20 +1,17 @@
 """Cells that fail and return at set times."""
 
 import numpy as np
-import pandas as pd
 
-from ceas.arrays import Bools
-from ceas.parameters import suggest
 from netsim.engine.clock import Due, Story
 from netsim.engine.link_monitor import LinkMonitor
 from netsim.engine.state import State
-from netsim.errors import InputError
+from netsim.world.layout import named_cells
 
 
 def start_outages(state: State, monitor: LinkMonitor) -> None:
     """Check the scenario's outages and set their process going."""
     outages = state.scenario.outages
-    struck = [_named_cells(state.world.cells, outage.cells) for outage in outages]
+    struck = [named_cells(state.world.cells, outage.cells) for outage in outages]
 
     def story() -> Story:
         times_s = {time_s for o in outages for time_s in (o.start_s, o.end_s) if time_s is not None}
@@ -29,17 +26,3 @@ def start_outages(state: State, monitor: LinkMonitor) -> None:
             state.service.refresh()
 
     state.clock.start(story())
-
-
-def _named_cells(cells: pd.DataFrame, names: list[int | str]) -> Bools:
-    chosen = np.zeros(len(cells), np.bool_)
-    for name in names:
-        if isinstance(name, int):
-            found, hint = cells["cell"] == name, f"cells are 0 to {len(cells) - 1}; quote a name"
-        else:
-            found = (cells["name"] == name) | (cells["site"] == name)
-            hint = suggest(name, cells["site"].unique()[:50])
-        if not found.any():
-            raise InputError(f"outages.cells: there is no cell or site {name!r}; {hint}")
-        chosen |= found.to_numpy()
-    return chosen

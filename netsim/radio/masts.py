@@ -99,7 +99,7 @@ class Masts:
         """Choose the masts of each list: lists x masts."""
         turned = self.points[masts] / self._turn
         self._x_m, self._y_m = np.ascontiguousarray(turned.real), np.ascontiguousarray(turned.imag)
-        self._heights = self._all_heights[masts].astype(np.uint16)
+        self._heights = self._all_heights[masts].astype(np.int16)
         azimuths_deg = self._all_azimuths_deg[masts] - np.angle(self._turn, deg=True)
         self._azimuths_deg = np.ascontiguousarray(azimuths_deg.swapaxes(1, 2), np.float32)
         self._offsets = {

@@ -15,6 +15,7 @@ from netsim.report.ground import Ground
 from netsim.report.maps import MOST_TIERS, TROUBLE
 from netsim.report.style import Chart
 from netsim.report.wording import BLOCKING, OUTAGE, counted, number
+from netsim.results.churn import times_of_stay_s
 from netsim.results.rates import FLOOR_MBPS
 from netsim.results.result import Result
 
@@ -71,7 +72,7 @@ def rate_cdf(result: Result, ground: Ground) -> Chart | None:
 
 
 def stay_cdf(result: Result, ground: Ground) -> Chart | None:
-    stays_s = np.sort(series.times_of_stay_s(result))
+    stays_s = np.sort(times_of_stay_s(result.events, result.scenario.warmup_s))
     if len(stays_s) == 0:
         return None
     ranks = np.unique(np.linspace(0, len(stays_s) - 1, MOST_POINTS).round().astype(int))

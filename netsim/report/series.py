@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ceas.arrays import Floats, Ints
+from netsim.results.churn import HANDOVER_FAILURES
 from netsim.results.result import Result
+from netsim.world.layout import named_cells
 
 _INSTANT_S = 1e-8
 
@@ -26,7 +28,7 @@ def incidents(result: Result, after_warmup: bool) -> dict[str, pd.DataFrame]:
     if after_warmup:
         events = events[events["time_s"] >= result.scenario.warmup_s]
     kind = events["kind"]
-    in_handover = events["cause"].isin(("state-2", "state-3"))
+    in_handover = events["cause"].isin(HANDOVER_FAILURES)
     return {
         "handover": events[kind == "handover-completed"],
         "failed handover": events[(kind == "link-failed") & in_handover],
@@ -34,15 +36,6 @@ def incidents(result: Result, after_warmup: bool) -> dict[str, pd.DataFrame]:
         "blocked": events[kind == "blocked"],
         "dropped": events[kind == "dropped"],
     }
-
-
-def times_of_stay_s(result: Result) -> Floats:
-    """Return the stays whose mean is the summary's `time_of_stay_mean_s`."""
-    events = result.events
-    events = events[events["kind"].isin(("handover-completed", "link-failed"))]
-    entered_s = events["time_s"].where(events["kind"] == "handover-completed")
-    stays_s = entered_s.groupby(events["user"]).diff()
-    return np.asarray(stays_s[entered_s >= result.scenario.warmup_s].dropna(), float)
 
 
 def busiest_borders(result: Result, most: int) -> pd.DataFrame:
@@ -65,8 +58,7 @@ def outages(result: Result) -> list[tuple[float, float, list[int]]]:
     cells, end_s = result.cells, result.summary["simulated_s"]
     spans = []
     for outage in result.scenario.outages:
-        names = [name for name in outage.cells if isinstance(name, str)]
-        struck = cells["cell"].isin(outage.cells) | cells[["name", "site"]].isin(names).any(axis=1)
+        struck = named_cells(cells, outage.cells)
         if outage.start_s < end_s:
             until_s = min(outage.end_s or end_s, end_s)
             spans.append((outage.start_s, until_s, cells["cell"][struck].tolist()))

@@ -9,7 +9,10 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+
+from ceas.arrays import Floats
 
 COUNTS = (
     "handovers", "ping_pongs", "short_stays", "handover_failures", "link_failures", "too_late",
@@ -17,6 +20,7 @@ COUNTS = (
     "reestablishments",
 )  # fmt: skip
 NO_TIER = ""
+HANDOVER_FAILURES = ("state-2", "state-3")
 
 
 @dataclass(slots=True)
@@ -84,7 +88,7 @@ class Churn:
     def _lost_link(self, time_s: float, past: _Past, cell: int, target: int, cause: str) -> None:
         counts = self._counts(time_s, cell, target)
         counts["link_failures"] += 1
-        counts["handover_failures"] += cause in ("state-2", "state-3")
+        counts["handover_failures"] += cause in HANDOVER_FAILURES
         if cause == "cell-outage":
             past.failure = None
         elif cause == "state-3":
@@ -125,6 +129,14 @@ class Churn:
         ]
         columns = ["source_tier", "target_tier", *_figures(defaultdict(float))]
         return pd.DataFrame(rows, columns=columns).astype({"time_of_stay_mean_s": float})
+
+
+def times_of_stay_s(events: pd.DataFrame, warmup_s: float) -> Floats:
+    """Return each of the stays of which `Churn` keeps only the mean."""
+    events = events[events["kind"].isin(("handover-completed", "link-failed"))]
+    entered_s = events["time_s"].where(events["kind"] == "handover-completed")
+    stays_s = entered_s.groupby(events["user"]).diff()
+    return np.asarray(stays_s[entered_s >= warmup_s].dropna(), float)
 
 
 def _figures(counts: defaultdict[str, float]) -> dict[str, float | None]:

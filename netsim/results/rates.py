@@ -21,7 +21,7 @@ def window_edges_s(warmup_s: float, duration_s: float) -> Floats:
     """Return the edges of a run's windows. One of them is the end of the warm-up."""
     steps = np.arange(-math.ceil(warmup_s / WINDOW_S), (duration_s - warmup_s) / WINDOW_S)
     inner = (warmup_s + WINDOW_S * steps).round(9)
-    return np.r_[0.0, inner[(inner > 0) & (inner < duration_s)], duration_s]
+    return np.array([0.0, *inner[(inner > 0) & (inner < duration_s)], duration_s])
 
 
 class RateStatistics:

@@ -139,7 +139,8 @@ def _check_models(scenario: Scenario, folder: Path) -> None:
 
 def _check_policies(scenario: Scenario) -> None:
     chosen = scenario.policy_name
-    for name, table in ({chosen: {}} | scenario.policy).items():
+    tables: dict[str, Any] = {chosen: {}, **scenario.policy}
+    for name, table in tables.items():
         if name == "name":
             continue
         if not isinstance(table, dict):

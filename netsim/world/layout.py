@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ceas.arrays import Bools
 from ceas.parameters import suggest
 from netsim.errors import InputError
 from netsim.radio.path_loss import path_loss_class
@@ -67,6 +68,21 @@ def make_cells(
     return cells.reset_index(drop=True)
 
 
+def named_cells(cells: pd.DataFrame, names: list[int | str]) -> Bools:
+    """Mark the cells that an outage names, by number, name or site."""
+    chosen = np.zeros(len(cells), np.bool_)
+    for name in names:
+        if isinstance(name, int):
+            found, hint = cells["cell"] == name, f"cells are 0 to {len(cells) - 1}; quote a name"
+        else:
+            found = (cells["name"] == name) | (cells["site"] == name)
+            hint = suggest(name, cells["site"].unique()[:50])
+        if not found.any():
+            raise InputError(f"outages.cells: there is no cell or site {name!r}; {hint}")
+        chosen |= found.to_numpy()
+    return chosen
+
+
 def _layout_sites(
     scenario: Scenario, layout: Layout, site_list: pd.DataFrame | None
 ) -> dict[str, pd.DataFrame]:
@@ -120,7 +136,7 @@ def _place_tier(
     macros = np.array(list(dict.fromkeys(taken["macro"].tolist())))
     if tier.ring_m is not None:
         ring = tier.ring_m * np.exp(2j * np.pi * np.arange(tier.per_macro) / max(tier.per_macro, 1))
-        return np.add.outer(macros, ring).ravel()
+        return np.ravel(np.add.outer(macros, ring))
     around = _points_around(scenario, macros, region, rng)
     draws = [partial(next, points) for points in around for _ in range(tier.per_macro)]
     return region.wrap(_keep_apart(name, tier, draws, region, taken))

@@ -111,7 +111,7 @@ class RuralMacro(LineOfSightPathLoss):
             + 20 * log10(links.carrier_ghz)
             - (3.2 * log10(11.75 * links.user_height_m) ** 2 - 4.97)
         )
-        return np.maximum(self.los_loss_db(links), blocked_db)
+        return np.asarray(np.maximum(self.los_loss_db(links), blocked_db))
 
     def los_probability(self, links: Geometry) -> Floats:
         return np.minimum(np.exp(-(links.ground_m - 10) / 1000), 1)
@@ -151,7 +151,7 @@ class IndoorOffice(LineOfSightPathLoss):
             near, far = np.exp(-(ground_m - 1.2) / 4.7), 0.32 * np.exp(-(ground_m - 6.5) / 32.6)
             return np.where(ground_m < 6.5, np.minimum(near, 1), far)
         near, far = np.exp(-(ground_m - 5) / 70.8), 0.54 * np.exp(-(ground_m - 49) / 211.7)
-        return np.where(ground_m <= 49, np.minimum(near, 1), far)
+        return np.asarray(np.where(ground_m <= 49, np.minimum(near, 1), far))
 
     def los_shadowing_db(self, links: Geometry) -> Floats:
         return np.full_like(links.ground_m, 3.0)

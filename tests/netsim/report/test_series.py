@@ -22,7 +22,7 @@ def test_marked_events_are_those_that_the_summary_counts(town):
 
 
 def test_times_of_stay_give_the_summarys_mean_and_short_stays(town):
-    stays_s = series.times_of_stay_s(town)
+    stays_s = times_of_stay_s(town.events, town.scenario.warmup_s)
     assert stays_s.mean() == pytest.approx(town.summary["time_of_stay_mean_s"])
     assert (stays_s < 1 - 1e-7).sum() == town.summary["short_stays"] > 0
 
