@@ -43,6 +43,7 @@ def unpack_network(radio: Radio) -> Network:
         noise_figure_db=radio.noise_figure_db,
         link=radio.link,
         interference=radio.interference,
+        vacant_tiers=tuple(radio.vacant_tiers),
     )
 
 

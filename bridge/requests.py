@@ -106,6 +106,7 @@ class Radio(Fields):
     noise_figure_db: NoiseFigureDb
     link: Link
     interference: Interference
+    vacant_tiers: Items[Text] = Field(default_factory=list)
 
 
 class Call(Numbered):

@@ -10,6 +10,7 @@ import bridge
 import ceas
 import netsim
 from bridge.catalogue import Catalogue
+from bridge.requests import Call, Radio
 from ceas.contract import check_policy
 
 
@@ -24,6 +25,7 @@ def some_reports(seed):
         noise_figure_db=rng.random(),
         link="cqi",
         interference="active",
+        vacant_tiers=("pico",),
     )
     gain_db = rng.normal(-100, 9, (2, 2)).astype(np.float32)
     gain_db[1, 1] = -np.inf
@@ -54,6 +56,11 @@ def assert_same(ours, theirs):
 @pytest.fixture
 def spy_by_name(spy, monkeypatch):
     monkeypatch.setattr(Catalogue, "make", lambda *_: spy)
+
+
+def test_every_field_of_the_network_and_the_reports_has_a_place_on_the_wire():
+    assert {field.name for field in fields(ceas.Network)} == set(Radio.model_fields)
+    assert {field.name for field in fields(ceas.Reports)} <= set(Call.model_fields)
 
 
 def test_reports_and_orders_cross_bit_for_bit(server, spy, spy_by_name):
