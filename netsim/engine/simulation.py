@@ -185,7 +185,7 @@ def _open_world(scenario: Scenario, seed: int) -> tuple[World, Channel]:
 def _name_of(policy: Policy) -> str:
     if not isinstance(policy, Policy):
         raise TypeError(
-            f"policy must be a name or an object of a ceas.Policy class, not {policy!r}"
+            f"policy must be a name or a ceas.Policy object, not {policy!r}"
         )
     if hasattr(policy, "stands_for"):  # a remote policy
         return str(policy.stands_for[0])

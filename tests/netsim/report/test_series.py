@@ -5,6 +5,7 @@ import pytest
 
 from netsim.report import series, wording
 from netsim.report.ground import points_of, survey
+from netsim.results.churn import times_of_stay_s
 
 
 def test_marked_events_are_those_that_the_summary_counts(town):
