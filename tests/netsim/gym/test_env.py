@@ -63,7 +63,7 @@ def play(env, seed, act=None):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("action", ["offsets", "association"])
-@pytest.mark.parametrize("overrides", [{}, POISSON])
+@pytest.mark.parametrize("overrides", [{}, pytest.param(POISSON, marks=pytest.mark.slow)])
 def test_gymnasiums_checker_passes(tiny, action, overrides):
     env = gymnasium.make("netsim/Association-v0", scenario=tiny, action=action, overrides=overrides)
     check_env(env.unwrapped)
@@ -147,6 +147,7 @@ def test_users_keep_their_slots_and_masks_follow_them(tiny):
     assert newcomers > 5
 
 
+@pytest.mark.slow
 def test_too_few_slots_warn_and_leave_the_reward_whole(tiny):
     with pytest.warns(UserWarning, match="more users than max_users"):
         assert play(AssociationEnv(tiny, max_users=2), 1)[0] == play(AssociationEnv(tiny), 1)[0]

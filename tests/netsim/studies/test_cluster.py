@@ -14,7 +14,11 @@ from distributed import Client
 
 import netsim
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("home")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.usefixtures("home"),
+    pytest.mark.filterwarnings("ignore:the Dask scheduler has no workers"),
+]
 
 
 class Cluster:
@@ -49,7 +53,6 @@ def cluster(tmp_path, wait_for):
         process.wait()
 
 
-@pytest.mark.filterwarnings("ignore:the Dask scheduler has no workers")
 def test_results_equal_local_ones_though_a_worker_is_killed_and_none_sees_our_disk(
     cluster, home, gate, wait_for, has_ended
 ):
@@ -123,6 +126,13 @@ def test_a_crash_a_killed_client_and_a_lost_scheduler(cluster, gate, wait_for, h
     assert client.returncode == 2
     assert "scheduler went away" in errors
     assert "Traceback" not in errors
+
+
+def test_a_worker_with_other_code_refuses(cluster, monkeypatch):
+    cluster.add_worker()
+    monkeypatch.setattr("netsim.studies.jobs.simulator_digest", lambda: "another release")
+    with pytest.raises(netsim.InputError, match="install the same release"):
+        netsim.compare("tiny.toml", ["a3"], 1, scheduler=cluster.address)
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):

@@ -36,6 +36,7 @@ def test_text_shows_blocking_and_outage_and_owns_up_to_one_seed():
     assert "±" not in result.stdout
 
 
+@pytest.mark.slow
 def test_without_out_a_finished_study_stays_and_a_failed_one_is_resumed():
     for _ in range(2):
         assert netsim("compare tiny.toml --policies a3 --seeds 1 --no-report").exit_code == 0

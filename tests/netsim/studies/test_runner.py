@@ -69,6 +69,7 @@ def test_an_interrupted_study_keeps_its_runs_and_resumes(executed):
     pd.testing.assert_frame_equal(resumed.runs, compare(out=None).runs)
 
 
+@pytest.mark.slow
 def test_a_damaged_journal_entry_is_run_again(executed):
     whole = compare().runs
     Path("out/journal", f"{executed[0].id}.json").write_text('{"format": 1, "metr')
@@ -99,6 +100,7 @@ def test_a_change_repeats_exactly_the_runs_that_it_concerns(executed, path, old,
         pd.testing.assert_frame_equal(netsim.load_study("out/earlier/1").runs, before.runs)
 
 
+@pytest.mark.slow
 def test_other_simulator_code_repeats_every_run(executed, monkeypatch):
     compare(seeds=1)
     monkeypatch.setattr("netsim.studies.jobs.simulator_digest", lambda: "edited")
@@ -106,6 +108,7 @@ def test_other_simulator_code_repeats_every_run(executed, monkeypatch):
     assert len(executed) == 4
 
 
+@pytest.mark.slow
 def test_a_moved_project_repeats_nothing(executed, home, monkeypatch):
     compare(seeds=1)
     monkeypatch.chdir(shutil.copytree(home, home.with_name("moved")))
@@ -113,6 +116,7 @@ def test_a_moved_project_repeats_nothing(executed, home, monkeypatch):
     assert len(executed) == 2
 
 
+@pytest.mark.slow
 def test_an_objects_identity_is_its_code_and_state(executed):
     def policy(shift, offset):
         class Local(ceas.Policy):
@@ -131,6 +135,7 @@ def test_an_objects_identity_is_its_code_and_state(executed):
     assert counts == [1, 1, 2, 3]
 
 
+@pytest.mark.slow
 def test_labelled_objects_run_with_their_own_parameters(executed):
     policies = {f"h{h}": ceas.make_policy("a3", hysteresis_db=h) for h in (0, 900)}
     handovers = compare(policies).runs.groupby("policy").handovers.sum()
@@ -169,6 +174,7 @@ def test_someone_elses_folder_is_left_alone(executed, content):
     assert [(p.name, p.read_text()) for p in Path("out").iterdir()] == [(content, "precious")]
 
 
+@pytest.mark.slow
 def test_another_studys_folder_and_a_newer_format_are_refused(executed):
     compare(seeds=1)
     with pytest.raises(netsim.InputError, match="holds the study 'compare-tiny'"):
