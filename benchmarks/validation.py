@@ -1,6 +1,6 @@
 """The tables and pictures of docs/validation.md, from the experiments that the tests run.
 
-Run with `python -m benchmarks.validation [truth] [churn] [tr36839]`; by default all three parts.
+Run with `python -m benchmarks.validation [truth] [churn] [tr36839] [failures]`; by default all.
 """
 
 import sys
@@ -65,8 +65,23 @@ ABLATIONS = {
     "30 km/h, no small cells or caps": DRIVING | NO_SMALL_CELLS,
     "30 km/h, no small cells or caps, 3 dB and 320 ms": DRIVING | NO_SMALL_CELLS | SLOWER_A3,
 }
-# Scenarios that `hetnet`'s rows do not cover, and how long each is run.
-BUNDLED_S = {"hotspot": 100, "outage": 140, "single-cell": 300, "highway": 60, "tr36839": 12}
+NO_T310_RULE = {"handover.fail_on_t310": False}
+FAILURE_ABLATIONS = {
+    "no small cells": {"tiers.small": None},
+    "shadowing distance 50 m": {f"tiers.{t}.shadowing_distance_m": 50 for t in ("macro", "small")},
+    "no fading": {"radio.fading_branches": 0},
+    "no T310 convention": NO_T310_RULE,
+    "no T310 convention or fading": NO_T310_RULE | {"radio.fading_branches": 0},
+}
+BARE_HIGHWAY = {"duration_s": 60, "tiers.macro.shadowing_db": 0, "tiers.macro.los": "never"}
+# Each label begins with the name of its scenario.
+OTHER_SCENARIOS = {
+    "hotspot": {"duration_s": 100},
+    "outage": {"duration_s": 140},
+    "single-cell": {},
+    "highway": {"duration_s": 60},
+    "highway with no shadowing or line of sight": BARE_HIGHWAY,
+}
 
 
 def against_truth() -> None:
@@ -117,8 +132,8 @@ def bundled_churn() -> None:
     _draw_ablations({name: runs["handovers_per_km"] for name, runs in ablations.items()})
 
     bundled = (
-        [name, *figures(churn.summaries(name, {"duration_s": duration_s}, SEEDS))]
-        for name, duration_s in BUNDLED_S.items()
+        [label, *figures(churn.summaries(label.split()[0], changes, SEEDS))]
+        for label, changes in OTHER_SCENARIOS.items()
     )
     print_table("Other scenarios", ["", *header], bundled)
 
@@ -183,6 +198,15 @@ def tr36839_sets() -> None:
     _save(figure, "tr36839")
 
 
+def tr36839_failures() -> None:
+    def row(name: str, changes: dict[str, object]) -> list[str]:
+        runs = churn.tr36839(3, 30, {"duration_s": 10} | changes, SEEDS)
+        return [name, _interval(100 * runs["handover_failure_ratio"])]
+
+    rows = (row(*ablation) for ablation in FAILURE_ABLATIONS.items())
+    print_table("Set 3 at 30 km/h", ["", "handover failures, %"], rows)
+
+
 def _interval(values: Sequence[float]) -> str:
     return f"{np.mean(values):.1f} ± {half_interval(values, 0.95):.1f}"
 
@@ -194,7 +218,12 @@ def _save(figure: Figure, name: str) -> None:
     figure.savefig(IMAGES / f"validation-{name}.png", dpi=100)
 
 
-PARTS = {"truth": against_truth, "churn": bundled_churn, "tr36839": tr36839_sets}
+PARTS = {
+    "truth": against_truth,
+    "churn": bundled_churn,
+    "tr36839": tr36839_sets,
+    "failures": tr36839_failures,
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):
