@@ -14,7 +14,7 @@ from ceas.solvers.worth import utility_unit
 
 # The tuning of `ceas` used seeds below this.
 FIRST_SEED = 1000
-TINY_PROBLEMS = 40
+TINY_PROBLEMS = 30
 # First and last temperatures. The best for each utility is reported.
 SCHEDULES = ((1.0, 0.02), (0.3, 0.005), (0.1, 0.003))
 
@@ -117,7 +117,7 @@ def main() -> None:
     if "tiny" in parts:
         header = ["utility", "ceas", "no sampling", "one start", "local-search"]
         print_table(f"Optima found in {TINY_PROBLEMS} problems of 9 x 4", header, tiny_rows())
-    for users, cells, drops in ((300, 28, 5), (3_000, 228, 2)) if "any" in parts else ():
+    for users, cells, drops in ((300, 28, 4), (3_000, 228, 1)) if "any" in parts else ():
         title = f"{users:,} x {cells}, {drops} drops: behind ceas, in thousandths (drops won)"
         header = ["utility", "one start", "no sampling", "local-search", "annealing"]
         print_table(title, [*header, "ms, ceas / annealing"], any_rows(users, cells, drops))
