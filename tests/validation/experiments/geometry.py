@@ -147,7 +147,9 @@ def neighbour_lists_match_computing_every_link():
 QUICK = [
     handover_rate_on_hexagons_matches_the_border_length,
     handover_rate_on_poisson_sites_matches_lin_et_al,
+]
+SLOW = [
     coverage_matches_andrews_baccelli_and_ganti,
     tier_shares_match_jo_et_al,
+    neighbour_lists_match_computing_every_link,
 ]
-SLOW = [neighbour_lists_match_computing_every_link]

@@ -152,6 +152,9 @@ QUICK = [
     path_loss_matches_the_32_values_of_ns3,
     path_loss_matches_tr36814_by_hand,
     sector_pattern_matches_the_parabolas_by_hand,
-    wall_loss_matches_tr38901,
 ]
-SLOW = [drops_match_the_calibration_of_tr38901, line_of_sight_has_the_probability_of_tr38901]
+SLOW = [
+    wall_loss_matches_tr38901,
+    drops_match_the_calibration_of_tr38901,
+    line_of_sight_has_the_probability_of_tr38901,
+]

@@ -111,11 +111,11 @@ def a_full_start_has_littles_population():
 
 QUICK = [
     blocking_in_a_small_cell_matches_erlang_b,
-    transfers_at_light_load_match_processor_sharing,
     each_transfer_ends_when_processor_sharing_says,
     arrivals_follow_a_rate_that_varies,
 ]
 SLOW = [
+    transfers_at_light_load_match_processor_sharing,
     a_full_start_has_littles_population,
     blocking_matches_erlang_b,
     transfers_match_processor_sharing,
