@@ -52,8 +52,9 @@ def key_table(model: type[BaseModel]) -> Iterator[str]:
             shown = "required"
         else:
             shown = "" if default in (None, {}, "", [], ()) else f"`{json.dumps(default)}`"
-        meaning = " ".join((field.description or "").split()).replace("|", "\\|")
-        yield f"| `{key}` | {values(schemas[key])} | {shown} | {meaning} |"
+        meaning = " ".join((field.description or "").split())
+        cells = f"`{key}`", values(schemas[key]), shown, meaning
+        yield "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
 
 
 def tables(model: type[BaseModel], path: str) -> Iterator[str]:

@@ -31,7 +31,7 @@ def as_program(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", filter(as_program, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(as_program, PAGES)), ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
     (tmp_path / "example.py").write_text(as_program(page), encoding="utf-8")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])

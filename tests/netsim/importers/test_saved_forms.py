@@ -111,7 +111,7 @@ def test_a_comma_before_three_digits_is_asked_about(write):
         (PLAIN.replace("Zoë,0", '"Zoë,0'), "line 2: a quotation mark"),
         ("user,time,a,b\n1,0,0,0\n1,1,1,1\n", "no column for x and y.*set columns"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text file"),
-        (gzip.compress(PLAIN.encode())[:-12], "damaged gzip"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-12], "damaged gzip"),
         (zipped(**{"[Content_Types].xml": "", "sheet": ""}), "save the sheet as CSV"),
         (zipped(a=PLAIN, b=PLAIN), "several files"),
     ],
