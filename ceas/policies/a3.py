@@ -28,7 +28,7 @@ class A3(BuiltIn):
 
     def start(self, network: Network, seed: int) -> None:
         super().start(network, seed)
-        tiers = sorted(set(network.tiers))
+        tiers = sorted({*network.tiers, *network.vacant_tiers})
         for tier in self.parameters.bias_db:
             if tier not in tiers:
                 raise ValueError(f"bias_db: no cell is of tier {tier!r}; {suggest(tier, tiers)}")

@@ -151,3 +151,8 @@ def test_cells_may_be_added_without_a_new_start(scene, name):
     assert run.admit([[0, 0, 40]]) == [2]
     run.report([[0, 0, 40]], [0], 1)
     assert run.tick([[0, 0, 40]], [0], 2) == {0: 2}
+
+
+def test_a3_accepts_a_bias_for_a_tier_that_got_no_cell(scene):
+    run = scene("a3", network={"vacant_tiers": ("small",)}, bias_db={"small": 6})
+    assert run.admit([[20, 15]]) == [0]
