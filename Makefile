@@ -1,16 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-ns3 test-install lint benchmarks reference
+.PHONY: demo kernels test test-slow test-ns3 test-install lint benchmarks reference
 
 demo: .venv/.demo
 	$(BIN)/netsim run hetnet
 
-test: .venv/.test
+test: kernels
 	$(BIN)/pytest -q -n 2
 
 # Long tests, the examples in the manual, and the tests that need Chromium or SUMO.
-test-slow: .venv/.test
+test-slow: kernels
 	$(BIN)/pytest -q -n 2 -m "(slow or browser or sumo) and not ns3"
 
 test-ns3: .venv/.test
@@ -18,6 +18,10 @@ test-ns3: .venv/.test
 
 test-install: .venv/.test
 	bash .ci/install
+
+# Otherwise each test process would compile them for itself.
+kernels: .venv/.test
+	$(BIN)/python tests/compile_kernels.py
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -17,6 +17,13 @@ CASES = {
         "tiers.small.path_loss": "38901-umi",
         "tiers.small.shadowing_db": "model",
     },
+    "the macro cells alone, UMa, independent shadowing": {
+        "tiers.macro": {"power_dbm": 46, "sectors": 3, "path_loss": "38901-uma"},
+        "tiers.macro.shadowing_db": "model",
+        "tiers.small.per_macro": 0,
+        "layout.rings": 16,
+        "radio.shadowing_correlation": 0,
+    },
 }
 
 

@@ -15,7 +15,7 @@ from ceas.admission import admit_arrivals, checked_orders
 from ceas.arrays import Floats, Ints, find_rows
 from ceas.network import NO_CAP, Network, Reports
 from ceas.policies import make_policy
-from ceas.policy import Orders, Policy, PolicyError
+from ceas.policy import Orders, Policy, PolicyError, check_form
 
 _REPORTS_PER_TICK = 4
 _MOST_WAKES_PER_REPORT = 1000
@@ -71,10 +71,7 @@ def check_policy(
     if not isinstance(policy, Policy):
         raise PolicyError(f"{policy!r} is neither a subclass of ceas.Policy nor an object of one")
     name = type(policy).__name__
-    if not hasattr(policy, "parameters"):
-        raise PolicyError(f"{name}.__init__ must call super().__init__(**parameters)")
-    if policy.period_s is not None and not 0 < policy.period_s < np.inf:
-        raise PolicyError(f"{name}.period_s must be positive or None, not {policy.period_s}")
+    check_form(policy)
     first_answers = _answers(policy, _PLAIN, tiers)
     if _answers(policy, _PLAIN, tiers) != first_answers:
         raise PolicyError(

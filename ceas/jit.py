@@ -13,17 +13,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def kernel(function: Function) -> Function:
     """Compile `function` on first use and cache it on disk.
 
-    Numba notices edits to a kernel's own file only, so kernels call no kernel of another file.
+    Numba notices edits to a kernel's own file only, so kernels call no kernel of another file,
+    except under the checksum of `ceas.solvers.compiling`.
     """
-    return _compile(function, nogil=True, error_model="numpy")
+    return compile_with(function, nogil=True, error_model="numpy")
 
 
 def inline_kernel(function: Function) -> Function:
     """Like `kernel`, for a small function that is called from the inner loop of another."""
-    return _compile(function, nogil=True, error_model="numpy", inline="always")
+    return compile_with(function, nogil=True, error_model="numpy", inline="always")
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def compile_with(function: Function, **options: Any) -> Function:
+    """Apply Numba's options, with the cache where there can be one."""
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ceas import link as link_model
 from ceas.arrays import Bools, Floats, Ints
@@ -31,18 +32,29 @@ class Network:
     vacant_tiers: tuple[str, ...] = ()
     """Tiers that the scenario has, but that got no cell. A setting for them is no mistake."""
 
+    def __post_init__(self) -> None:
+        # A policy that wrote to these would change the network for everyone.
+        for name in ("power_dbm", "caps", "carriers", "bandwidth_mhz"):
+            object.__setattr__(self, name, _read_only(getattr(self, name)))
+
     @cached_property
     def power_mw(self) -> Floats:
-        return 10 ** (self.power_dbm / 10)
+        return _read_only(10 ** (self.power_dbm / 10))
 
     @cached_property
     def noise_mw(self) -> Floats:
-        return link_model.noise_mw(self.bandwidth_mhz, self.noise_figure_db)
+        return _read_only(link_model.noise_mw(self.bandwidth_mhz, self.noise_figure_db))
 
     @cached_property
     def subcarrier_power_dbm(self) -> Floats:
         """RSRP is this plus the gain."""
-        return link_model.subcarrier_power_dbm(self.power_dbm, self.bandwidth_mhz)
+        return _read_only(link_model.subcarrier_power_dbm(self.power_dbm, self.bandwidth_mhz))
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view
 
 
 @dataclass(eq=False)

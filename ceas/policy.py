@@ -79,3 +79,19 @@ class Policy:
     def on_tick(self, reports: Reports) -> Orders:
         """Answer a tick. Reports that arrive at this instant come here and not to `on_reports`."""
         return self.on_reports(reports)
+
+
+def check_form(policy: Policy) -> None:
+    """Refuse a policy whose class is written so that it cannot work."""
+    kind, name = type(policy), type(policy).__name__
+    if not hasattr(policy, "parameters"):
+        raise PolicyError(f"{name}.__init__ must call super().__init__(**parameters)")
+    if not isinstance(policy.parameters, settings.Parameters):
+        raise PolicyError(f"{name}.Parameters must be a subclass of ceas.Parameters")
+    if policy.period_s is None:
+        if kind.on_tick is not Policy.on_tick and kind.on_reports is Policy.on_reports:
+            raise PolicyError(
+                f"{name}.on_tick would never be called: its Parameters need a period_s"
+            )
+    elif not 0 < policy.period_s < np.inf:
+        raise PolicyError(f"{name}.period_s must be positive or None, not {policy.period_s}")

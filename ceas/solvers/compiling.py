@@ -11,7 +11,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ceas.jit import Function, _compile
+from ceas.jit import Function, compile_with
 
 Records = NDArray[Any]
 # Numba compiles a step once more for each literal integer that it is called with.
@@ -20,12 +20,12 @@ ZERO = cast(int, np.int64(0))
 
 def search_kernel(function: Function) -> Function:
     """Like `ceas.jit.kernel`, for a function that neither creates nor returns an array."""
-    return _compile(function, nogil=True, error_model="numpy", _nrt=False)
+    return compile_with(function, nogil=True, error_model="numpy", _nrt=False)
 
 
 def search_step(function: Function) -> Function:
     """Like `search_kernel`, for a function that only kernels call. It is inlined there."""
-    return _compile(
+    return compile_with(
         function,
         error_model="numpy",
         _nrt=False,

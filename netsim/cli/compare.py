@@ -29,7 +29,7 @@ def compare(
     from netsim.studies import runner
 
     with redirect_stdout(sys.stderr):
-        name = runner.comparison_name(options.open_scenario(scenario_name, None))
+        name = runner.comparison_name(options.open_scenario(scenario_name, settings))
     start = partial(
         runner.compare,
         scenario_name,

@@ -2,9 +2,10 @@
 
 from collections.abc import Generator
 from enum import IntEnum, auto
+from heapq import heappush
 
 import simpy
-from simpy.events import EventPriority
+from simpy.events import NORMAL, EventPriority
 
 Story = Generator[simpy.Event, None, None]
 
@@ -13,7 +14,7 @@ RESOLUTION_S = 1e-9
 
 def rounded(time_s: float) -> float:
     """Round to nanoseconds, so that 3 x 0.2 s and 0.6 s are the same instant."""
-    return (time_s * 1e9 + 0.5) // 1 / 1e9
+    return (time_s * 1e9 + 0.5) // 1 / 1e9 if time_s < 1e9 else time_s
 
 
 class Due(IntEnum):
@@ -34,6 +35,15 @@ class Due(IntEnum):
     PAUSE = auto()
 
 
+class _Environment(simpy.Environment):
+    """Rounds the time of every event. SimPy's now + delay can miss an instant by one last digit."""
+
+    def schedule(
+        self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0
+    ) -> None:
+        heappush(self._queue, (rounded(self._now + delay), priority, next(self._eid), event))
+
+
 class _Alarm(simpy.Event):
     """A timeout with a priority."""
 
@@ -51,17 +61,17 @@ class Clock:
     """A SimPy environment whose times are `rounded` and whose instants are ordered."""
 
     def __init__(self) -> None:
-        self.env = simpy.Environment(0.0)
+        self.env: simpy.Environment = _Environment(0.0)
 
     @property
     def now_s(self) -> float:
-        return rounded(self.env.now)
+        return self.env.now
 
     def at(self, time_s: float, due: Due) -> simpy.Event:
         return _Alarm(self.env, max(rounded(time_s) - self.env.now, 0.0), due)
 
     def after(self, delay_s: float, due: Due) -> simpy.Event:
-        return self.at(self.env.now + delay_s, due)
+        return _Alarm(self.env, delay_s, due)
 
     def start(self, story: Story) -> None:
         self.env.process(_carrying_errors(story))

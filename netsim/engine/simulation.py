@@ -13,7 +13,7 @@ import simpy
 from ceas.admission import check_orders
 from ceas.network import Reports
 from ceas.policies import BUILT_IN
-from ceas.policy import Orders, Policy
+from ceas.policy import Orders, Policy, check_form
 from netsim.engine.control import Control
 from netsim.engine.crowd import DROPPED
 from netsim.engine.handovers import Handovers
@@ -63,6 +63,7 @@ class Simulation:
             policy, name = scenario.make_policy(), scenario.policy_name
         else:
             name = _name_of(policy)
+        check_form(policy)
         self.scenario = scenario = scenario.under(name, _parameters_of(policy))
         refuse_if_too_large(scenario, streaming=stream_to is not None)
         world, channel = _open_world(scenario, checked_seed(scenario, seed))
@@ -184,9 +185,7 @@ def _open_world(scenario: Scenario, seed: int) -> tuple[World, Channel]:
 
 def _name_of(policy: Policy) -> str:
     if not isinstance(policy, Policy):
-        raise TypeError(
-            f"policy must be a name or a ceas.Policy object, not {policy!r}"
-        )
+        raise TypeError(f"policy must be a name or a ceas.Policy object, not {policy!r}")
     if hasattr(policy, "stands_for"):  # a remote policy
         return str(policy.stands_for[0])
     path = f"{type(policy).__module__}:{type(policy).__name__}"
@@ -197,8 +196,6 @@ def _parameters_of(policy: Policy) -> dict[str, Any]:
     """Return what really runs, defaults included, so that the result's scenario reruns it."""
     if hasattr(policy, "stands_for"):
         return dict(policy.stands_for[1])
-    if not hasattr(policy, "parameters"):  # its own __init__ did not call ours
-        return {}
     return dict(policy.parameters.model_dump(mode="json", exclude_none=True, fallback=repr))
 
 

@@ -34,8 +34,11 @@ class ModelledChannel:
         self._masts = _make_masts(world, self._heights_m)
         self._tiles, self._far_mw = None, []
         if plan := plan_tiles(world, self._masts):
-            self._tiles, heights = plan[0], len(self._heights_m)
-            self._far_mw = [shorten_lists(masts, *plan, heights) for masts in self._masts]
+            self._tiles, counts = plan
+            self._far_mw = [
+                shorten_lists(masts, self._tiles, count, len(self._heights_m))
+                for masts, count in zip(self._masts, counts, strict=True)
+            ]
         self.far_tiers: Sequence[str] = [masts.tier_name for masts in self._masts if plan]
         self.cell_lists: Ints = np.concatenate([masts.cell_lists for masts in self._masts], axis=1)
         self._fading = None

@@ -11,6 +11,8 @@ from netsim.world.world import World
 
 LARGE_NETWORK_CELLS = 400
 USUAL_NEIGHBOUR_SITES = 64
+# A far site in line of sight can outweigh a near one without, so such tiers list more.
+LINE_OF_SIGHT_NEIGHBOUR_SITES = 256
 MOST_TILES = 40_000
 # A tile is this small beside the reach of its list, so that the list fits all over the tile.
 TILE_PER_REACH = 1 / 6
@@ -48,19 +50,30 @@ class Tiles:
         return np.asarray(index[:, 0] * self._counts[1] + index[:, 1])
 
 
-def plan_tiles(world: World, all_masts: list[Masts]) -> tuple[Tiles, int] | None:
-    """Return the tiles and the masts of each kind on a list, or None to compute every link."""
-    count = world.scenario.radio.neighbour_sites
-    if count is None and len(world.cells) <= LARGE_NETWORK_CELLS:
+def plan_tiles(world: World, all_masts: list[Masts]) -> tuple[Tiles, list[int]] | None:
+    """Return the tiles and how many masts of each kind a list has, or None for every link."""
+    sites = world.scenario.radio.neighbour_sites
+    if sites is None and len(world.cells) <= LARGE_NETWORK_CELLS:
         return None
-    count = count or USUAL_NEIGHBOUR_SITES
-    while crowded := [masts.points for masts in all_masts if len(masts.points) > count]:
-        reach_m = min(_least_reach_m(points, count) for points in crowded)
-        tiles = Tiles(world, max(TILE_PER_REACH * reach_m, 1.0))
+    counts = [_listed_masts(masts, sites) for masts in all_masts]
+    while reaches_m := [
+        _least_reach_m(masts.points, count)
+        for masts, count in zip(all_masts, counts, strict=True)
+        if len(masts.points) > count
+    ]:
+        tiles = Tiles(world, max(TILE_PER_REACH * min(reaches_m), 1.0))
         if len(tiles) <= MOST_TILES:
-            return tiles, count
-        count *= 2  # a dense centre in a wide area: longer lists allow larger tiles
+            return tiles, counts
+        # A dense centre in a wide area: longer lists allow larger tiles.
+        counts = [2 * count for count in counts]
     return None
+
+
+def _listed_masts(masts: Masts, sites: int | None) -> int:
+    by_sight = masts.tables.los_threshold is not None
+    sites = sites or (LINE_OF_SIGHT_NEIGHBOUR_SITES if by_sight else USUAL_NEIGHBOUR_SITES)
+    # A site list may give each sector of a site as a mast of its own.
+    return round(sites * len(masts.points) / len(np.unique(masts.points)))
 
 
 def _least_reach_m(points: Points, count: int) -> float:

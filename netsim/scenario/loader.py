@@ -148,6 +148,8 @@ def _check_policies(scenario: Scenario) -> None:
                 f"policy.{name}: unknown key; [policy] holds only name, and a policy's "
                 f"parameters go in its own table, as in policy.{chosen}.{name}"
             )
+        if name != chosen and name.casefold() == chosen.casefold():
+            raise InputError(f"policy.{name}: is not the chosen policy; did you mean {chosen!r}?")
         # Someone's own policy is imported only when it is to run.
         if name != NS3_POLICY and (name == chosen or ":" not in name):
             with _explained(Scenario, f"policy.{name if name in scenario.policy else 'name'}"):

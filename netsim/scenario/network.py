@@ -175,7 +175,8 @@ class Radio(Parameters):
     """Fast fading as the mean of this many Rayleigh branches: 0 is none, 1 is flat fading."""
     neighbour_sites: Annotated[int, Field(ge=1)] | None = None
     """Sites of each tier that are computed link by link for a user; the rest interfere with their
-    mean power. By default all in a network of up to 400 cells, and about 64 in a larger one."""
+    mean power. By default all in a network of up to 400 cells, and in a larger one 64, or
+    256 where line of sight is a field."""
 
 
 class Outage(Parameters):

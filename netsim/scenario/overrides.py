@@ -1,7 +1,9 @@
 """Changing a scenario's tables by dotted keys."""
 
+import difflib
 import re
 import tomllib
+import warnings
 from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any
@@ -38,6 +40,7 @@ def apply_overrides(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> 
     paths = {key: tuple("".join(part) for part in _PART.findall(key)) for key in overrides}
     for key, value in overrides.items():
         path = paths[key]
+        _warn_of_near_name(result, path, key)
         table = _parent(result, path, key)
         if value is None:
             if table.pop(path[-1], None) is None:
@@ -48,6 +51,14 @@ def apply_overrides(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> 
                 table.pop(displaced, None)
         table[path[-1]] = deepcopy(value.tolist() if hasattr(value, "tolist") else value)
     return result
+
+
+def _warn_of_near_name(tables: dict[str, Any], path: tuple[str, ...], key: str) -> None:
+    """A mistyped name would add a second group or tier beside the one that was meant."""
+    named = tables.get(path[0]) if len(path) > 2 and path[0] in ("users", "tiers") else None
+    if isinstance(named, dict) and path[1] not in named:
+        for near in difflib.get_close_matches(path[1], named, n=1, cutoff=0.75):
+            warnings.warn(f"{key} adds {path[1]!r} beside {near!r}; was that meant?", stacklevel=2)
 
 
 def _parent(tables: dict[str, Any], path: tuple[str, ...], key: str) -> dict[str, Any]:

@@ -4,21 +4,8 @@ import numpy as np
 import pytest
 
 from ceas import Network, Reports, make_policy
+from tests.validation.experiments.reference import A3_SAMPLES, A3_TRIGGERS_MS
 
-# Time in ms, and RSRP in dBm of the serving cell and of the neighbour.
-SAMPLES = [
-    (200, -67.719, -88.547),
-    (400, -77.612, -78.654),
-    (600, -68.240, -88.026),
-    (800, -88.026, -68.240),
-    (1000, -68.240, -88.026),
-    (1200, -81.349, -84.719),
-    (1400, -84.548, -81.772),
-    (1600, -88.449, -68.069),
-    (1800, -84.719, -81.349),
-    (2000, -81.772, -84.548),
-    (2200, -68.069, -88.449),
-]
 NETWORK = Network(
     np.full(2, 30.0), np.full(2, 9), ("macro", "macro"), np.zeros(2, int), np.full(2, 5.0)
 )
@@ -41,14 +28,7 @@ def report(time_s, measured_s, rsrp_dbm):
 
 @pytest.mark.parametrize(
     ("offset_db", "hysteresis_db", "time_to_trigger_ms", "expected_ms"),
-    [
-        (3.5, 0, 0, [800, 1600]),
-        (0, 0, 0, [800, 1400]),
-        (0, 0, 160, [960, 1560]),
-        (0, 0, 320, [1720]),
-        (0, 3, 0, [800, 1600]),
-        (-3.5, 0, 0, [400, 800, 1200]),
-    ],
+    [(*setting, times_ms) for setting, times_ms in A3_TRIGGERS_MS.items()],
 )
 def test_a3_triggers_at_the_reference_times(
     offset_db, hysteresis_db, time_to_trigger_ms, expected_ms
@@ -62,7 +42,7 @@ def test_a3_triggers_at_the_reference_times(
     policy.start(NETWORK, seed=0)
     # As in the reference, no handover is carried out, so a trigger is the first of a run of orders.
     triggers_ms, ordered = [], False
-    for sample_ms, *rsrp_dbm in SAMPLES:
+    for sample_ms, *rsrp_dbm in A3_SAMPLES:
         time_s = measured_s = sample_ms / 1000
         while time_s is not None and time_s < measured_s + 0.2:
             orders = policy.on_reports(report(time_s, measured_s, rsrp_dbm))

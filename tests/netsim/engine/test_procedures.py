@@ -253,3 +253,49 @@ def test_a_policy_that_breaks_a_cap_is_refused(simulate):
             trace=standing(450, 550),
             policy=Script(moves={1: {0: 1}}),
         )
+
+
+def test_a_departure_frees_its_place_for_an_arrival_at_the_same_instant(simulate):
+    # In floats, 0.3 + (0.9 - 0.3) is more than 0.9.
+    spans_s = {"a": (0.3, 0.9), "b": (0.7, 0.8), "c": (0.9, 5)}
+    trace = [(user, t, 100, 0) for user, span_s in spans_s.items() for t in span_s]
+    users = simulate({"tiers.macro.cap": 1}, trace=trace).users
+    assert users.name[users.outcome == "blocked"].tolist() == ["b"]
+
+
+def test_an_own_process_acts_first_at_every_instant(make_scenario):
+    simulation, ages_s = netsim.Simulation(make_scenario({"users.all.count": 1})), []
+
+    def watch():
+        while True:
+            yield simulation.env.timeout(0.2)
+            ages_s.append(simulation.time_s - simulation.reports().measured_s[0])
+
+    simulation.env.process(watch())
+    simulation.run_until(9)
+    assert ages_s == pytest.approx([0.2] * 45)
+
+
+def test_a_policy_cannot_change_the_caps(simulate):
+    class Careless(ceas.Policy):
+        def on_reports(self, reports):
+            room = reports.network.caps
+            room -= reports.loads
+
+    with pytest.raises(ValueError, match="read-only"):
+        simulate(policy=Careless())
+
+
+def test_a_policy_that_would_never_be_asked_is_refused(simulate):
+    class Tickless(ceas.Policy):
+        def on_tick(self, reports):
+            return ceas.Orders()
+
+    with pytest.raises(ceas.PolicyError, match="need a period_s"):
+        simulate(policy=Tickless())
+
+
+def test_a_bias_for_a_tier_without_cells_is_no_mistake(simulate):
+    settings = {"tiers.small": {"power_dbm": 30, "path_loss": "36814-pico", "per_macro": 0}}
+    settings |= {"users.all.count": 2, "policy.a3.bias_db": {"small": 6}}
+    assert simulate(settings).summary["active"] == 2

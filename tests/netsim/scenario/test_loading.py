@@ -175,3 +175,8 @@ def test_own_mobility_and_path_loss_are_found_beside_the_scenario(tmp_path):
 def test_a_scenario_that_cannot_fit_is_refused_with_the_estimate(changes):
     with pytest.raises(netsim.InputError, match=r"needs about [\d,]+ GB"):
         netsim.run(netsim.load_scenario("hetnet", changes))
+
+
+def test_a_mistyped_group_in_an_override_is_warned_of():
+    with pytest.warns(UserWarning, match="adds 'walker' beside 'walkers'"):
+        netsim.load_scenario("hetnet", {"users.walker.count": 3})

@@ -1,0 +1,24 @@
+"""Fill the kernel cache before the tests: the solvers on one core and the simulator on another."""
+
+from concurrent.futures import ProcessPoolExecutor
+
+
+def solvers():
+    import ceas
+
+    for method in ("exact", "ceas"):
+        ceas.solve(ceas.Problem([[3, 2], [2, 1], [1, 2]], caps=[2, 2]), method)
+
+
+def simulator():
+    import netsim
+
+    scenario = netsim.load_scenario("hetnet", {"duration_s": 3, "warmup_s": 0})
+    for policy in ("a3", "max-sinr", "dual"):
+        netsim.run(scenario, policy=policy)
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(2) as pool:
+        for job in [pool.submit(solvers), pool.submit(simulator)]:
+            job.result()
