@@ -15,7 +15,8 @@ find_library(ZMQ_LIBRARY zmq REQUIRED)
 add_library(ceas-client STATIC client.cc)
 add_library(ceas::client ALIAS ceas-client)
 target_compile_features(ceas-client PUBLIC cxx_std_17)
-target_include_directories(ceas-client PUBLIC . "${JSON_INCLUDE_DIR}" PRIVATE "${CPPZMQ_INCLUDE_DIR}")
+target_include_directories(ceas-client PUBLIC . "${JSON_INCLUDE_DIR}"
+                                       PRIVATE "${CPPZMQ_INCLUDE_DIR}")
 target_link_libraries(ceas-client PRIVATE "${ZMQ_LIBRARY}")
 
 add_library(ceas-ns3 STATIC ceas-helper.cc loop.cc lte-network.cc orders.cc)

@@ -30,7 +30,7 @@ struct ClientOptions
 };
 
 /// One session. A request that is not answered is repeated, which the protocol makes safe.
-/// Every call returns or throws a BridgeError within the timeout.
+/// A refusal or a timeout is a BridgeError.
 class Client
 {
   public:

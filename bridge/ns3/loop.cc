@@ -8,7 +8,9 @@
 #include <ns3/simulator.h>
 #include <ns3/uinteger.h>
 
+#include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace ceas
 {
@@ -52,7 +54,8 @@ Loop::Loop(const Settings& settings, const NetDeviceContainer& enbs, const NetDe
     // TS 36.331 5.5.3.2 gives the layer 3 filter for a sample every 200 ms.
     const Ptr<LteEnbRrc> rrc = m_network.cells.begin()->second.device->GetRrc();
     const Ptr<LteUePhy> phy = m_network.users.begin()->second.device->GetPhy();
-    const double weight = std::pow(0.5, Attribute<UintegerValue>(rrc, "RsrpFilterCoefficient") / 4.0);
+    const double coefficient = Attribute<UintegerValue>(rrc, "RsrpFilterCoefficient");
+    const double weight = std::pow(0.5, coefficient / 4);
     const Time sampling = Attribute<TimeValue>(phy, "UeMeasurementsFilterPeriod");
     m_filterWeight = 1 - std::pow(1 - weight, sampling.GetSeconds() / 0.2);
 
@@ -268,7 +271,8 @@ Loop::Obey(const std::vector<User*>& users, const json& cells)
     }
     m_orders.Dispatch();
     // Those whom the controller has given a place go first, so that nobody else takes it.
-    std::stable_partition(searching.begin(), searching.end(), [](auto& wish) { return wish.second; });
+    const auto placed = [](const auto& wish) { return wish.second != 0; };
+    std::stable_partition(searching.begin(), searching.end(), placed);
     for (const auto& [user, wanted] : searching)
     {
         m_orders.Admit(*user, wanted);

@@ -8,6 +8,8 @@
 #include <ns3/simulator.h>
 #include <ns3/uinteger.h>
 
+#include <cmath>
+
 namespace ceas
 {
 
@@ -148,7 +150,8 @@ User::Place() const
         return 0;
     }
     // RRC learns the cell's id only from its broadcast.
-    const bool awaiting = state == LteUeRrc::IDLE_WAIT_MIB_SIB1 || state == LteUeRrc::IDLE_WAIT_SIB1;
+    const bool awaiting =
+        state == LteUeRrc::IDLE_WAIT_MIB_SIB1 || state == LteUeRrc::IDLE_WAIT_SIB1;
     return awaiting ? m_selected : device->GetRrc()->GetCellId();
 }
 

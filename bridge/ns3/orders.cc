@@ -17,6 +17,8 @@ namespace
 
 constexpr int HOLD_MS = 1000;
 constexpr int RETRY_MS = 10;
+// In a crowd a UE tries random access every 6 ms, and each try holds an SRS index for 15 ms.
+constexpr int CONTEXTS_PER_ACCESS = 3;
 constexpr double LEAST_RSRP_DBM = -140; // LteUeRrc selects no weaker cell.
 
 /// Whether a cell is the strongest, as ns-3 would choose, or its link would survive. Empty cells
@@ -42,7 +44,8 @@ template <class List>
 bool
 Names(const List& orders, const User* user)
 {
-    return std::any_of(orders.begin(), orders.end(), [&](auto& order) { return order.user == user; });
+    const auto same = [user](const auto& order) { return order.user == user; };
+    return std::any_of(orders.begin(), orders.end(), same);
 }
 
 } // namespace
@@ -195,10 +198,14 @@ Orders::Admit(User& user, CellId wanted)
         covered = true;
         const bool better =
             !chosen || id == wanted || (chosen != wanted && rsrpDbm > user.rsrpDbm.at(chosen));
-        if (better && loads[id] < cell->second.cap && cell->second.FreeContexts() > 0)
+        if (better && loads[id] < cell->second.cap)
         {
             chosen = id;
         }
+    }
+    if (chosen && !CanStartAccess(chosen))
+    {
+        return; // It is offered a cell again with its next report.
     }
     if (chosen)
     {
@@ -208,6 +215,18 @@ Orders::Admit(User& user, CellId wanted)
     {
         m_onOutcome({chosen ? Outcome::ADMITTED : Outcome::BLOCKED, user.imsi, 0, chosen});
     }
+}
+
+bool
+Orders::CanStartAccess(CellId cell) const
+{
+    int connecting = 0;
+    for (const auto& [imsi, user] : m_network.users)
+    {
+        connecting += user.Place() == cell && !user.Connected();
+    }
+    const int needed = connecting ? CONTEXTS_PER_ACCESS * (connecting + 1) : 1;
+    return m_network.cells.at(cell).FreeContexts() >= needed;
 }
 
 void

@@ -38,6 +38,7 @@ class Orders
 
     List WithinCaps(List orders, std::map<CellId, int> loads) const;
     List ReadyNow() const;
+    bool CanStartAccess(CellId cell) const;
     void Request(const Order& order);
     void ReleaseNow(User* user, CellId cell);
     void Finish(const Order& order, Outcome::Kind kind);

@@ -17,7 +17,8 @@ main(int, char* argv[])
             const json fields = json::parse(line);
             try
             {
-                std::cout << (fields.contains("time_s") ? client.Step(fields) : client.Open(fields));
+                const bool isStep = fields.contains("time_s");
+                std::cout << (isStep ? client.Step(fields) : client.Open(fields));
             }
             catch (const ceas::BridgeError& error)
             {

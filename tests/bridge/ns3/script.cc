@@ -92,7 +92,8 @@ Run(const json& setup)
     }
     if (setup.contains("cut_first_at_s"))
     {
-        Simulator::Schedule(Seconds(setup["cut_first_at_s"].get<double>()), &CutLink, ues.Get(0), enbs);
+        const double seconds = setup["cut_first_at_s"];
+        Simulator::Schedule(Seconds(seconds), &CutLink, ues.Get(0), enbs);
     }
     {
         CeasHelper controller(setup.at("address"));

@@ -67,7 +67,8 @@ def test_the_example_hands_over_and_keeps_its_traffic(built):
         server.warm_up(["ceas"])
         command = [built / "corridor", f"--controller={server.address}"]
         lines = subprocess.check_output(command, text=True, timeout=600).splitlines()
-    assert {line.split()[2] for line in lines if "joined" in line} >= set("1256")
+    # These four drive across the borders, at 100 and 300 m.
+    assert {line.split()[2] for line in lines if "joined" in line} >= set("1245")
     # 275 packets are sent to each.
     assert [int(line.split()[3]) > 250 for line in lines if "received" in line] == [True] * 6
 
@@ -99,7 +100,7 @@ def test_a_storm_of_orders_over_a_slow_x2_breaks_no_cap(run):
 
 
 def test_a_cell_is_not_filled_past_its_srs_indices(run):
-    output = run(ceas.Policy(), users=45, duration_s=0.7)
+    output = run(ceas.Policy(), users=45, duration_s=1.5)
     assert (output.cells[-1] > 0).all()
     assert output.loads(1).max() == 32
 
