@@ -100,7 +100,7 @@ class Controller(BuiltIn):
         orders = orders_within_caps(reports, solution.cells)
         self._moves_left -= _served(reports, find_rows(reports.users, orders.users))
         notes = {"objective": solution.objective}
-        if self.parameters.record_quality:
+        if self.parameters.record_quality and self._plain_log:
             notes["quality"] = solution.quality(solve(problem, "exact"))
         return replace(orders, prices=self._prices, notes=notes)
 

@@ -39,7 +39,10 @@ class ControllerParameters(BuiltIn.Parameters):
     Each costs one solve. With 0, the controller takes every cell to interfere.
     """
     record_quality: bool = False
-    """Solve each tick exactly too, and note the ratio of geometric-mean rates as `quality`."""
+    """Solve each tick exactly too, and note the ratio of geometric-mean rates as `quality`.
+
+    Only the plain log utility has a known optimum, so nothing is noted with another.
+    """
 
 
 class AnyUtilityParameters(ControllerParameters):
@@ -56,9 +59,6 @@ class AnyUtilityParameters(ControllerParameters):
             raise ValueError('utility = "alpha-fair" and alpha go together; give both or neither')
         if self.utility == "demands-met" and self.demand_mbps is None:
             raise ValueError('utility = "demands-met" needs demand_mbps')
-        is_log = (self.utility == "log" or self.alpha == 1) and self.demand_mbps is None
-        if self.record_quality and not is_log:
-            raise ValueError("record_quality needs the plain log utility, whose optimum is known")
         return self
 
 

@@ -160,6 +160,12 @@ def test_quality_is_recorded_on_request(scene):
     assert qualities["ceas-paper"] < 0.9
 
 
+def test_no_quality_is_noted_where_the_optimum_is_unknown(scene):
+    run = scene("ceas", record_quality=True, utility="sum-rate")
+    run.tick([[20, 10]], [0])
+    assert "quality" not in run.orders.notes
+
+
 @pytest.fixture
 def solves(monkeypatch):
     calls = []
@@ -216,7 +222,6 @@ def test_the_utility_decides(scene, tick, settings, moves):
     [
         ({"utility": "alpha-fair"}, "go together"),
         ({"utility": "demands-met"}, "needs demand_mbps"),
-        ({"utility": "sum-rate", "record_quality": True}, "plain log"),
     ],
 )
 def test_a_half_given_utility_is_refused(settings, message):
