@@ -1,4 +1,4 @@
-"""Our engine with `a3` against ns-3 with its own A3, on the same paths. About 3 minutes of CPU."""
+"""Our engine with `a3` against ns-3 with its own A3, on the same paths. About 2 minutes of CPU."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ import netsim.ns3
 
 SEEDS = (1, 2, 3)
 OVERRIDES = {
-    "duration_s": 62,
+    "duration_s": 32,
     "users.roaming.speed_kmh": 60,
     "users.hotspot.speed_kmh": 60,
     "measurement.filter_k": 0,

@@ -50,7 +50,7 @@ class Course:
         self._filtered_dbm = np.vstack([unheard, rsrp.ewm(alpha=weight, adjust=False).mean()])
 
     def point(self, times_s: Floats) -> Points:
-        return np.interp(times_s, self._path_s, self._points)
+        return np.asarray(np.interp(times_s, self._path_s, self._points))
 
     def distance_m(self, times_s: Floats) -> Floats:
         travelled = np.diff(self._path_s) > 2 * JUMP_S
@@ -75,14 +75,15 @@ class Course:
     def outage_s(self, times_s: Floats) -> Floats:
         """Time without a cell, or with a control channel under Qout."""
         qout_db = self._scenario.handover.qout_db
-        good_spans = []
+        good_spans: list[tuple[float, float]] = []
         for stay in self.story.stays:
             inside = (self._measured_s > stay.start_s) & (self._measured_s < stay.time_s)
             edges_s = np.r_[stay.start_s, self._measured_s[inside], stay.time_s]
             sinr_db = self.sinr_db(edges_s[1:], np.full(len(edges_s) - 1, stay.cell))
             good = ~(sinr_db < (NS3_QOUT_DB if qout_db is None else qout_db))
             good_spans += zip(edges_s[:-1][good], edges_s[1:][good], strict=True)
-        return (self.present_s(times_s) - _time_within(good_spans, times_s)).round(9)
+        outage_s: Floats = self.present_s(times_s) - _time_within(good_spans, times_s)
+        return outage_s.round(9)
 
     def cell(self, times_s: Floats) -> Ints:
         cells = np.full(len(times_s), -1)
