@@ -41,7 +41,8 @@ def ours() -> tuple[float, float, float]:
         Path(folder, "umi.toml").write_text(SCENARIO)
         scenario = netsim.load_scenario(Path(folder, "umi.toml"))
         churn = netsim.run(scenario).summary["handovers_per_user_min"]
-        return min(cpu_s(lambda: netsim.run(scenario)) for _ in range(3)), peak_mb(), churn
+        one_run_mb = peak_mb()
+        return min(cpu_s(lambda: netsim.run(scenario)) for _ in range(2)), one_run_mb, churn
 
 
 def theirs(step_s: float) -> tuple[float, float, float]:
@@ -58,10 +59,9 @@ def theirs(step_s: float) -> tuple[float, float, float]:
         result = simulate(scenario, [{"rule": "a3", "off_db": 3.0, "ttt_s": 0.16}])[0]
         return float(result.metrics["handovers_pm"])
 
-    run(1, 5)
-    churn = []
-    seconds = [cpu_s(lambda: churn.append(run(DURATION_S, USERS))) for _ in range(2)]
-    return min(seconds), peak_mb(), churn[0]
+    churn = run(DURATION_S, USERS)
+    one_run_mb = peak_mb()
+    return min(cpu_s(lambda: run(DURATION_S, USERS)) for _ in range(2)), one_run_mb, churn
 
 
 def main() -> None:

@@ -4,13 +4,12 @@ import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
 from ceas.jit import inline_kernel, kernel
-from ceas.link import NEPERS_PER_DB
 from ceas.network import Network
 from netsim.engine.crowd import Crowd
 from netsim.engine.paths import Paths
 from netsim.radio.channel import Channel, Listeners
 
-_NEPERS_PER_DB = np.float32(NEPERS_PER_DB)
+_DOUBLINGS_PER_DB = np.log2(10) / 10
 
 
 class Air:
@@ -40,8 +39,7 @@ class Air:
         points, travelled_m = self._paths.at(time_s, crowd.all_rows[block])
         listeners = Listeners(points, travelled_m, crowd.keys[block], crowd.traits[block])
         links = self._channel.links(time_s, listeners)
-        gain = crowd.gain[block]
-        np.exp(np.multiply(links.gain_db, _NEPERS_PER_DB, out=gain), out=gain)
+        to_linear(links.gain_db, crowd.gain[block])
         if self._channel.far_tiers or len(self.cell_lists) > 1:
             crowd.lists[block], crowd.far_mw[block] = links.lists, links.far_mw
         return links.gain_db
@@ -60,6 +58,21 @@ class Air:
         cell_data = network.power_mw, network.noise_mw, network.carriers, self.up
         _sinr(rows, cells, *links, *cell_data, *interferers, sinr)
         return sinr
+
+
+@kernel
+def to_linear(gain_db: Floats, gain: Floats) -> None:
+    """Fill `gain` with 10^(gain_db / 10) as 2^whole x 2^rest, which compiles to vector code."""
+    f, levels_db, out = np.float32, gain_db.ravel(), gain.ravel()
+    exponents = out.view(np.int32)
+    for link in range(len(out)):
+        doublings = min(max(levels_db[link] * f(_DOUBLINGS_PER_DB), f(-127)), f(127))
+        exponents[link] = np.int32(np.rint(doublings) + f(127)) << 23  # -127 gives 0
+    for link in range(len(out)):
+        doublings = min(max(levels_db[link] * f(_DOUBLINGS_PER_DB), f(-127)), f(127))
+        x = (doublings - np.rint(doublings)) * f(np.log(2))
+        tail = f(1 / 6) + x * (f(1 / 24) + x * (f(1 / 120) + x * f(1 / 720)))
+        out[link] *= f(1) + x * (f(1) + x * (f(1 / 2) + x * tail))
 
 
 @kernel

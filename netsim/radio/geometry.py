@@ -67,16 +67,19 @@ def _interpolate(
     tables: Floats, user_heights: Ints, lists: Ints, site_heights: Ints, bits: Ints
 ) -> Floats:
     values = np.empty(bits.shape, np.float32)
-    last = (_ENTRIES << _FRACTION_BITS) - 1
+    entries, fractions = np.empty(bits.shape[1], np.uint32), np.empty(bits.shape[1], np.float32)
+    flat, last, u = tables.ravel(), (_ENTRIES << _FRACTION_BITS) - 1, np.uint32
+    # The fetches have a loop of their own, so that the arithmetic before them compiles to vector code.
     for row in range(len(bits)):
-        table, heights = tables[user_heights[row]], site_heights[lists[row]]
-        for site in range(bits.shape[1]):
-            # Unsigned indices spare the check for negative ones.
-            offset = np.uint32(min(max(bits[row, site] - _BITS_OF_ONE, 0), last))
-            entry, height = np.uint32(offset >> _FRACTION_BITS), np.uint32(heights[site])
-            fraction = np.float32(np.uint16(offset)) * np.float32(0.5**_FRACTION_BITS)
-            low = table[height, entry]
-            values[row, site] = low + fraction * (table[height, np.uint32(entry + 1)] - low)
+        first_table, own_list = user_heights[row] * tables.shape[1], lists[row]
+        for site in range(len(entries)):
+            offset = u(min(max(np.int32(bits[row, site] - _BITS_OF_ONE), 0), last))
+            table = u(first_table + site_heights[own_list, site])
+            entries[site] = table * u(_ENTRIES + 1) + (offset >> u(_FRACTION_BITS))
+            fractions[site] = np.float32(np.uint16(offset)) * np.float32(0.5**_FRACTION_BITS)
+        for site in range(len(entries)):
+            low = flat[entries[site]]
+            values[row, site] = low + fractions[site] * (flat[u(entries[site] + 1)] - low)
     return values
 
 

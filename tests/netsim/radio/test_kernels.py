@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import netsim
+from netsim.engine.air import to_linear
 from netsim.radio import keyed
 from netsim.radio.channel import Listeners
 from netsim.radio.geometry import bearings_deg
@@ -21,6 +22,13 @@ def gains_by_cell(world, points):
     gain_db = np.full((count, len(world.cells)), -np.inf)
     np.put_along_axis(gain_db, channel.cell_lists[links.lists], links.gain_db, axis=1)
     return gain_db, links.far_mw
+
+
+def test_linear_gains_match_the_power_of_ten():
+    gain_db = np.array([[-np.inf, *np.linspace(-250, 60, 999)]], np.float32)
+    gain = np.empty_like(gain_db)
+    to_linear(gain_db, gain)
+    np.testing.assert_allclose(gain, 10 ** (gain_db.astype(float) / 10), rtol=1e-5)
 
 
 def test_bearings_match_arctan2():
