@@ -1,6 +1,6 @@
-"""The controller against A3 in real ns-3, seed by seed. About half an hour of CPU.
+"""The controller against A3 in real ns-3, seed by seed. About 25 minutes of CPU.
 
-python -m benchmarks.ns3_controller [--seeds 10] [--keep runs.jsonl]
+python -m benchmarks.ns3_controller [--seeds 6] [--keep runs.jsonl]
 python -m benchmarks.ns3_controller --tune     # A3's best setting, in our own simulator
 """
 
@@ -102,7 +102,7 @@ def print_table(layout: str, runs: pd.DataFrame) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=6)
     parser.add_argument("--keep", type=Path, help="a file of finished runs, to resume from")
     parser.add_argument("--tune", action="store_true")
     arguments = parser.parse_args()
