@@ -4,10 +4,9 @@ from concurrent.futures import ProcessPoolExecutor
 
 
 def solvers():
-    import ceas
+    from bridge.warm_up import warm_up
 
-    for method in ("exact", "ceas"):
-        ceas.solve(ceas.Problem([[3, 2], [2, 1], [1, 2]], caps=[2, 2]), method)
+    warm_up(["ceas"])
 
 
 def simulator():

@@ -85,8 +85,12 @@ def parse_timestamps(values: pd.Series, day_first: bool | None, notes: Notes) ->
     return result
 
 
+def _with_century(date: re.Match[str]) -> str:
+    return f"{date[1]}20{date[2]}"
+
+
 def _with_year_last(text: pd.Series, day_first: bool | None, notes: Notes) -> Floats:
-    text = text.str.replace(r"^(\d\d?[./-]\d\d?[./-])(\d\d)\b", r"\g<1>20\2", regex=True)
+    text = text.str.replace(r"^(\d\d?[./-]\d\d?[./-])(\d\d)\b", _with_century, regex=True)
     parts = text.str.extract(_YEAR_LAST).dropna()
     if day_first is None and len(parts):
         first, second = parts[0].astype(int), parts[2].astype(int)

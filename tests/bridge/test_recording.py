@@ -26,6 +26,7 @@ def record(tmp_path, walk):
             bridge.Server(record=tmp_path / name) as server,
             bridge.Client(server.address, seed=4, **fields) as client,
         ):
+            server.warm_up([name])
             replies = walk(client)
         return bridge.read_recording(tmp_path / name), replies
 

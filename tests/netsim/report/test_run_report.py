@@ -13,7 +13,11 @@ from netsim.errors import InputError
 from netsim.report import RUN_FIGURES, curves, maps, style, write_run_report
 from netsim.report.ground import survey
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::UserWarning",
+    "error::RuntimeWarning",
+    "ignore:'\\w+' (argument is )?deprecated",  # an old Matplotlib with a new pyparsing
+)
 
 
 def draw(drawing, result):

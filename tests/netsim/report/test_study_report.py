@@ -9,7 +9,11 @@ from netsim.report import comparisons, style, write_study_report
 from netsim.report.variants import Variants
 from netsim.report.wording import BLOCKING, HANDOVERS, RATE
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::UserWarning",
+    "error::RuntimeWarning",
+    "ignore:'\\w+' (argument is )?deprecated",  # an old Matplotlib with a new pyparsing
+)
 
 T_OF_THREE_SEEDS = 4.302653  # Student's t at 97.5%, 2 degrees of freedom
 
