@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo kernels test test-slow test-ns3 test-install lint benchmarks reference
 
 demo: .venv/.demo
-	$(BIN)/netsim run hetnet
+	$(BIN)/netsim run hetnet --set policy.ceas.record_quality=true
 
 test: kernels
 	$(BIN)/pytest -q -n 2

@@ -1,11 +1,11 @@
-"""How time and memory grow with the network and the duration, and what the controller takes."""
+"""How time and memory grow with the network and the duration."""
 
 import tempfile
 import time
 from typing import Any
 
 import netsim
-from benchmarks.measuring import apart, cpu_s, peak_mb, print_table
+from benchmarks.measuring import apart, peak_mb, print_table
 
 # 37 macro sites in place of 331, with as many users for each.
 TENTH = {
@@ -40,29 +40,6 @@ def measure(name: str, overrides: dict[str, Any], threads: int = 1) -> dict[str,
     }
 
 
-def controller_share() -> float:
-    """Return the share of a hetnet run's CPU time that is spent in the policy."""
-    scenario = netsim.load_scenario("hetnet")
-    _warm_up(scenario)
-    policy, spent_s, depth = scenario.make_policy(), 0.0, 0
-
-    def timed(method: Any) -> Any:
-        def call(reports: Any) -> Any:
-            nonlocal spent_s, depth
-            start_s, depth = time.process_time(), depth + 1
-            answer = method(reports)
-            depth -= 1
-            spent_s += 0 if depth else time.process_time() - start_s
-            return answer
-
-        return call
-
-    for name in ("admit", "on_reports", "on_tick"):
-        setattr(policy, name, timed(getattr(policy, name)))
-    total_s = cpu_s(lambda: netsim.run(scenario, policy=policy))
-    return spent_s / total_s
-
-
 def _row(title: str, run: dict[str, float]) -> tuple[str, ...]:
     return (
         title,
@@ -95,7 +72,6 @@ def main() -> None:
     print_table(
         "Growth", header, (_row(title, apart(measure, *run)) for title, run in runs.items())
     )
-    print(f"\nThe policy takes {apart(controller_share):.0%} of a `hetnet` run.")
 
 
 if __name__ == "__main__":

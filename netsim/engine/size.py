@@ -11,7 +11,7 @@ from netsim.radio.neighbours import LARGE_NETWORK_CELLS, USUAL_NEIGHBOUR_SITES
 from netsim.scenario.model import Scenario
 from netsim.scenario.network import Layout
 
-# Rounded from the peak memory of runs with 30,000 users.
+# Rough figures, which together come near the peak memory of the `city` scenario.
 BYTES_PER_USER = 5_000
 BYTES_PER_LINK = 20
 BYTES_PER_CELL = 5_000
