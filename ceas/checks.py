@@ -37,7 +37,8 @@ def require(valid: Any, values: Floats | Ints, name: str, rule: str) -> None:
     """Refuse `values`, naming the first one that is not `valid`."""
     if not valid.all():
         where = np.unravel_index(valid.argmin(), valid.shape)
-        raise ValueError(f"{name}[{', '.join(map(str, where))}] is {spell(values[where])}; {rule}")
+        value = spell(values.item(*map(int, where)))
+        raise ValueError(f"{name}[{', '.join(map(str, where))}] is {value}; {rule}")
 
 
 def spell(value: float) -> str:

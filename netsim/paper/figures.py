@@ -1,5 +1,7 @@
 """The letter's three figures, from our runs."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -46,7 +48,7 @@ def _rate_cdf(axes: Axes, findings: Findings) -> None:
         label = f"{_label(name)}: {rates_mbps.mean():.2f}"
         if published_as:
             label += f" ({letter.PUBLISHED[published_as][1]:.2f})"
-        look = style.look(index - 1) | {"marker": ""}
+        look: dict[str, Any] = style.look(index - 1) | {"marker": ""}
         if name == "exact":
             look = {"color": style.GREY, "alpha": 0.4, "linewidth": 4}
         axes.plot(np.quantile(rates_mbps, shares), shares, label=label, **look)

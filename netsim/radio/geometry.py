@@ -69,11 +69,12 @@ def _interpolate(
     values = np.empty(bits.shape, np.float32)
     entries, fractions = np.empty(bits.shape[1], np.uint32), np.empty(bits.shape[1], np.float32)
     flat, last, u = tables.ravel(), (_ENTRIES << _FRACTION_BITS) - 1, np.uint32
-    # The fetches have a loop of their own, so that the arithmetic before them compiles to vector code.
+    # With the fetches in a loop of their own, the arithmetic before them becomes vector code.
     for row in range(len(bits)):
         first_table, own_list = user_heights[row] * tables.shape[1], lists[row]
         for site in range(len(entries)):
-            offset = u(min(max(np.int32(bits[row, site] - _BITS_OF_ONE), 0), last))
+            past_one: int = bits[row, site] - _BITS_OF_ONE
+            offset = u(min(max(past_one, 0), last))
             table = u(first_table + site_heights[own_list, site])
             entries[site] = table * u(_ENTRIES + 1) + (offset >> u(_FRACTION_BITS))
             fractions[site] = np.float32(np.uint16(offset)) * np.float32(0.5**_FRACTION_BITS)
