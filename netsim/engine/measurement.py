@@ -10,7 +10,7 @@ from ceas.link import NEPERS_PER_DB
 from ceas.network import Network
 from netsim.engine.air import Air
 from netsim.engine.crowd import Crowd
-from netsim.radio import keyed
+from netsim.radio import hashed_random
 from netsim.radio.neighbours import LARGE_NETWORK_CELLS
 from netsim.scenario.model import Scenario
 
@@ -78,7 +78,7 @@ class Measurements:
         if not self._air.all_up:
             gain_db[~self._air.up[cell_lists[lists]]] = -np.inf
         if settings.error_db:
-            keyed.add_errors(
+            hashed_random.add_errors(
                 gain_db, crowd.keys[block], lists, cell_lists, period, settings.error_db
             )
         if settings.filter_k:
@@ -109,7 +109,9 @@ class Measurements:
         if loss_ratio or batch.sweeps != crowd.sweeps:
             found = crowd.rows_of(batch.users)
             arrived = found >= 0
-            arrived[arrived] = keyed.uniform(crowd.keys[found[arrived]], period or 0) >= loss_ratio
+            arrived[arrived] = (
+                hashed_random.uniform(crowd.keys[found[arrived]], period or 0) >= loss_ratio
+            )
             rows = found[arrived]
         crowd.measured_s[rows], crowd.report_db[rows] = batch.measured_s, batch.gain_db[arrived]
         if batch.cells is not None:

@@ -9,7 +9,7 @@ from ceas.jit import kernel
 from netsim.engine.clock import Due, Story
 from netsim.engine.crowd import DROPPED
 from netsim.engine.state import State
-from netsim.radio import keyed
+from netsim.radio import hashed_random
 from netsim.results.rates import FLOOR_MBPS, window_edges_s
 from netsim.results.recorder import Exposure
 
@@ -77,7 +77,7 @@ class Meter:
         state, crowd, now_s = self._state, self._state.crowd, self._state.clock.now_s
         tracked = crowd.state < DROPPED
         rows = (
-            tracked if share >= 1 else tracked & (keyed.uniform(crowd.keys, -1) < share)
+            tracked if share >= 1 else tracked & (hashed_random.uniform(crowd.keys, -1) < share)
         ).nonzero()[0]
         reference_dbm = state.service.network.subcarrier_power_dbm
         self._frames.append(

@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from ceas.arrays import Floats
-from netsim.ns3.course import Course
 from netsim.ns3.job import Job
 from netsim.ns3.log import Log
-from netsim.ns3.story import Event
+from netsim.ns3.user_events import Event
+from netsim.ns3.user_series import UserSeries
 from netsim.results.rates import window_edges_s
 from netsim.results.recorder import Exposure, Recorder
 from netsim.results.result import Result
@@ -26,7 +26,7 @@ def make_result(world: World, users: list[User], job: Job, log: Log, ns3_version
     # The log's times are rounded.
     end_s = scenario.duration_s if log.time_s > scenario.duration_s - 1e-4 else log.time_s
     courses = [
-        Course(scenario, user, entry["path"], log.users[user.id], len(world.cells), end_s)
+        UserSeries(scenario, user, entry["path"], log.users[user.id], len(world.cells), end_s)
         for user, entry in zip(users, job["users"], strict=True)
         if user.arrival_s < end_s
     ]
@@ -42,7 +42,7 @@ def make_result(world: World, users: list[User], job: Job, log: Log, ns3_version
     return result
 
 
-def _record_stories(recorder: Recorder, courses: list[Course]) -> None:
+def _record_stories(recorder: Recorder, courses: list[UserSeries]) -> None:
     records = [(record, course) for course in courses for record in course.story.records]
     for record, course in sorted(records, key=lambda pair: pair[0].time_s):
         user = course.user.id
@@ -60,14 +60,14 @@ def _record_stories(recorder: Recorder, courses: list[Course]) -> None:
         recorder.user(course.user, story.end_s, story.outcome, *totals)
 
 
-def _record_windows(recorder: Recorder, courses: list[Course], edges_s: Floats) -> None:
-    def by_window(total: Callable[[Course, Floats], Floats]) -> Floats:
+def _record_windows(recorder: Recorder, courses: list[UserSeries], edges_s: Floats) -> None:
+    def by_window(total: Callable[[UserSeries, Floats], Floats]) -> Floats:
         totals = np.reshape([total(course, edges_s) for course in courses], (-1, len(edges_s)))
         return np.diff(totals).T.copy()
 
-    mbit, present_s = by_window(Course.mbit), by_window(Course.present_s)
+    mbit, present_s = by_window(UserSeries.mbit), by_window(UserSeries.present_s)
     exposures = {
-        name: by_window(getattr(Course, name)).sum(axis=1).tolist()
+        name: by_window(getattr(UserSeries, name)).sum(axis=1).tolist()
         for name in ("outage_s", "interrupted_s", "dropped_s", "distance_m")
     }
     no_demands = np.full(len(courses), np.inf)
@@ -76,7 +76,7 @@ def _record_windows(recorder: Recorder, courses: list[Course], edges_s: Floats) 
         recorder.window(start_s, end_s, mbit[index], present_s[index], no_demands, exposure)
 
 
-def _record_tracks(recorder: Recorder, courses: list[Course], step_s: float, rows: int) -> None:
+def _record_tracks(recorder: Recorder, courses: list[UserSeries], step_s: float, rows: int) -> None:
     if not rows:
         return
     user_s = sum(course.story.end_s - course.user.arrival_s for course in courses)
@@ -88,7 +88,7 @@ def _record_tracks(recorder: Recorder, courses: list[Course], step_s: float, row
         recorder.tracks.add_columns([column[by_time] for column in joined])
 
 
-def _track(course: Course, step_s: float) -> list[np.ndarray]:
+def _track(course: UserSeries, step_s: float) -> list[np.ndarray]:
     frames = np.ceil(np.array([course.user.arrival_s, course.story.end_s]) / step_s - 1e-9)
     times_s = np.arange(*frames) * step_s
     points, cells, rows = course.point(times_s), course.cell(times_s), np.arange(len(times_s))

@@ -8,10 +8,10 @@ import numpy as np
 from ceas.arrays import Floats, Ints
 from ceas.link import NEPERS_PER_DB
 from netsim.radio.channel import Links, Listeners
-from netsim.radio.fields import Autocorrelation, Field
-from netsim.radio.keyed import Fading
-from netsim.radio.masts import Masts, Viewpoints
+from netsim.radio.hashed_random import Fading
 from netsim.radio.neighbours import plan_tiles, shorten_lists
+from netsim.radio.shadowing_fields import Autocorrelation, Field
+from netsim.radio.site_gains import Masts, Viewpoints
 from netsim.scenario.model import Scenario
 from netsim.world.indoor import FLOOR_M, MOST_FLOORS
 from netsim.world.streams import stream

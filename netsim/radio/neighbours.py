@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ceas.arrays import Floats, Ints
-from netsim.radio.masts import Masts, Viewpoints
+from netsim.radio.site_gains import Masts, Viewpoints
 from netsim.world.regions import Points, Torus
 from netsim.world.world import World
 

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ceas.arrays import Floats
 from netsim.report import series, style
-from netsim.report.ground import Ground
+from netsim.report.map_layout import MapLayout
 from netsim.report.maps import MOST_TIERS, TROUBLE
 from netsim.report.style import Chart
 from netsim.report.wording import BLOCKING, OUTAGE, counted, number
@@ -25,7 +25,7 @@ _LOAD_SAMPLES = 300
 _BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1.0, 0.5)}
 
 
-def timeline(result: Result, ground: Ground) -> Chart | None:
+def timeline(result: Result, ground: MapLayout) -> Chart | None:
     """Load, rate, handovers and failures over the whole run."""
     if result.timeline.empty:
         return None
@@ -50,7 +50,7 @@ def timeline(result: Result, ground: Ground) -> Chart | None:
     )
 
 
-def rate_cdf(result: Result, ground: Ground) -> Chart | None:
+def rate_cdf(result: Result, ground: MapLayout) -> Chart | None:
     rates, summary = result.rates, result.summary
     if rates.empty:
         return None
@@ -71,7 +71,7 @@ def rate_cdf(result: Result, ground: Ground) -> Chart | None:
     )
 
 
-def stay_cdf(result: Result, ground: Ground) -> Chart | None:
+def stay_cdf(result: Result, ground: MapLayout) -> Chart | None:
     stays_s = np.sort(times_of_stay_s(result.events, result.scenario.warmup_s))
     if len(stays_s) == 0:
         return None
@@ -93,7 +93,7 @@ def stay_cdf(result: Result, ground: Ground) -> Chart | None:
     )
 
 
-def optimum_gap(result: Result, ground: Ground) -> Chart | None:
+def optimum_gap(result: Result, ground: MapLayout) -> Chart | None:
     """How far each tick's solution is from the exact optimum of the same problem."""
     ticks = result.ticks
     if "quality" not in ticks or not np.isfinite(ticks["quality"]).any():

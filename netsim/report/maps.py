@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ceas.arrays import Ints
 from netsim.report import series, style
-from netsim.report.ground import Ground, points_of
+from netsim.report.map_layout import MapLayout, points_of
 from netsim.report.style import Chart
 from netsim.results.result import Result
 from netsim.world.regions import Points
@@ -32,7 +32,7 @@ _DENSITY = LinearSegmentedColormap.from_list("density", ["#eef5fb", "#8cbfe0", "
 _Entries = list[tuple[Any, str]]
 
 
-def association(result: Result, ground: Ground) -> Chart | None:
+def association(result: Result, ground: MapLayout) -> Chart | None:
     """The cells, and the users of the last sample in the colours of their cells."""
     tracks = result.tracks
     tracks = tracks[np.isfinite(points_of(tracks))]
@@ -60,7 +60,7 @@ def association(result: Result, ground: Ground) -> Chart | None:
     return Chart(figure, caption)
 
 
-def handover_places(result: Result, ground: Ground) -> Chart | None:
+def handover_places(result: Result, ground: MapLayout) -> Chart | None:
     """The density of handovers, and each failure."""
     marked = series.incidents(result, after_warmup=True)
     places = {name: points_of(events) for name, events in marked.items()}
@@ -84,7 +84,7 @@ def handover_places(result: Result, ground: Ground) -> Chart | None:
     return Chart(figure, "Where users were when they changed cell or failed, after the warm-up.")
 
 
-def _blank_map(ground: Ground, extra_in: float) -> tuple[Figure, Axes]:
+def _blank_map(ground: MapLayout, extra_in: float) -> tuple[Figure, Axes]:
     width_m, height_m = ground.size_m
     width_in = style.PAGE_IN if width_m > 2 * height_m else style.COLUMN_IN
     height_in = min((width_in - 0.6) * height_m / width_m, 4.5) + 0.7 + extra_in
@@ -98,7 +98,7 @@ def _blank_map(ground: Ground, extra_in: float) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _draw_cells(axes: Axes, result: Result, ground: Ground, coloured: bool) -> _Entries:
+def _draw_cells(axes: Axes, result: Result, ground: MapLayout, coloured: bool) -> _Entries:
     cells, known = result.cells, ground.holds(ground.cells)
     colours = (
         np.array(style.COLOURS)[ground.colours] if coloured else np.full(len(cells), style.INK)
@@ -127,7 +127,7 @@ def _draw_cells(axes: Axes, result: Result, ground: Ground, coloured: bool) -> _
     return entries[:MOST_TIERS]
 
 
-def _draw_users(axes: Axes, users: Points, cells: Ints, ground: Ground) -> _Entries:
+def _draw_users(axes: Axes, users: Points, cells: Ints, ground: MapLayout) -> _Entries:
     size = float(np.clip(50 / math.sqrt(len(users)), 1.0, 3.5))
     lost, users, cells = users[cells < 0], users[cells >= 0], cells[cells >= 0]
     colours, masts = np.array(style.COLOURS)[ground.colours[cells]], ground.cells[cells]
@@ -147,7 +147,7 @@ def _draw_lines(axes: Axes, starts: Points, ends: Points, **look: Any) -> None:
         axes.add_collection(LineCollection(list(segments), **look), autolim=False)
 
 
-def _draw_density(figure: Figure, axes: Axes, places: Points, ground: Ground) -> None:
+def _draw_density(figure: Figure, axes: Axes, places: Points, ground: MapLayout) -> None:
     (x0, y0, x1, y1), (width_m, height_m) = ground.bounds_m, ground.size_m
     step_m = max(width_m, height_m) / np.clip(math.sqrt(len(places)) / 1.5, 24, 60)
     grid = max(round(width_m / step_m), 1), max(round(height_m / step_m / math.sqrt(3)), 1)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ceas.arrays import Floats
 from netsim.report import series
-from netsim.report.ground import Ground, points_of
+from netsim.report.map_layout import MapLayout, points_of
 from netsim.report.style import COLOURS
 from netsim.report.wording import one_line
 from netsim.results.result import Result
@@ -26,7 +26,7 @@ _UNKNOWN_LEVEL = 65535
 _LEVELS = ("x_m", "y_m", "sinr_db", "rsrp_dbm", "neighbour_rsrp_dbm")
 
 
-def replay_data(result: Result, ground: Ground) -> dict[str, Any]:
+def replay_data(result: Result, ground: MapLayout) -> dict[str, Any]:
     frames_s = _frames_s(result)
     tracks = result.tracks[result.tracks["time_s"].isin(frames_s)]
     events = result.events[result.events["kind"] != "handover-started"]
@@ -110,7 +110,7 @@ def _schematic(
 
 
 def _cell_columns(
-    result: Result, ground: Ground, points: Points, frames_s: Floats, schematic: bool
+    result: Result, ground: MapLayout, points: Points, frames_s: Floats, schematic: bool
 ) -> dict[str, Any]:
     cells = result.cells
     return {

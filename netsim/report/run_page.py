@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from netsim.report import RUN_FIGURES, curves, maps, series, style, wording
-from netsim.report.ground import survey
+from netsim.report.map_layout import survey
 from netsim.report.page import Picture, publish
 from netsim.report.replay import replay_data
 from netsim.results.result import Result

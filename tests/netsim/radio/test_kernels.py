@@ -6,7 +6,7 @@ from scipy import stats
 
 import netsim
 from netsim.engine.air import to_linear
-from netsim.radio import keyed
+from netsim.radio import hashed_random
 from netsim.radio.channel import Listeners
 from netsim.radio.geometry import bearings_deg
 from netsim.radio.modelled import ModelledChannel
@@ -62,7 +62,7 @@ def test_errors_are_normal_and_independent_between_users_cells_and_steps():
     keys, cells = np.arange(400, dtype=np.uint64), np.arange(50, dtype=np.int32)[None]
     errors = np.zeros((2, 400, 50), np.float32)
     for step in range(2):
-        keyed.add_errors(errors[step], keys, np.zeros(400, np.int64), cells, step, 2.0)
+        hashed_random.add_errors(errors[step], keys, np.zeros(400, np.int64), cells, step, 2.0)
     assert stats.kstest(errors.ravel() / 2, "norm").pvalue > 0.001
     for axis in range(3):
         lined = np.moveaxis(errors, axis, 0)

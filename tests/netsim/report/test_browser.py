@@ -131,7 +131,7 @@ def test_the_slider_shows_each_cells_load_against_its_cap(page, town, town_repor
 
 
 def test_a_click_on_a_user_tells_its_story(page, town, town_report):
-    from netsim.report.ground import survey
+    from netsim.report.map_layout import survey
     from netsim.report.style import COLOURS
 
     page.open(town_report)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from netsim.report import replay
-from netsim.report.ground import survey
+from netsim.report.map_layout import survey
 
 
 def data_of(result):

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from netsim.cli import app
 from netsim.errors import InputError
 from netsim.report import RUN_FIGURES, curves, maps, style, write_run_report
-from netsim.report.ground import survey
+from netsim.report.map_layout import survey
 
 pytestmark = pytest.mark.filterwarnings(
     "error::UserWarning",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from netsim.report import series, wording
-from netsim.report.ground import points_of, survey
+from netsim.report.map_layout import points_of, survey
 from netsim.results.churn import times_of_stay_s
 
 

@@ -12,8 +12,8 @@ from ceas.arrays import Floats, Ints
 from ceas.jit import kernel
 from ceas.link import NEPERS_PER_DB
 from netsim.radio.antenna import sector_gains_db
-from netsim.radio.fields import Autocorrelation, Field
 from netsim.radio.geometry import bearings_deg, displace, look_up
+from netsim.radio.shadowing_fields import Autocorrelation, Field
 from netsim.radio.tables import Law, TierTables
 from netsim.scenario.model import Scenario
 from netsim.world.regions import Points, Region, Torus

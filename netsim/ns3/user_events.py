@@ -32,7 +32,7 @@ class Stay(NamedTuple):
     ended: str
 
 
-class Story:
+class UserEvents:
     """Follows the entries of a user who arrived, up to `end_s`."""
 
     def __init__(

@@ -9,7 +9,7 @@ from ceas.arrays import Floats, Ints
 from ceas.link import THERMAL_NOISE_DBM_PER_HZ
 from netsim.ns3.job import JUMP_S
 from netsim.ns3.log import Entry, UserLog
-from netsim.ns3.story import Story
+from netsim.ns3.user_events import UserEvents
 from netsim.scenario.model import Scenario
 from netsim.world.regions import Points
 from netsim.world.traffic import User
@@ -18,7 +18,7 @@ SUBCARRIER_HZ = 15e3
 NS3_QOUT_DB = -5.0
 
 
-class Course:
+class UserSeries:
     """Each method takes an array of times. Totals count from the start of the run."""
 
     def __init__(
@@ -35,7 +35,7 @@ class Course:
         entries = (
             [*log.entries, Entry(user.leave_s, "left")] if user.leave_s == end_s else log.entries
         )
-        self.story = Story(entries, user.arrival_s, end_s, scenario.handover.execution_s)
+        self.story = UserEvents(entries, user.arrival_s, end_s, scenario.handover.execution_s)
         self._path_s, x_m, y_m = np.array(path).T
         self._points = x_m + 1j * y_m
         self._counted_s, self._mbit = np.array(list(log.mbit.items()) or [(0, 0)]).T

@@ -17,7 +17,7 @@ _CLOSE_UP_CELLS = 100
 
 
 @dataclass(frozen=True)
-class Ground:
+class MapLayout:
     bounds_m: Bounds
     """x0, y0, x1, y1 around all that has a position."""
     close_up_m: Bounds
@@ -41,14 +41,14 @@ class Ground:
         return (points.real >= x0) & (points.real <= x1) & (points.imag >= y0) & (points.imag <= y1)
 
 
-def survey(result: Result) -> Ground:
+def survey(result: Result) -> MapLayout:
     cells = points_of(result.cells)
     places = np.concatenate([cells, points_of(result.tracks), points_of(result.events)])
     bounds_m = _bounds_m(places[np.isfinite(places)])
     across_m = max(bounds_m[2] - bounds_m[0], bounds_m[3] - bounds_m[1])
     layout = result.scenario.layout
     power_dbm = result.cells.groupby("tier", sort=False)["power_dbm"].max()
-    return Ground(
+    return MapLayout(
         bounds_m,
         _close_up_m(cells, points_of(result.tracks)) or bounds_m,
         cells,
