@@ -6,7 +6,7 @@ import numpy as np
 
 from bridge import limits
 from bridge.errors import bad_request
-from bridge.requests import Call, Radio
+from bridge.requests import Call, NetworkFields
 from bridge.wire import Message
 from ceas.network import Network, Reports
 from ceas.policy import Orders, PolicyError
@@ -24,26 +24,28 @@ _REPORT_DTYPES: dict[str, Any] = {
 
 def pack_network(network: Network) -> Message:
     """Return a network's fields. JSON keeps every bit of a finite float."""
-    return {name: np.asarray(getattr(network, name)).tolist() for name in Radio.model_fields}
+    return {
+        name: np.asarray(getattr(network, name)).tolist() for name in NetworkFields.model_fields
+    }
 
 
-def unpack_network(radio: Radio) -> Network:
+def unpack_network(fields: NetworkFields) -> Network:
     """Check and undo `pack_network`."""
-    count = len(radio.power_dbm)
+    count = len(fields.power_dbm)
     limits.check("cells", count, limits.CELLS)
-    lists = (radio.caps, radio.tiers, radio.carriers, radio.bandwidth_mhz)
+    lists = (fields.caps, fields.tiers, fields.carriers, fields.bandwidth_mhz)
     if count == 0 or any(len(values) != count for values in lists):
         raise bad_request("network: each list needs one value for each cell, and one cell at least")
     return Network(
-        power_dbm=np.array(radio.power_dbm, np.float64),
-        caps=np.array(radio.caps, np.int64),
-        tiers=tuple(radio.tiers),
-        carriers=np.array(radio.carriers, np.int64),
-        bandwidth_mhz=np.array(radio.bandwidth_mhz, np.float64),
-        noise_figure_db=radio.noise_figure_db,
-        link=radio.link,
-        interference=radio.interference,
-        vacant_tiers=tuple(radio.vacant_tiers),
+        power_dbm=np.array(fields.power_dbm, np.float64),
+        caps=np.array(fields.caps, np.int64),
+        tiers=tuple(fields.tiers),
+        carriers=np.array(fields.carriers, np.int64),
+        bandwidth_mhz=np.array(fields.bandwidth_mhz, np.float64),
+        noise_figure_db=fields.noise_figure_db,
+        link=fields.link,
+        interference=fields.interference,
+        vacant_tiers=tuple(fields.vacant_tiers),
     )
 
 
@@ -63,7 +65,7 @@ def unpack_reports(call: Call, network: Network) -> Reports:
     arrays["movable"] = arrays["movable"].astype(np.bool_)
     reports = Reports(call.time_s, network, **arrays)
     limits.check("users", len(reports.users), limits.USERS)
-    limits.check("gains (users x places)", reports.gain_db.size, limits.GAINS)
+    limits.check("gains (users x columns)", reports.gain_db.size, limits.GAINS)
     _check_shapes(reports)
     _check_values(reports)
     return reports
@@ -76,7 +78,7 @@ def _check_shapes(reports: Reports) -> None:
     if reports.gain_db.shape != reports.cells.shape:
         raise bad_request("gain_db: must have the shape of cells")
     if len(reports.users) and reports.cells.shape[1] == 0:
-        raise bad_request("cells: needs one place at least")
+        raise bad_request("cells: needs one column at least")
     if len(reports.loads) != len(reports.network.caps):
         raise bad_request("loads: needs one value for each cell")
 

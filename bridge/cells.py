@@ -91,16 +91,16 @@ class _FramedIds:
 
 @kernel
 def _look_up(ascending: Ints, values: Ints, keys: Ints, found: Ints) -> int:
-    """Fill `found` with the value of each key, and return the place of an unknown key, or -1."""
-    for place in range(len(keys)):
+    """Fill `found` with the value of each key, and return the index of an unknown key, or -1."""
+    for index in range(len(keys)):
         first, count = 0, len(ascending)
         while count > 1:
             half = count // 2
-            first += half * (ascending[first + half] <= keys[place])
+            first += half * (ascending[first + half] <= keys[index])
             count -= half
-        if ascending[first] != keys[place]:
-            return place
-        found[place] = values[first]
+        if ascending[first] != keys[index]:
+            return index
+        found[index] = values[first]
     return -1
 
 

@@ -16,10 +16,12 @@ from bridge.wire import Frame, Message
 
 TIMEOUT_S = 60.0
 
+# The wait before a request is repeated doubles, so a lost one costs little and a slow tick is not
+# flooded. The longest wait bounds how late a restarted server is noticed.
 _FIRST_WAIT_S = 1.0
 _LONGEST_WAIT_S = 8.0
 _CLOSE_WAIT_S = 1.0
-_MOST_REOPENINGS = 3
+_MOST_REOPENINGS = 3  # Two clients that take one lent policy from each other would never stop.
 
 
 class Connection:
@@ -88,7 +90,7 @@ class Connection:
                     wait_s = min(self._timeout_s, _CLOSE_WAIT_S)
                     self._exchange({"op": "close", "session": session}, "close", wait_s)
         finally:
-            self._hang_up()
+            self._disconnect()
             self._context.term()
 
     def _open(self) -> Message:
@@ -110,13 +112,13 @@ class Connection:
                 self._connected(min(wait_s, deadline_s - time.monotonic()))
                 return self._accepted(receive_frames(socket)[1:])
             except zmq.Again:
-                self._hang_up()  # so that a late reply cannot pass for that of the next request
+                self._disconnect()  # so that a late reply cannot pass for that of the next request
             except BridgeError as error:
                 if error.code != "busy":
                     raise
                 time.sleep(max(0, min(wait_s, deadline_s - time.monotonic())))
             except BaseException:
-                self._hang_up()
+                self._disconnect()
                 raise
             wait_s = min(2 * wait_s, _LONGEST_WAIT_S)
         raise BridgeTimeout("timeout", self._why_silent(what, timeout_s, sent))
@@ -161,7 +163,7 @@ class Connection:
             self._wait_s = wait_s
         return self._socket
 
-    def _hang_up(self) -> None:
+    def _disconnect(self) -> None:
         if self._socket is not None:
             self._socket.close()
             self._socket = None

@@ -36,7 +36,7 @@ def check_tick(policy: Policy, reports: Reports) -> None:
         (reports.gain_db.size + cells) * samples * iterations * solves,
         limits.WORK,
     )
-    # Each user too many costs a search of the whole network for a place.
+    # Each user too many costs a search of the whole network for a free slot.
     too_many = len(reports.users) - int(reports.network.caps.sum())
     limits.check(
         "(users - sum of caps) x gains x search_sets",

@@ -12,6 +12,7 @@ GAINS = 4_000_000
 SESSIONS = 256
 IDLE_S = 600.0
 
+# Together these keep a built-in controller's tick to about a minute.
 PARAMETERS = {"iterations": 1000, "samples": 10_000, "search_sets": 256}
 DRAWS = 5_000_000
 WORK = 2_000_000_000

@@ -13,8 +13,8 @@ from ceas.arrays import Ints, find_rows
 from ceas.network import Reports
 from ceas.policy import Policy
 
-_LEAST_RATE_MBPS = 0.01
-_SAME_TIME_S = 1e-7
+_LEAST_RATE_MBPS = 0.01  # Keeps the geometric mean finite; `netsim run` has the same floor.
+_SAME_TIME_S = 1e-7  # Clients round their clocks, so a step may come just before its period.
 
 
 def replay(recording: Recording, policy: Policy, seed: int | None = None) -> dict[str, Any]:
@@ -23,7 +23,7 @@ def replay(recording: Recording, policy: Policy, seed: int | None = None) -> dic
     The loop is closed: a user begins where the recording has it, and then follows the policy's
     orders at once. On both sides, rates come from the reported gains and the link model.
     """
-    recorded, replayed = _Tally(), _Tally()
+    recorded, replayed = _RateTotals(), _RateTotals()
     period_s = None if policy.period_s == recording.period_s else policy.period_s
     steps, first_s, ticks_due = 0, 0.0, 0
     cells: Ints = np.empty(0, np.int64)
@@ -59,8 +59,11 @@ def _with_cells(reports: Reports, users: Ints, cells: Ints) -> Reports:
 
 
 @dataclass(eq=False)
-class _Tally:
-    """Each snapshot stands for the time since the last, for the users who are in both."""
+class _RateTotals:
+    """Time integrals of rate = the lone user's rate / the cell's load, in Mbit/s.
+
+    Each snapshot stands for the time since the last, for the users who are in both.
+    """
 
     last: Reports | None = None
     handovers: int = 0

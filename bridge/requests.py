@@ -23,7 +23,7 @@ BandwidthMhz = Annotated[float, Field(ge=1e-3, le=1e5)]
 NoiseFigureDb = Annotated[float, Field(ge=-100, le=200)]
 Interference = Literal["full", "active"]
 
-_MOST_FIELDS = 32
+_MOST_FIELDS = 32  # More than any request has.
 
 
 class Fields(Parameters):
@@ -95,7 +95,7 @@ class Step(Numbered):
     cells: Annotated[Items[Cell], Field(min_length=1)] | None = None
 
 
-class Radio(Fields):
+class NetworkFields(Fields):
     """A `ceas.Network`, field for field."""
 
     power_dbm: Items[PowerDbm]
@@ -113,7 +113,7 @@ class Call(Numbered):
     """The fields typed Any are frames, which `bridge.calls` checks."""
 
     method: Literal["start", "admit", "on_reports", "on_tick"]
-    network: Radio | None = None
+    network: NetworkFields | None = None
     seed: Seed = 0
     time_s: Seconds = 0.0
     users: Any = None
@@ -183,7 +183,7 @@ class ArrayField:
             return self._list.validate_python(value)
         except ValidationError as error:
             fault = error.errors()[0]
-            place = "".join(f"[{part}]" for part in fault["loc"] if isinstance(part, int))
+            subscript = "".join(f"[{part}]" for part in fault["loc"] if isinstance(part, int))
             raise bad_request(
-                f"{name}: must be {self._meaning}, but {place} is {fault['input']!r:.80}"
+                f"{name}: must be {self._meaning}, but {subscript} is {fault['input']!r:.80}"
             ) from None

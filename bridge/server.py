@@ -13,12 +13,12 @@ from bridge import limits, security
 from bridge.catalogue import Catalogue
 from bridge.security import PathName
 from bridge.service import Service
-from bridge.transport import Switchboard
+from bridge.transport import Dispatcher
 from bridge.warm_up import warm_up
 from ceas.policies import BUILT_IN
 from ceas.policy import Policy
 
-_MOST_UNREAD_REQUESTS = 16
+_MOST_UNREAD_REQUESTS = 16  # For each client. ZeroMQ's 1,000 could hold 64 GiB.
 
 
 class Server:
@@ -61,7 +61,7 @@ class Server:
             folder = None if record is None else _writable_folder(Path(record))
             service = Service(catalogue, policy, folder, idle_s)
             stack.callback(service.close)
-            stack.callback(Switchboard(socket, service).close)
+            stack.callback(Dispatcher(socket, service).close)
             self._stack = stack.pop_all()
 
     def warm_up(self, names: Iterable[str] = BUILT_IN) -> None:

@@ -44,13 +44,13 @@ class _Job:
 
 
 @dataclass(eq=False)
-class _Slot:
+class _SessionQueue:
     """A session, and its requests. The first of `jobs` is the one being answered."""
 
     name: str
     jobs: deque[_Job] = field(default_factory=deque)
-    heard_s: float = 0.0
-    worked_s: tuple[float, float] = (0.0, 0.0)
+    last_request_s: float = 0.0
+    answer_times_s: tuple[float, float] = (0.0, 0.0)
     """The last two answers' times. One alone may be long only because the machine was busy."""
     session: ControlSession | HostSession | None = None
     recorder: Recorder | None = None
@@ -71,11 +71,11 @@ class Service:
     ) -> None:
         self._catalogue = catalogue
         self._own_policy = policy
-        self._own_policy_user: _Slot | None = None
+        self._own_policy_user: _SessionQueue | None = None
         self._record = record
         self._idle_s = idle_s
         self._secret = secrets.token_bytes(16)
-        self._slots: dict[str, _Slot] = {}
+        self._queues: dict[str, _SessionQueue] = {}
         self._lock = threading.RLock()
 
     def accept(self, envelope: Frames, frames: Frames) -> Work:
@@ -86,12 +86,14 @@ class Service:
         try:
             job = _Job(envelope, frames, parse(wire.decode(frames)), sum(map(len, frames)))
             with self._lock:
-                slot = self._slot_for(job.request)
-                if slot.jobs:
-                    _check_room_to_wait(slot, job)
-                slot.jobs.append(job)
+                queue = self._queue_for(job.request)
+                if queue.jobs:
+                    _check_room_to_wait(queue, job)
+                queue.jobs.append(job)
                 return (
-                    Work(self._work(slot), min(slot.worked_s)) if len(slot.jobs) == 1 else Work(())
+                    Work(self._work(queue), min(queue.answer_times_s))
+                    if len(queue.jobs) == 1
+                    else Work(())
                 )
         except Exception as error:
             return Work([[*envelope, *_refusal(error)]])
@@ -100,99 +102,99 @@ class Service:
         """End the sessions that have been idle for too long."""
         with self._lock:
             oldest_s = time.monotonic() - self._idle_s
-            for slot in list(self._slots.values()):
-                if not slot.jobs and slot.heard_s < oldest_s:
-                    self._end(slot, f"expired after {self._idle_s:g} s without a request")
+            for queue in list(self._queues.values()):
+                if not queue.jobs and queue.last_request_s < oldest_s:
+                    self._end(queue, f"expired after {self._idle_s:g} s without a request")
 
     def close(self) -> None:
         """End every session."""
         with self._lock:
-            for slot in list(self._slots.values()):
-                self._end(slot, "ended with the server")
+            for queue in list(self._queues.values()):
+                self._end(queue, "ended with the server")
 
-    def _slot_for(self, request: Request) -> _Slot:
+    def _queue_for(self, request: Request) -> _SessionQueue:
         if not isinstance(request, Opening):
-            if request.session not in self._slots:
+            if request.session not in self._queues:
                 raise self._unknown(request.session)
-            return self._slots[request.session]
+            return self._queues[request.session]
         nonce = (request.nonce or secrets.token_hex()).encode()
         name = hashlib.blake2b(nonce, key=self._secret, digest_size=12).hexdigest()
-        if name not in self._slots:
-            if len(self._slots) >= limits.SESSIONS:
+        if name not in self._queues:
+            if len(self._queues) >= limits.SESSIONS:
                 raise BridgeError(
                     "too-many-sessions",
                     f"the server has its limit of {limits.SESSIONS} sessions; close one, "
                     f"or wait up to {self._idle_s:g} s for an idle one to expire",
                 )
-            self._slots[name] = _Slot(name)
-        return self._slots[name]
+            self._queues[name] = _SessionQueue(name)
+        return self._queues[name]
 
-    def _work(self, slot: _Slot) -> Iterator[Frames]:
+    def _work(self, queue: _SessionQueue) -> Iterator[Frames]:
         more = True
         while more:
-            job, began_s = slot.jobs[0], time.perf_counter()
+            job, began_s = queue.jobs[0], time.perf_counter()
             try:
-                reply = self._answer(slot, job)
+                reply = self._answer(queue, job)
             except Exception as error:
                 reply = _refusal(error)
-            slot.worked_s = slot.worked_s[1], time.perf_counter() - began_s
+            queue.answer_times_s = queue.answer_times_s[1], time.perf_counter() - began_s
             yield [*job.envelope, *reply]
             with self._lock:
-                slot.jobs.popleft()
-                slot.heard_s = time.monotonic()
-                more = bool(slot.jobs)
-                if not more and slot.session is None:
-                    self._slots.pop(slot.name, None)
+                queue.jobs.popleft()
+                queue.last_request_s = time.monotonic()
+                more = bool(queue.jobs)
+                if not more and queue.session is None:
+                    self._queues.pop(queue.name, None)
 
-    def _answer(self, slot: _Slot, job: _Job) -> Frames:
+    def _answer(self, queue: _SessionQueue, job: _Job) -> Frames:
         request = job.request
         if isinstance(request, Opening):
-            return slot.opening_reply if slot.session else self._begin(slot, job, request)
-        if slot.session is None:
-            raise self._unknown(slot.name)
+            return queue.opening_reply if queue.session else self._begin(queue, job, request)
+        if queue.session is None:
+            raise self._unknown(queue.name)
         if isinstance(request, Close):
-            self._end(slot, "closed")
+            self._end(queue, "closed")
             return wire.encode({"ok": True})
-        if _is_new(request, slot.last_seq):
-            reply = wire.encode({"ok": True, "seq": request.seq} | slot.session.answer(request))
-            slot.last_seq, slot.last_reply = request.seq, [bytes(frame) for frame in reply]
-            _record(slot, job)
-        return slot.last_reply
+        if _is_new(request, queue.last_seq):
+            reply = wire.encode({"ok": True, "seq": request.seq} | queue.session.answer(request))
+            queue.last_seq, queue.last_reply = request.seq, [bytes(frame) for frame in reply]
+            _record(queue, job)
+        return queue.last_reply
 
-    def _begin(self, slot: _Slot, job: _Job, request: Opening) -> Frames:
+    def _begin(self, queue: _SessionQueue, job: _Job, request: Opening) -> Frames:
         own = self._own_policy if request.policy is None else None
-        policy = self._lend(own, slot) if own else self._catalogue.make(request.policy)
+        policy = self._lend(own, queue) if own else self._catalogue.make(request.policy)
         name = type(own).__name__ if own else self._catalogue.name_in(request.policy)
         session = (
             ControlSession(request, policy) if isinstance(request, Open) else HostSession(policy)
         )
-        reply = {"ok": True, "session": slot.name, "policy": name, "period_s": policy.period_s}
-        slot.session, slot.opening_reply, slot.last_seq = session, wire.encode(reply), -1
+        reply = {"ok": True, "session": queue.name, "policy": name, "period_s": policy.period_s}
+        queue.session, queue.opening_reply, queue.last_seq = session, wire.encode(reply), -1
         if self._record is not None:
-            slot.recorder = Recorder(self._record, job.frames, slot.opening_reply)
-        _log.info("session %s opened with %s", slot.name, name)
-        return slot.opening_reply
+            queue.recorder = Recorder(self._record, job.frames, queue.opening_reply)
+        _log.info("session %s opened with %s", queue.name, name)
+        return queue.opening_reply
 
-    def _lend(self, policy: Policy, slot: _Slot) -> Policy:
-        """Give the server's one policy object to `slot`, ending the session that had it."""
+    def _lend(self, policy: Policy, queue: _SessionQueue) -> Policy:
+        """Give the server's one policy object to `queue`, ending the session that had it."""
         with self._lock:
             user = self._own_policy_user
-            if user is not None and user is not slot:
+            if user is not None and user is not queue:
                 if user.jobs:
                     raise BridgeError("busy", "the server's policy is at work for another session")
                 self._end(user, "gave way to a new one")
-            self._own_policy_user = slot
+            self._own_policy_user = queue
         return policy
 
-    def _end(self, slot: _Slot, reason: str) -> None:
+    def _end(self, queue: _SessionQueue, reason: str) -> None:
         with self._lock:
-            if slot.session is not None:
-                _log.info("session %s %s", slot.name, reason)
-            if slot.recorder is not None:
-                slot.recorder.close()
-            slot.session = slot.recorder = None
-            if not slot.jobs and self._slots.get(slot.name) is slot:
-                del self._slots[slot.name]
+            if queue.session is not None:
+                _log.info("session %s %s", queue.name, reason)
+            if queue.recorder is not None:
+                queue.recorder.close()
+            queue.session = queue.recorder = None
+            if not queue.jobs and self._queues.get(queue.name) is queue:
+                del self._queues[queue.name]
 
     def _unknown(self, name: str) -> BridgeError:
         return BridgeError(
@@ -202,9 +204,9 @@ class Service:
         )
 
 
-def _check_room_to_wait(slot: _Slot, job: _Job) -> None:
-    waiting_bytes = sum(other.size for other in slot.jobs) - slot.jobs[0].size + job.size
-    if len(slot.jobs) > _MOST_WAITING or waiting_bytes > limits.MESSAGE_BYTES:
+def _check_room_to_wait(queue: _SessionQueue, job: _Job) -> None:
+    waiting_bytes = sum(other.size for other in queue.jobs) - queue.jobs[0].size + job.size
+    if len(queue.jobs) > _MOST_WAITING or waiting_bytes > limits.MESSAGE_BYTES:
         raise BridgeError("busy", "too many requests of this session are waiting; send it again")
 
 
@@ -214,18 +216,18 @@ def _is_new(request: Numbered, last_seq: int) -> bool:
     return request.seq > last_seq
 
 
-def _record(slot: _Slot, job: _Job) -> None:
-    if slot.recorder is None:
+def _record(queue: _SessionQueue, job: _Job) -> None:
+    if queue.recorder is None:
         return
     try:
         if isinstance(job.request, Call) and job.request.method == "start":
-            slot.recorder.close()  # each run has its own clock, and so its own file
-        slot.recorder.add(job.frames, slot.last_reply)
+            queue.recorder.close()  # each run has its own clock, and so its own file
+        queue.recorder.add(job.frames, queue.last_reply)
     except OSError as error:
         # The client's run is worth more than its recording.
-        _log.error("session %s is no longer recorded: %s", slot.name, error)
-        slot.recorder.close()
-        slot.recorder = None
+        _log.error("session %s is no longer recorded: %s", queue.name, error)
+        queue.recorder.close()
+        queue.recorder = None
 
 
 def _refusal(error: Exception) -> Frames:

@@ -20,7 +20,7 @@ from ceas.policy import Orders, Policy, PolicyError
 
 
 @contextmanager
-def _blaming(policy: Policy, code: str = "policy-failed") -> Iterator[None]:
+def _policy_errors_as(policy: Policy, code: str = "policy-failed") -> Iterator[None]:
     try:
         yield
     except BridgeError:
@@ -40,7 +40,7 @@ class ControlSession:
         self._seed = opening.seed or 0
         self._table = CellTable(opening, opening.cells)
         self._last: Snapshot | None = None
-        with _blaming(policy, "bad-policy"):
+        with _policy_errors_as(policy, "bad-policy"):
             policy.start(self._table.network, self._seed)
         self._started_cells = len(self._table.ids)
 
@@ -52,7 +52,7 @@ class ControlSession:
         if step.tick:
             effort.check_tick(self._policy, snapshot.reports)
         try:
-            with _blaming(self._policy):
+            with _policy_errors_as(self._policy):
                 reply = self._decide(snapshot, step)
         except BridgeError:
             self._retire_numbers(snapshot)
@@ -75,8 +75,8 @@ class ControlSession:
         if self._last is None:
             self._started_cells = 0
         else:
-            roll = replace(self._last.roll, issued=failed.roll.issued)
-            self._last = replace(self._last, roll=roll)
+            numbering = replace(self._last.numbering, issued=failed.numbering.issued)
+            self._last = replace(self._last, numbering=numbering)
 
 
 def _moves(snapshot: Snapshot, cells: Ints, framed: bool) -> Message:
@@ -142,7 +142,7 @@ class HostSession:
         reports = calls.unpack_reports(call, network)
         if call.method == "on_tick":
             effort.check_tick(self._policy, reports)
-        with _blaming(self._policy):
+        with _policy_errors_as(self._policy):
             if call.method == "admit":
                 reply = {"scores": np.asarray(self._policy.admit(reports), np.float64)}
             elif call.method == "on_tick":
@@ -157,7 +157,7 @@ class HostSession:
             raise bad_request("network: is required by start")
         network = calls.unpack_network(call.network)
         self._network = None  # in case start fails
-        with _blaming(self._policy, "bad-policy"):
+        with _policy_errors_as(self._policy, "bad-policy"):
             self._policy.start(network, call.seed)
         self._network = network
         return {}

@@ -10,7 +10,7 @@ from bridge import limits
 from bridge.cells import CellTable
 from bridge.errors import BridgeError, bad_request
 from bridge.requests import ArrayField, Id, Items, Step
-from bridge.users import Roll, as_list
+from bridge.users import UserNumbering, as_list
 from ceas.arrays import Bools, Floats, Ints
 from ceas.jit import kernel
 from ceas.network import Reports
@@ -27,15 +27,19 @@ class Snapshot:
     """A checked step. Reading one changes nothing, so a refused step leaves no trace."""
 
     table: CellTable
-    roll: Roll
+    numbering: UserNumbering
     reports: Reports
     order: Ints
     """The client's row for each row of `reports`."""
 
     def user_ids(self, rows: Ints) -> list[Any]:
         """Return the client's ids of some rows of `reports`."""
-        ids, places = self.roll.ids, self.order[rows]
-        return [ids[row] for row in places] if isinstance(ids, list) else as_list(ids[places])
+        ids, client_rows = self.numbering.ids, self.order[rows]
+        return (
+            [ids[row] for row in client_rows]
+            if isinstance(ids, list)
+            else as_list(ids[client_rows])
+        )
 
 
 def read_snapshot(step: Step, table: CellTable, last: Snapshot | None) -> Snapshot:
@@ -48,24 +52,26 @@ def read_snapshot(step: Step, table: CellTable, last: Snapshot | None) -> Snapsh
     table = last.table if last else table
     if step.cells is not None:
         table = table.relisted(step.cells)
-    roll = (last.roll if last else Roll()).followed_by(_integers(_USER_IDS, "users", step.users))
-    count = len(roll.numbers)
+    numbering = (last.numbering if last else UserNumbering()).followed_by(
+        _integers(_USER_IDS, "users", step.users)
+    )
+    count = len(numbering.numbers)
     serving = table.indices_of("serving", _integers(_CELL_IDS, "serving", step.serving, count))
-    order = roll.numbers.argsort(kind="stable")
-    users = roll.numbers[order]
+    order = numbering.numbers.argsort(kind="stable")
+    users = numbering.numbers[order]
     cells, gain_db = _gains(step, table, order)
     reports = Reports(
         time_s=step.time_s,
         network=table.network,
         users=users,
         serving=serving[order],
-        movable=_movable(step, roll, users),
+        movable=_movable(step, numbering, users),
         measured_s=_measured_s(step, order),
         cells=cells,
         gain_db=gain_db,
         loads=loads_of(serving, len(table.ids)),
     )
-    return Snapshot(table, roll, reports, order)
+    return Snapshot(table, numbering, reports, order)
 
 
 @kernel
@@ -83,11 +89,11 @@ def _integers(kind: ArrayField, name: str, value: Any, rows: int | None = None) 
     return checked if isinstance(checked, list) else checked.astype(np.int64, copy=False)
 
 
-def _movable(step: Step, roll: Roll, users: Ints) -> Bools:
+def _movable(step: Step, numbering: UserNumbering, users: Ints) -> Bools:
     movable = np.ones(len(users), np.bool_)
     if step.in_handover is not None:
         ids = _integers(_USER_IDS, "in_handover", step.in_handover)
-        numbers = roll.numbers_of(ids)
+        numbers = numbering.numbers_of(ids)
         if numbers.min(initial=0) < 0:
             raise bad_request(f"in_handover: {as_list(ids)[numbers.argmin()]!r} is not in users")
         movable[users.searchsorted(numbers)] = False
@@ -104,6 +110,10 @@ def _measured_s(step: Step, order: Ints) -> Floats:
 
 
 def _gains(step: Step, table: CellTable, order: Ints) -> tuple[Ints, Floats]:
+    """Return `Reports.cells` and `Reports.gain_db`, both users x columns.
+
+    gain (dB) = RSRP (dBm) - the cell's power per subcarrier (dBm), by TS 36.214 5.1.1.
+    """
     if (step.gain_db is None) == (step.rsrp_dbm is None):
         raise bad_request("a step needs either gain_db or rsrp_dbm, and not both")
     name = "gain_db" if step.rsrp_dbm is None else "rsrp_dbm"
@@ -125,7 +135,7 @@ def _neighbour_lists(step: Step, table: CellTable, name: str, rows: Any) -> tupl
     neighbours = _integers(_CELL_ID_ROWS, "neighbours", step.neighbours, len(rows))
     widths = _widths(neighbours)
     _check_widths(name, rows, widths, "one for each of its neighbours")
-    width = int(widths.max(initial=1))  # policies may count on one place at least
+    width = int(widths.max(initial=1))  # policies may count on one column at least
     values = _padded(rows, width)
     cells = np.full(values.shape, -1, np.int32)
     flat = list(chain(*neighbours)) if isinstance(neighbours, list) else neighbours.ravel()
@@ -169,6 +179,7 @@ def _padded(rows: Any, width: int) -> Floats:
 
 
 def _as_gain_db(name: str, values: Floats) -> Floats:
+    """Return float32 gains in dB, users x columns, with -inf for an unheard cell."""
     if not values.min(initial=0) >= limits.LEAST_GAIN_DB:  # NaN fails this too
         values = np.where(values >= limits.LEAST_GAIN_DB, values, -np.inf)
     if (largest := values.max(initial=0)) > limits.GAIN_DB:

@@ -18,23 +18,24 @@ def as_list(ids: Ids) -> list[Any]:
     return ids if isinstance(ids, list) else list(ids.tolist())
 
 
-def _nobody() -> Ints:
+def _no_users() -> Ints:
     return np.empty(0, np.int64)
 
 
 @dataclass(eq=False)
-class Roll:
+class UserNumbering:
     """The users of one snapshot, in the client's order. Those who left are forgotten."""
 
-    ids: Ids = field(default_factory=_nobody)
-    numbers: Ints = field(default_factory=_nobody)
+    ids: Ids = field(default_factory=_no_users)
+    numbers: Ints = field(default_factory=_no_users)
     issued: int = 0
-    by_id: Ints = field(default_factory=_nobody)
+    """How many numbers the session has given out."""
+    by_id: Ints = field(default_factory=_no_users)
     """The order that sorts `ids`, if they came as a frame."""
 
-    def followed_by(self, ids: Ids) -> "Roll":
-        """Return the next snapshot's roll: who stayed keeps a number, and who is new gets one."""
-        by_id = _nobody() if isinstance(ids, list) else ids.argsort(kind="stable")
+    def followed_by(self, ids: Ids) -> "UserNumbering":
+        """Return the next snapshot's: who stayed keeps a number, and who is new gets one."""
+        by_id = _no_users() if isinstance(ids, list) else ids.argsort(kind="stable")
         if isinstance(ids, list) or isinstance(self.ids, list):
             numbers = self.numbers_of(ids)
             repeats = len(set(as_list(ids))) < len(ids)
@@ -43,7 +44,7 @@ class Roll:
         if repeats:
             [(user, _)] = Counter(as_list(ids)).most_common(1)
             raise bad_request(f"users: {user!r} appears more than once")
-        return Roll(ids, numbers, _number_the_new(numbers, self.issued), by_id)
+        return UserNumbering(ids, numbers, _number_the_new(numbers, self.issued), by_id)
 
     def numbers_of(self, ids: Ids) -> Ints:
         """Return the number of each id, or -1."""
@@ -60,14 +61,14 @@ def _merge(
     """Walk both sets of ids in ascending order. Also tell whether one of `ids` repeats."""
     numbers = np.empty(len(ids), np.int64)
     repeats = False
-    place = 0
+    cursor = 0
     for rank in range(len(ids)):
         user = ids[order[rank]]
         repeats |= rank > 0 and user == ids[order[rank - 1]]
-        while place < len(known) and known[known_order[place]] < user:
-            place += 1
-        found = place < len(known) and known[known_order[place]] == user
-        numbers[order[rank]] = known_numbers[known_order[place]] if found else -1
+        while cursor < len(known) and known[known_order[cursor]] < user:
+            cursor += 1
+        found = cursor < len(known) and known[known_order[cursor]] == user
+        numbers[order[rank]] = known_numbers[known_order[cursor]] if found else -1
     return numbers, repeats
 
 

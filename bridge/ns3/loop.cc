@@ -200,9 +200,9 @@ Loop::Step(Time time)
     for (auto& [imsi, user] : m_network.users)
     {
         // A user in a cell that was not given to Install is not ours to move.
-        const CellId place = user.Place();
-        const bool ours = place ? m_network.cells.count(place) : user.Searching();
-        if (ours && !user.left && (place || !user.rsrpDbm.empty()))
+        const CellId serving = user.ServingCell();
+        const bool ours = serving ? m_network.cells.count(serving) : user.Searching();
+        if (ours && !user.left && (serving || !user.rsrpDbm.empty()))
         {
             users.push_back(&user);
         }
@@ -212,7 +212,7 @@ Loop::Step(Time time)
     request["tick"] = std::exchange(m_tickDue, false);
     const json reply = m_client.Step(request);
     m_settings.onStep(request, reply);
-    Obey(users, reply.at("cells"));
+    Execute(users, reply.at("cells"));
 
     m_wake.Cancel();
     if (reply.contains("wake_s"))
@@ -234,11 +234,11 @@ Loop::Snapshot(const std::vector<User*>& users) const
     }
     for (const User* user : users)
     {
-        const CellId place = user->Place();
+        const CellId serving = user->ServingCell();
         fields["users"].push_back(user->imsi);
-        fields["serving"].push_back(place ? json(place) : json());
+        fields["serving"].push_back(serving ? json(serving) : json());
         fields["measured_s"].push_back(user->measured.GetSeconds());
-        if (place && (!m_network.Settled(*user) || m_orders.Holds(*user)))
+        if (serving && (!m_network.Settled(*user) || m_orders.Holds(*user)))
         {
             fields["in_handover"].push_back(user->imsi);
         }
@@ -253,14 +253,14 @@ Loop::Snapshot(const std::vector<User*>& users) const
 }
 
 void
-Loop::Obey(const std::vector<User*>& users, const json& cells)
+Loop::Execute(const std::vector<User*>& users, const json& cells)
 {
     std::vector<std::pair<User*, CellId>> searching;
     for (size_t row = 0; row < users.size(); ++row)
     {
         User& user = *users[row];
         const CellId wanted = cells.at(row).is_null() ? 0 : cells.at(row).get<CellId>();
-        if (!user.Place())
+        if (!user.ServingCell())
         {
             searching.emplace_back(&user, wanted);
         }
@@ -270,7 +270,7 @@ Loop::Obey(const std::vector<User*>& users, const json& cells)
         }
     }
     m_orders.Dispatch();
-    // Those whom the controller has given a place go first, so that nobody else takes it.
+    // Those whom the controller has given a slot go first, so that nobody else takes it.
     const auto placed = [](const auto& wish) { return wish.second != 0; };
     std::stable_partition(searching.begin(), searching.end(), placed);
     for (const auto& [user, wanted] : searching)

@@ -32,7 +32,7 @@ class Loop
     void StepSoon();
     void Step(ns3::Time time);
     nlohmann::json Snapshot(const std::vector<User*>& users) const;
-    void Obey(const std::vector<User*>& users, const nlohmann::json& cells);
+    void Execute(const std::vector<User*>& users, const nlohmann::json& cells);
 
     const Settings m_settings;
     Network m_network;

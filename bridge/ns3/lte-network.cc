@@ -142,7 +142,7 @@ User::Connected() const
 }
 
 CellId
-User::Place() const
+User::ServingCell() const
 {
     const auto state = device->GetRrc()->GetState();
     if (state == LteUeRrc::IDLE_START || Searching() || (!Connected() && (left || !m_hearing)))
@@ -189,7 +189,7 @@ UntilSafeRelease()
 bool
 Network::Settled(const User& user) const
 {
-    const auto cell = cells.find(user.Place());
+    const auto cell = cells.find(user.ServingCell());
     return cell != cells.end() && SettledContext(user.device, cell->second.device);
 }
 
@@ -199,7 +199,7 @@ Network::Loads(bool both)
     std::map<CellId, int> loads;
     for (auto& [imsi, user] : users)
     {
-        if (user.target == user.Place() || !user.Connected() || Settled(user))
+        if (user.target == user.ServingCell() || !user.Connected() || Settled(user))
         {
             user.target = 0; // It has arrived, been lost or been refused.
         }
@@ -209,7 +209,7 @@ Network::Loads(bool both)
         }
         if (both || !user.target)
         {
-            ++loads[user.Place()];
+            ++loads[user.ServingCell()];
         }
     }
     return loads;

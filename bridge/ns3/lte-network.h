@@ -76,8 +76,8 @@ class User : public ns3::MemberLteUeCphySapUser<ns3::LteUeRrc>
 
     bool Searching() const;
     bool Connected() const;
-    /// The cell where it holds a place: the one it is connected to, or is connecting to.
-    CellId Place() const;
+    /// The cell where it holds a slot: the one it is connected to, or is connecting to.
+    CellId ServingCell() const;
     /// End the cell search at this cell.
     void Select(CellId cell);
 
@@ -107,7 +107,7 @@ struct Network
 {
     /// Whether the user could be handed over at this instant.
     bool Settled(const User& user) const;
-    /// Places taken in each cell. With `both`, a user in preparation counts in source and target.
+    /// Slots taken in each cell. With `both`, a user in preparation counts in source and target.
     std::map<CellId, int> Loads(bool both);
 
     std::map<CellId, Cell> cells;

@@ -15,8 +15,8 @@ using namespace ns3;
 namespace
 {
 
-constexpr int HOLD_MS = 1000;
-constexpr int RETRY_MS = 10;
+constexpr int HOLD_MS = 1000; // Over two leases of a preamble; an older order is out of date.
+constexpr int RETRY_MS = 10;  // One radio frame.
 // In a crowd a UE tries random access every 6 ms, and each try holds an SRS index for 15 ms.
 constexpr int CONTEXTS_PER_ACCESS = 3;
 constexpr double LEAST_RSRP_DBM = -140; // LteUeRrc selects no weaker cell.
@@ -59,7 +59,7 @@ Orders::Orders(Network& network, std::function<void(const Outcome&)> onOutcome)
 void
 Orders::Add(User& user, CellId target)
 {
-    const Order order{&user, user.Place(), target, Simulator::Now() + MilliSeconds(HOLD_MS)};
+    const Order order{&user, user.ServingCell(), target, Simulator::Now() + MilliSeconds(HOLD_MS)};
     if (order.source == target || Holds(user))
     {
         return;
@@ -86,7 +86,7 @@ Orders::Dispatch()
     m_retry.Cancel();
     for (const Order& order : List(m_held))
     {
-        if (order.user->left || order.user->Place() != order.source)
+        if (order.user->left || order.user->ServingCell() != order.source)
         {
             Finish(order, Outcome::STALE);
         }
@@ -223,7 +223,7 @@ Orders::CanStartAccess(CellId cell) const
     int connecting = 0;
     for (const auto& [imsi, user] : m_network.users)
     {
-        connecting += user.Place() == cell && !user.Connected();
+        connecting += user.ServingCell() == cell && !user.Connected();
     }
     const int needed = connecting ? CONTEXTS_PER_ACCESS * (connecting + 1) : 1;
     return m_network.cells.at(cell).FreeContexts() >= needed;
@@ -232,7 +232,7 @@ Orders::CanStartAccess(CellId cell) const
 void
 Orders::Release(User& user)
 {
-    Simulator::Schedule(UntilSafeRelease(), &Orders::ReleaseNow, this, &user, user.Place());
+    Simulator::Schedule(UntilSafeRelease(), &Orders::ReleaseNow, this, &user, user.ServingCell());
 }
 
 void

@@ -18,12 +18,13 @@ from netsim.world.world import World
 
 Job = dict[str, Any]
 
+# Each UE hears each cell in every subframe, and each pair of cells has an X2 link.
 MOST_CELLS = 100
 MOST_USERS = 2000
 MOST_USERS_AT_ONCE = 256  # What one cell can hold, with the most SRS indices that ns-3 has.
 # Without fading the channel changes slowly, and at ns-3's 1 ms CQI takes most of the run time.
 CQI_PERIOD_MS = 20
-JUMP_S = 1e-8
+JUMP_S = 1e-8  # Stands for no time between two waypoints, which ns-3 does not allow.
 
 _TR38901_MODELS = {
     "38901-uma": "ns3::ThreeGppUmaPropagationLossModel",

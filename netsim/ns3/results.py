@@ -17,7 +17,7 @@ from netsim.results.result import Result
 from netsim.world.traffic import User
 from netsim.world.world import World
 
-RATE_SPAN_S = 0.2
+RATE_SPAN_S = 0.2  # A track's rate is a mean over two of the log's byte counts.
 
 
 def make_result(world: World, users: list[User], job: Job, log: Log, ns3_version: str) -> Result:
@@ -25,14 +25,14 @@ def make_result(world: World, users: list[User], job: Job, log: Log, ns3_version
     scenario, recorder = world.scenario, Recorder(world)
     # The log's times are rounded.
     end_s = scenario.duration_s if log.time_s > scenario.duration_s - 1e-4 else log.time_s
-    courses = [
+    all_series = [
         UserSeries(scenario, user, entry["path"], log.users[user.id], len(world.cells), end_s)
         for user, entry in zip(users, job["users"], strict=True)
         if user.arrival_s < end_s
     ]
-    _record_stories(recorder, courses)
-    _record_windows(recorder, courses, window_edges_s(scenario.warmup_s, end_s))
-    _record_tracks(recorder, courses, scenario.output.track_step_s, scenario.output.track_rows)
+    _record_events(recorder, all_series)
+    _record_windows(recorder, all_series, window_edges_s(scenario.warmup_s, end_s))
+    _record_tracks(recorder, all_series, scenario.output.track_step_s, scenario.output.track_rows)
     for time_s, row in log.ticks:
         notes = {name: math.nan if value is None else value for name, value in row.items()}
         if time_s <= end_s:
@@ -42,27 +42,27 @@ def make_result(world: World, users: list[User], job: Job, log: Log, ns3_version
     return result
 
 
-def _record_stories(recorder: Recorder, courses: list[UserSeries]) -> None:
-    records = [(record, course) for course in courses for record in course.story.records]
-    for record, course in sorted(records, key=lambda pair: pair[0].time_s):
-        user = course.user.id
+def _record_events(recorder: Recorder, all_series: list[UserSeries]) -> None:
+    records = [(record, series) for series in all_series for record in series.events.records]
+    for record, series in sorted(records, key=lambda pair: pair[0].time_s):
+        user = series.user.id
         if isinstance(record, Event):
             time_s, kind, cell, target, cause = record
-            point = complex(course.point(np.array([time_s]))[0])
+            point = complex(series.point(np.array([time_s]))[0])
             recorder.event(time_s, user, kind, cell, target, cause, point)
         else:
             end_s, cell, start_s, began, ended = record
-            mbit = np.diff(course.mbit(np.array([start_s, end_s]))).item()
+            mbit = np.diff(series.mbit(np.array([start_s, end_s]))).item()
             recorder.stay(user, cell, start_s, end_s, mbit, began, ended)
-    for course in courses:
-        story, at_end = course.story, np.array([course.story.end_s])
-        totals = course.mbit(at_end).item(), course.distance_m(at_end).item()
-        recorder.user(course.user, story.end_s, story.outcome, *totals)
+    for series in all_series:
+        events, at_end = series.events, np.array([series.events.end_s])
+        totals = series.mbit(at_end).item(), series.distance_m(at_end).item()
+        recorder.user(series.user, events.end_s, events.outcome, *totals)
 
 
-def _record_windows(recorder: Recorder, courses: list[UserSeries], edges_s: Floats) -> None:
+def _record_windows(recorder: Recorder, all_series: list[UserSeries], edges_s: Floats) -> None:
     def by_window(total: Callable[[UserSeries, Floats], Floats]) -> Floats:
-        totals = np.reshape([total(course, edges_s) for course in courses], (-1, len(edges_s)))
+        totals = np.reshape([total(series, edges_s) for series in all_series], (-1, len(edges_s)))
         return np.diff(totals).T.copy()
 
     mbit, present_s = by_window(UserSeries.mbit), by_window(UserSeries.present_s)
@@ -70,36 +70,38 @@ def _record_windows(recorder: Recorder, courses: list[UserSeries], edges_s: Floa
         name: by_window(getattr(UserSeries, name)).sum(axis=1).tolist()
         for name in ("outage_s", "interrupted_s", "dropped_s", "distance_m")
     }
-    no_demands = np.full(len(courses), np.inf)
+    no_demands = np.full(len(all_series), np.inf)
     for index, (start_s, end_s) in enumerate(pairwise(edges_s.tolist())):
         exposure = Exposure(**{name: sums[index] for name, sums in exposures.items()})
         recorder.window(start_s, end_s, mbit[index], present_s[index], no_demands, exposure)
 
 
-def _record_tracks(recorder: Recorder, courses: list[UserSeries], step_s: float, rows: int) -> None:
+def _record_tracks(
+    recorder: Recorder, all_series: list[UserSeries], step_s: float, rows: int
+) -> None:
     if not rows:
         return
-    user_s = sum(course.story.end_s - course.user.arrival_s for course in courses)
+    user_s = sum(series.events.end_s - series.user.arrival_s for series in all_series)
     step_s *= max(math.ceil(user_s / step_s / rows), 1)
-    columns = [_track(course, step_s) for course in courses]
+    columns = [_track(series, step_s) for series in all_series]
     if columns:
         joined = [np.concatenate(column) for column in zip(*columns, strict=True)]
         by_time = joined[0].argsort(kind="stable")
         recorder.tracks.add_columns([column[by_time] for column in joined])
 
 
-def _track(course: UserSeries, step_s: float) -> list[np.ndarray]:
-    frames = np.ceil(np.array([course.user.arrival_s, course.story.end_s]) / step_s - 1e-9)
+def _track(series: UserSeries, step_s: float) -> list[np.ndarray]:
+    frames = np.ceil(np.array([series.user.arrival_s, series.events.end_s]) / step_s - 1e-9)
     times_s = np.arange(*frames) * step_s
-    points, cells, rows = course.point(times_s), course.cell(times_s), np.arange(len(times_s))
-    rate_mbps = (course.mbit(times_s) - course.mbit(times_s - RATE_SPAN_S)) / RATE_SPAN_S
+    points, cells, rows = series.point(times_s), series.cell(times_s), np.arange(len(times_s))
+    rate_mbps = (series.mbit(times_s) - series.mbit(times_s - RATE_SPAN_S)) / RATE_SPAN_S
     # A last column for cell -1, which is none.
-    rsrp_dbm = np.c_[course.rsrp_dbm(times_s), np.full(len(rows), np.nan)]
+    rsrp_dbm = np.c_[series.rsrp_dbm(times_s), np.full(len(rows), np.nan)]
     others_dbm = np.nan_to_num(rsrp_dbm, nan=-np.inf)
     others_dbm[rows, cells] = -np.inf
     neighbours = np.where(others_dbm.max(axis=1) > -np.inf, others_dbm.argmax(axis=1), -1)
     return [
-        *(times_s, np.full(len(rows), course.user.id), points.real, points.imag, cells, rate_mbps),
-        course.sinr_db(times_s, cells),
+        *(times_s, np.full(len(rows), series.user.id), points.real, points.imag, cells, rate_mbps),
+        series.sinr_db(times_s, cells),
         *(rsrp_dbm[rows, cells], neighbours, rsrp_dbm[rows, neighbours]),
     ]

@@ -12,7 +12,7 @@ from netsim.scenario.model import NS3_POLICY, Scenario
 from netsim.scenario.network import changed_keys
 
 RESOURCE_BLOCKS = {1.4: 6, 3.0: 15, 5.0: 25, 10.0: 50, 15.0: 75, 20.0: 100}
-MOST_T310_S = 2.0
+MOST_T310_S = 2.0  # The range of LteUeRrc::T310.
 MOST_DURATION_S = 10_000
 
 _EXPRESSED = {

@@ -1,4 +1,4 @@
-"""One user's story in ns-3, retold in the events and stays of a result."""
+"""One user's RRC events in ns-3, as the events and stays of a result."""
 
 import math
 from typing import NamedTuple
@@ -85,7 +85,7 @@ class UserEvents:
         elif kind == "joined":
             self._completes_s = max(time_s, round(self._commanded_s + self._execution_s, 9))
         elif kind == "lost":
-            self._lose_link(time_s)
+            self._fail_link(time_s)
         elif kind == "no-preamble":
             self._end_handover(time_s, "handover-refused", kind)
         elif kind in REFUSALS:
@@ -112,7 +112,8 @@ class UserEvents:
         self._handover = None
         self._commanded_s = self._completes_s = math.inf
 
-    def _lose_link(self, time_s: float) -> None:
+    def _fail_link(self, time_s: float) -> None:
+        """A radio link failure, classed by the handover states of TR 36.839 5.2.1.3."""
         cause = "state-3" if self._commanded_s < math.inf else "state-2"
         cause = cause if self._handover else "state-1"
         source, target = self._handover or (self._cell, -1)

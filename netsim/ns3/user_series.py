@@ -1,4 +1,4 @@
-"""One user's quantities over time: place, cell, bits and received power."""
+"""One user's quantities over time: position, cell, bits and received power."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ from netsim.world.regions import Points
 from netsim.world.traffic import User
 
 SUBCARRIER_HZ = 15e3
-NS3_QOUT_DB = -5.0
+NS3_QOUT_DB = -5.0  # The default of LteUePhy::Qout.
 
 
 class UserSeries:
@@ -35,12 +35,13 @@ class UserSeries:
         entries = (
             [*log.entries, Entry(user.leave_s, "left")] if user.leave_s == end_s else log.entries
         )
-        self.story = UserEvents(entries, user.arrival_s, end_s, scenario.handover.execution_s)
+        self.events = UserEvents(entries, user.arrival_s, end_s, scenario.handover.execution_s)
         self._path_s, x_m, y_m = np.array(path).T
         self._points = x_m + 1j * y_m
         self._counted_s, self._mbit = np.array(list(log.mbit.items()) or [(0, 0)]).T
         rsrp = pd.DataFrame(list(log.rsrp_dbm.values()), columns=range(cell_count), dtype=float)
         self._measured_s = np.array(list(log.rsrp_dbm), float)
+        # The layer 3 filter of TS 36.331 5.5.3.2, whose coefficient is stated for 200 ms.
         weight = 1 - (1 - 2 ** (-scenario.measurement.filter_k / 4)) ** (
             scenario.measurement.period_s / 0.2
         )
@@ -55,28 +56,28 @@ class UserSeries:
     def distance_m(self, times_s: Floats) -> Floats:
         travelled = np.diff(self._path_s) > 2 * JUMP_S
         odometer_m = np.r_[0, (abs(np.diff(self._points)) * travelled).cumsum()]
-        return np.interp(np.minimum(times_s, self.story.end_s), self._path_s, odometer_m)
+        return np.interp(np.minimum(times_s, self.events.end_s), self._path_s, odometer_m)
 
     def mbit(self, times_s: Floats) -> Floats:
-        return np.interp(np.minimum(times_s, self.story.end_s), self._counted_s, self._mbit)
+        return np.interp(np.minimum(times_s, self.events.end_s), self._counted_s, self._mbit)
 
     def present_s(self, times_s: Floats) -> Floats:
         """Time for which its rate counts. That of a dropped user runs on."""
-        story = self.story
-        until_s = self.user.leave_s if story.outcome == "dropped" else story.end_s
-        return _time_within([(min(story.admitted_s, until_s), until_s)], times_s)
+        events = self.events
+        until_s = self.user.leave_s if events.outcome == "dropped" else events.end_s
+        return _time_within([(min(events.admitted_s, until_s), until_s)], times_s)
 
     def dropped_s(self, times_s: Floats) -> Floats:
-        return self.present_s(times_s) - self.present_s(np.minimum(times_s, self.story.end_s))
+        return self.present_s(times_s) - self.present_s(np.minimum(times_s, self.events.end_s))
 
     def interrupted_s(self, times_s: Floats) -> Floats:
-        return _time_within(self.story.interruptions, times_s)
+        return _time_within(self.events.interruptions, times_s)
 
     def outage_s(self, times_s: Floats) -> Floats:
         """Time without a cell, or with a control channel under Qout."""
         qout_db = self._scenario.handover.qout_db
         good_spans: list[tuple[float, float]] = []
-        for stay in self.story.stays:
+        for stay in self.events.stays:
             inside = (self._measured_s > stay.start_s) & (self._measured_s < stay.time_s)
             edges_s = np.r_[stay.start_s, self._measured_s[inside], stay.time_s]
             sinr_db = self.sinr_db(edges_s[1:], np.full(len(edges_s) - 1, stay.cell))
@@ -87,16 +88,19 @@ class UserSeries:
 
     def cell(self, times_s: Floats) -> Ints:
         cells = np.full(len(times_s), -1)
-        for stay in self.story.stays:
+        for stay in self.events.stays:
             cells[(times_s >= stay.start_s) & (times_s < stay.time_s)] = stay.cell
         return cells
 
     def rsrp_dbm(self, times_s: Floats) -> Floats:
-        """The latest report, times x cells."""
+        """The latest RSRP after the layer 3 filter, times x cells."""
         return self._filtered_dbm[self._rows(times_s)]
 
     def sinr_db(self, times_s: Floats, cells: Ints) -> Floats:
-        """The SINR of the control channel, with which empty cells interfere too."""
+        """The control channel's SINR from one cell at each time, or NaN for cell -1.
+
+        SINR = RSRP / (the other cells' RSRP + noise in 15 kHz). Empty cells interfere too.
+        """
         received_mw = 10 ** (self._raw_dbm[self._rows(times_s)] / 10)
         own = np.arange(received_mw.shape[1]) == cells[:, None]
         noise_dbm_per_hz = THERMAL_NOISE_DBM_PER_HZ + self._scenario.radio.noise_figure_db

@@ -10,7 +10,7 @@ import bridge
 import ceas
 import netsim
 from bridge.catalogue import Catalogue
-from bridge.requests import Call, Radio
+from bridge.requests import Call, NetworkFields
 from ceas.contract import check_policy
 
 
@@ -59,7 +59,7 @@ def spy_by_name(spy, monkeypatch):
 
 
 def test_every_field_of_the_network_and_the_reports_has_a_place_on_the_wire():
-    assert {field.name for field in fields(ceas.Network)} == set(Radio.model_fields)
+    assert {field.name for field in fields(ceas.Network)} == set(NetworkFields.model_fields)
     assert {field.name for field in fields(ceas.Reports)} <= set(Call.model_fields)
 
 

@@ -12,7 +12,7 @@ PARKED = [(0, 0), (9, 0)]
 
 
 @pytest.fixture
-def retell(road):
+def from_log(road):
     def result(lines, cars=None, overrides=None, until_s=8):
         cosimulation = Cosimulation(road(cars or {"a": PARKED}, overrides))
         for line in [*lines, ["time", until_s]]:
@@ -27,10 +27,10 @@ def at(time_s, kind, mbit, cell=-1, target=-1):
     return [["bytes", time_s, 0, mbit * 125_000], [kind, time_s, 0, cell, target]]
 
 
-def test_a_handover_splits_the_stay_at_its_command(retell):
+def test_a_handover_splits_the_stay_at_its_command(from_log):
     lines = at(1, "connected", 0, 0) + at(3, "requested", 4, 0, 1) + at(4, "commanded", 6, 0, 1)
     lines += [*at(4.004, "joined", 6, 1), ["bytes", 8, 0, 10 * 125_000]]
-    result = retell(lines, overrides={"handover.execution_s": 0.07})
+    result = from_log(lines, overrides={"handover.execution_s": 0.07})
     assert result.stays.to_numpy().tolist() == [
         [0, 0, 1, 4, 6, "arrival", "handover"],
         [0, 1, 4, 8, 4, "handover", "end"],
@@ -42,9 +42,9 @@ def test_a_handover_splits_the_stay_at_its_command(retell):
     assert result.summary["outage_ratio"] == 0
 
 
-def test_a_dropped_user_counts_at_zero_until_it_would_have_left(retell):
+def test_a_dropped_user_counts_at_zero_until_it_would_have_left(from_log):
     lines = at(0, "connected", 0, 0) + at(2, "lost", 2, 0) + at(4, "dropped", 2)
-    summary = retell(lines, {"a": [(0, 0), (6, 0)]}).summary
+    summary = from_log(lines, {"a": [(0, 0), (6, 0)]}).summary
     assert (summary["dropped"], summary["link_failures"], summary["handover_failures"]) == (1, 1, 0)
     assert summary["rate_geomean_mbps"] == pytest.approx(math.exp(4 * math.log(0.01) / 6))
     assert summary["outage_ratio"] == pytest.approx(4 / 6)
@@ -61,8 +61,8 @@ def test_a_dropped_user_counts_at_zero_until_it_would_have_left(retell):
         ([], "handover-aborted", "end"),
     ],
 )
-def test_every_handover_that_starts_has_an_outcome(retell, rest, outcome, cause):
-    events = retell(at(0, "connected", 0, 0) + at(1, "requested", 0, 0, 1) + rest).events
+def test_every_handover_that_starts_has_an_outcome(from_log, rest, outcome, cause):
+    events = from_log(at(0, "connected", 0, 0) + at(1, "requested", 0, 0, 1) + rest).events
     handovers = events[events["kind"].str.startswith("handover")]
     assert handovers[["kind", "cell", "target", "cause"]].to_numpy().tolist() == [
         ["handover-started", 0, 1, ""],
@@ -70,23 +70,23 @@ def test_every_handover_that_starts_has_an_outcome(retell, rest, outcome, cause)
     ]
 
 
-def test_a_control_channel_under_qout_is_outage(retell):
+def test_a_control_channel_under_qout_is_outage(from_log):
     lines = at(0, "connected", 0, 0)
     for time_s in range(1, 9):
         lines += [["rsrp", time_s, 0, 0, -80], ["rsrp", time_s, 0, 1, -74 if time_s == 3 else -76]]
-    result = retell(lines)
+    result = from_log(lines)
     assert result.summary["outage_ratio"] == pytest.approx(1 / 8)
     assert result.tracks["sinr_db"][2:4].tolist() == pytest.approx([-4, -6], abs=0.01)
 
 
-def test_a_session_that_ends_with_the_run_is_completed(retell):
-    result = retell(at(0, "connected", 0, 0), {"a": [(0, 0), (8, 80)]})
+def test_a_session_that_ends_with_the_run_is_completed(from_log):
+    result = from_log(at(0, "connected", 0, 0), {"a": [(0, 0), (8, 80)]})
     assert result.users[["outcome", "distance_m"]].to_numpy().tolist() == [["completed", 80]]
 
 
-def test_a_log_that_stops_early_gives_a_partial_result(retell):
+def test_a_log_that_stops_early_gives_a_partial_result(from_log):
     lines = at(0, "connected", 0, 0) + at(2.55, "lost", 1, 0)
-    result = retell(lines, {"a": PARKED, "late": [(5, 0), (6, 0)]}, until_s=2.5)
+    result = from_log(lines, {"a": PARKED, "late": [(5, 0), (6, 0)]}, until_s=2.5)
     assert (result.summary["partial"], result.summary["simulated_s"]) == (True, 2.5)
     assert result.users["outcome"].tolist() == ["active"]
     assert result.summary["link_failures"] == 0
