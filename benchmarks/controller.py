@@ -16,7 +16,7 @@ import pandas as pd
 import ceas
 import netsim
 from benchmarks.measuring import print_table
-from netsim.studies.statistics import interval
+from netsim.results.statistics import interval
 
 RATE, CHURN = "rate_geomean_mbps", "handovers_per_user_min"
 METRICS = [

@@ -125,7 +125,7 @@ def replay(folder: Path, log: Path) -> None:
     """Run the scenario that `netsim init` writes for a drive test."""
     import netsim
     from netsim.importers.inspection import read_any
-    from netsim.importers.starter import starter_scenario
+    from netsim.starter import starter_scenario
 
     warnings.simplefilter("ignore")
     path = folder / "replay.toml"

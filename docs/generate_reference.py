@@ -10,9 +10,7 @@ from pydantic import BaseModel
 
 from ceas import policies
 from ceas.parameters import table_in
-from netsim import Scenario
-from netsim.radio import path_loss
-from netsim.world import mobility
+from netsim import Scenario, mobility, path_loss
 
 PAGE = Path(__file__).with_name("scenario-reference.md")
 INTRODUCTION = """# Scenario reference

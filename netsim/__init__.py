@@ -7,24 +7,24 @@ if TYPE_CHECKING:
     from netsim.engine.simulation import Simulation, run
     from netsim.errors import InputError
     from netsim.importers import read_sites, read_trace
-    from netsim.radio.path_loss.base import Geometry, PathLoss
-    from netsim.results.result import Result, load_result
+    from netsim.mobility.base import Mobility
+    from netsim.path_loss.base import Geometry, PathLoss
+    from netsim.regions import Region
+    from netsim.runs.result import Result, load_result
     from netsim.scenario import Scenario, load_scenario
     from netsim.studies import Study, compare, load_study, sweep
-    from netsim.world.mobility.base import Mobility
-    from netsim.world.regions import Region
 
 # Names are imported on first use, so that `netsim --help` loads no heavy library.
 _MODULES = {
     "engine.simulation": ("Simulation", "run"),
     "errors": ("InputError",),
     "importers": ("read_sites", "read_trace"),
-    "radio.path_loss.base": ("Geometry", "PathLoss"),
-    "results.result": ("Result", "load_result"),
+    "path_loss.base": ("Geometry", "PathLoss"),
+    "runs.result": ("Result", "load_result"),
     "scenario": ("Scenario", "load_scenario"),
     "studies": ("Study", "compare", "load_study", "sweep"),
-    "world.mobility.base": ("Mobility",),
-    "world.regions": ("Region",),
+    "mobility.base": ("Mobility",),
+    "regions": ("Region",),
 }
 
 __all__ = [

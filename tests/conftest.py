@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import netsim
-from netsim.scenario.loader import build_scenario
+from netsim.scenario.model import build_scenario
 
 
 @pytest.fixture

@@ -29,8 +29,8 @@ def init(
 ) -> None:
     """Write a commented scenario around your own files, or a plain one without any."""
     from netsim.importers.inspection import identify
-    from netsim.importers.starter import starter_scenario
     from netsim.scenario.overrides import parse_setting
+    from netsim.starter import starter_scenario
 
     given = {"sites": sites, "gains": gains, "scenario": out}
     found = {kind: [path] if path else [] for kind, path in given.items()} | {"trace": trace or []}

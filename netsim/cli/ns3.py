@@ -15,7 +15,7 @@ from netsim.cli.run import EXIT_INTERRUPTED
 from netsim.errors import InputError
 
 if TYPE_CHECKING:
-    from netsim.results.result import Result
+    from netsim.runs.result import Result
     from netsim.scenario import Scenario
 
 
@@ -34,7 +34,7 @@ def ns3(
     ] = None,
 ) -> None:
     """Run a scenario with ns-3 as the network. Ctrl-C keeps what is done."""
-    from netsim.results.folder import draft_beside
+    from netsim.runs.folder import draft_beside
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with redirect_stdout(sys.stderr):  # what a plug-in prints is no result

@@ -40,7 +40,7 @@ def open_scenario(name: str, settings: list[str] | None, seed: int | None = None
 
 def choose_folder(out: Path | None, overwrite: bool, scenario: "Scenario") -> Path:
     """Check the result folder before a run, so that no run is wasted, or find a free name."""
-    from netsim.results.folder import check_destination
+    from netsim.runs.folder import check_destination
 
     if out is None:
         name = f"{scenario.name}-{scenario.policy_name}-seed{scenario.seed}"

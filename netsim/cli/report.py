@@ -13,8 +13,8 @@ def report(
 ) -> None:
     """Draw the page and figures of a run or a study again, from its folder."""
     from netsim.report import write_run_report, write_study_report
-    from netsim.results.folder import SUMMARY
-    from netsim.results.result import load_result
+    from netsim.runs.folder import SUMMARY
+    from netsim.runs.result import load_result
     from netsim.studies import is_study, load_study
 
     if is_study(folder):

@@ -18,7 +18,7 @@ from netsim.errors import InputError
 if TYPE_CHECKING:
     from ceas import Policy
     from netsim.engine.simulation import Simulation
-    from netsim.results.result import Result
+    from netsim.runs.result import Result
     from netsim.scenario import Scenario
 
 EXIT_INTERRUPTED = 130
@@ -49,7 +49,7 @@ def run(
 ) -> None:
     """Simulate a scenario and write its result folder. Ctrl-C keeps what is done."""
     from netsim.engine.simulation import Simulation
-    from netsim.results.folder import draft_beside
+    from netsim.runs.folder import draft_beside
 
     if controller is None and (key or server_key):
         raise InputError("--key and --server-key need --controller")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceas.arrays import Bools, Floats, Ints, find_rows
-from netsim.world.regions import Points
+from netsim.regions import Points
 from netsim.world.traffic import User
 
 # A user holds a place in a cell up to EXECUTING, and gets data up to PREPARING.

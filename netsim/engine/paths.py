@@ -9,7 +9,7 @@ from ceas.arrays import Floats, Ints
 from ceas.jit import kernel
 from netsim.engine.crowd import Crowd
 from netsim.errors import InputError
-from netsim.world.regions import Points
+from netsim.regions import Points
 
 MOST_WAYPOINTS_AT_ONE_TIME = 100_000
 

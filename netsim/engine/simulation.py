@@ -28,8 +28,8 @@ from netsim.errors import InputError
 from netsim.radio.channel import Channel
 from netsim.radio.measured import open_measured
 from netsim.radio.modelled import ModelledChannel
-from netsim.results.result import Result
 from netsim.results.tables import EVENT_KINDS
+from netsim.runs.result import Result
 from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.model import MOST_SEED
 from netsim.world.streams import stream_key
@@ -139,7 +139,8 @@ class Simulation:
         if self._result is None:
             self._meter.close()
             self._sessions.close()
-            self._result = self._state.recorder.finish(self.time_s, self.scenario.policy_name)
+            tables = self._state.recorder.finish(self.time_s, self.scenario.policy_name)
+            self._result = Result.of(tables)
         return self._result
 
 

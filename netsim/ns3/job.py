@@ -9,8 +9,8 @@ import numpy as np
 from netsim.engine.paths import MOST_WAYPOINTS_AT_ONE_TIME
 from netsim.errors import InputError
 from netsim.ns3.support import RESOURCE_BLOCKS, own_a3
-from netsim.radio.path_loss import path_loss_class
-from netsim.radio.path_loss.base import Geometry
+from netsim.path_loss import path_loss_class
+from netsim.path_loss.base import Geometry
 from netsim.scenario.model import NS3_POLICY, Scenario
 from netsim.world.streams import stream_key
 from netsim.world.traffic import User

@@ -13,7 +13,7 @@ from netsim.ns3.user_events import Event
 from netsim.ns3.user_series import UserSeries
 from netsim.results.rates import window_edges_s
 from netsim.results.recorder import Exposure, Recorder
-from netsim.results.result import Result
+from netsim.runs.result import Result
 from netsim.world.traffic import User
 from netsim.world.world import World
 
@@ -39,7 +39,7 @@ def make_result(world: World, users: list[User], job: Job, log: Log, ns3_version
             recorder.tick(time_s, row["users"], row["orders"], notes)
     result = recorder.finish(end_s, scenario.policy_name)
     result.summary["versions"]["ns-3"] = ns3_version
-    return result
+    return Result.of(result)
 
 
 def _record_events(recorder: Recorder, all_series: list[UserSeries]) -> None:

@@ -16,7 +16,7 @@ from netsim.ns3.log import Log
 from netsim.ns3.process import Ns3Error, child, last_lines
 from netsim.ns3.results import make_result
 from netsim.ns3.support import check_expressible
-from netsim.results.result import Result
+from netsim.runs.result import Result
 from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.model import NS3_POLICY
 from netsim.world.world import build_world

@@ -7,7 +7,7 @@ from pydantic import Field, ValidationError
 
 from ceas.parameters import Parameters, explain
 from netsim.errors import InputError
-from netsim.radio.path_loss import BUILT_IN
+from netsim.path_loss import BUILT_IN
 from netsim.scenario.model import NS3_POLICY, Scenario
 from netsim.scenario.network import changed_keys
 

@@ -10,8 +10,8 @@ from ceas.link import THERMAL_NOISE_DBM_PER_HZ
 from netsim.ns3.job import JUMP_S
 from netsim.ns3.log import Entry, UserLog
 from netsim.ns3.user_events import UserEvents
+from netsim.regions import Points
 from netsim.scenario.model import Scenario
-from netsim.world.regions import Points
 from netsim.world.traffic import User
 
 SUBCARRIER_HZ = 15e3

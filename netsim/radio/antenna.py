@@ -4,7 +4,7 @@ import numpy as np
 
 from ceas.arrays import Floats, Ints
 from ceas.jit import kernel
-from netsim.radio.path_loss.base import Geometry
+from netsim.path_loss.base import Geometry
 from netsim.scenario.network import Antenna
 
 # An ideal column has true nulls; this keeps their depth finite.

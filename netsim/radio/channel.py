@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceas.arrays import Floats, Ints
-from netsim.world.regions import Points
+from netsim.regions import Points
 from netsim.world.traffic import User
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ceas.arrays import Floats, Ints
 from ceas.jit import inline_kernel, kernel
-from netsim.world.regions import Points
+from netsim.regions import Points
 
 # A table has 128 entries for each doubling of the squared distance, so the leading bits of a
 # float32 are its index. Interpolation is then good to 1e-4 dB, from 1 m to 4,000 km.

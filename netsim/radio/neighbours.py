@@ -6,7 +6,7 @@ import numpy as np
 
 from ceas.arrays import Floats, Ints
 from netsim.radio.site_gains import Masts, Viewpoints
-from netsim.world.regions import Points, Torus
+from netsim.regions import Points, Torus
 from netsim.world.world import World
 
 LARGE_NETWORK_CELLS = 400

@@ -12,7 +12,7 @@ from scipy import fft
 
 from ceas.arrays import Floats, Ints
 from ceas.jit import inline_kernel, kernel
-from netsim.world.regions import Points, Region, Torus
+from netsim.regions import Points, Region, Torus
 
 # The map is this many decorrelation distances wide.
 MAP_DISTANCES = 64

@@ -15,8 +15,8 @@ from netsim.radio.antenna import sector_gains_db
 from netsim.radio.geometry import bearings_deg, displace, look_up
 from netsim.radio.shadowing_fields import Autocorrelation, Field
 from netsim.radio.tables import Law, TierTables
+from netsim.regions import Points, Region, Torus
 from netsim.scenario.model import Scenario
-from netsim.world.regions import Points, Region, Torus
 
 # More distinct site heights than this are rounded to it, to bound the tables.
 MOST_SITE_HEIGHTS = 200

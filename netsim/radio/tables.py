@@ -8,10 +8,10 @@ from scipy import special
 
 from ceas.arrays import Floats
 from netsim.errors import InputError
+from netsim.path_loss import path_loss_class
+from netsim.path_loss.base import Geometry, LineOfSightPathLoss
 from netsim.radio.antenna import column_gain_db, vertical_loss_db
 from netsim.radio.geometry import TABLE_GROUND_M
-from netsim.radio.path_loss import path_loss_class
-from netsim.radio.path_loss.base import Geometry, LineOfSightPathLoss
 from netsim.scenario.model import Scenario
 
 # Stands for certainty in a threshold on a standard normal field.

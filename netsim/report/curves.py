@@ -17,7 +17,7 @@ from netsim.report.style import Chart
 from netsim.report.wording import BLOCKING, OUTAGE, counted, number
 from netsim.results.churn import times_of_stay_s
 from netsim.results.rates import FLOOR_MBPS
-from netsim.results.result import Result
+from netsim.results.run_tables import RunTables
 
 MOST_POINTS = 2000
 _MOST_BINS = 150
@@ -25,7 +25,7 @@ _LOAD_SAMPLES = 300
 _BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1.0, 0.5)}
 
 
-def timeline(result: Result, ground: MapLayout) -> Chart | None:
+def timeline(result: RunTables, ground: MapLayout) -> Chart | None:
     """Load, rate, handovers and failures over the whole run."""
     if result.timeline.empty:
         return None
@@ -50,7 +50,7 @@ def timeline(result: Result, ground: MapLayout) -> Chart | None:
     )
 
 
-def rate_cdf(result: Result, ground: MapLayout) -> Chart | None:
+def rate_cdf(result: RunTables, ground: MapLayout) -> Chart | None:
     rates, summary = result.rates, result.summary
     if rates.empty:
         return None
@@ -71,7 +71,7 @@ def rate_cdf(result: Result, ground: MapLayout) -> Chart | None:
     )
 
 
-def stay_cdf(result: Result, ground: MapLayout) -> Chart | None:
+def stay_cdf(result: RunTables, ground: MapLayout) -> Chart | None:
     stays_s = np.sort(times_of_stay_s(result.events, result.scenario.warmup_s))
     if len(stays_s) == 0:
         return None
@@ -93,7 +93,7 @@ def stay_cdf(result: Result, ground: MapLayout) -> Chart | None:
     )
 
 
-def optimum_gap(result: Result, ground: MapLayout) -> Chart | None:
+def optimum_gap(result: RunTables, ground: MapLayout) -> Chart | None:
     """How far each tick's solution is from the exact optimum of the same problem."""
     ticks = result.ticks
     if "quality" not in ticks or not np.isfinite(ticks["quality"]).any():
@@ -142,7 +142,7 @@ def _mark(axes: Axes, value: float, dashes: str) -> Line2D:
     return axes.axvline(value, color=style.GREY, linestyle=dashes, linewidth=0.9)
 
 
-def _shade(axes: Axes, result: Result, named: bool) -> None:
+def _shade(axes: Axes, result: RunTables, named: bool) -> None:
     """Mark the warm-up and the times for which cells were down."""
     warmup_s = min(result.scenario.warmup_s, result.summary["simulated_s"])
     spans = [(0.0, warmup_s, style.GREY, "warm-up")] if warmup_s else []
@@ -157,7 +157,7 @@ def _shade(axes: Axes, result: Result, named: bool) -> None:
             axes.text((start_s + end_s) / 2, 1.02, name, transform=place, ha="center", size=8)
 
 
-def _draw_loads(axes: Axes, result: Result, tiers: list[str], times_s: Floats) -> None:
+def _draw_loads(axes: Axes, result: RunTables, tiers: list[str], times_s: Floats) -> None:
     loads, entries = series.loads_at(result, times_s), []
     for rank, tier in enumerate(tiers[:MOST_TIERS]):
         members = (result.cells["tier"] == tier).to_numpy()
@@ -175,7 +175,7 @@ def _draw_loads(axes: Axes, result: Result, tiers: list[str], times_s: Floats) -
     style.legend(axes, entries, **_BESIDE)
 
 
-def _draw_rates(axes: Axes, result: Result) -> None:
+def _draw_rates(axes: Axes, result: RunTables) -> None:
     windows = result.timeline[:: math.ceil(len(result.timeline) / MOST_POINTS)]
     edges_s = np.r_[windows["start_s"], result.summary["simulated_s"]]
     lines = (
@@ -188,7 +188,7 @@ def _draw_rates(axes: Axes, result: Result) -> None:
     style.legend(axes, entries, **_BESIDE)
 
 
-def _draw_events(handovers: Axes, trouble: Axes, result: Result) -> float:
+def _draw_events(handovers: Axes, trouble: Axes, result: RunTables) -> float:
     """Draw the handovers, and a stack of all that went wrong. Return the width of a bin."""
     end_s = result.summary["simulated_s"]
     bin_s = math.ceil(end_s / _MOST_BINS)

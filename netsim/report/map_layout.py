@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ceas.arrays import Bools, Floats, Ints
+from netsim.regions import Points
 from netsim.report.style import COLOURS
-from netsim.results.result import Result
-from netsim.world.regions import Points
+from netsim.results.run_tables import RunTables
 
 Bounds = tuple[float, float, float, float]
 MOST_CELLS_IN_VIEW = 400
@@ -41,7 +41,7 @@ class MapLayout:
         return (points.real >= x0) & (points.real <= x1) & (points.imag >= y0) & (points.imag <= y1)
 
 
-def survey(result: Result) -> MapLayout:
+def survey(result: RunTables) -> MapLayout:
     cells = points_of(result.cells)
     places = np.concatenate([cells, points_of(result.tracks), points_of(result.events)])
     bounds_m = _bounds_m(places[np.isfinite(places)])

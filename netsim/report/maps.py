@@ -13,11 +13,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ceas.arrays import Ints
+from netsim.regions import Points
 from netsim.report import series, style
 from netsim.report.map_layout import MapLayout, points_of
 from netsim.report.style import Chart
-from netsim.results.result import Result
-from netsim.world.regions import Points
+from netsim.results.run_tables import RunTables
 
 MOST_MARKS = 4000
 MOST_TIERS = 6
@@ -32,7 +32,7 @@ _DENSITY = LinearSegmentedColormap.from_list("density", ["#eef5fb", "#8cbfe0", "
 _Entries = list[tuple[Any, str]]
 
 
-def association(result: Result, ground: MapLayout) -> Chart | None:
+def association(result: RunTables, ground: MapLayout) -> Chart | None:
     """The cells, and the users of the last sample in the colours of their cells."""
     tracks = result.tracks
     tracks = tracks[np.isfinite(points_of(tracks))]
@@ -60,7 +60,7 @@ def association(result: Result, ground: MapLayout) -> Chart | None:
     return Chart(figure, caption)
 
 
-def handover_places(result: Result, ground: MapLayout) -> Chart | None:
+def handover_places(result: RunTables, ground: MapLayout) -> Chart | None:
     """The density of handovers, and each failure."""
     marked = series.incidents(result, after_warmup=True)
     places = {name: points_of(events) for name, events in marked.items()}
@@ -98,7 +98,7 @@ def _blank_map(ground: MapLayout, extra_in: float) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _draw_cells(axes: Axes, result: Result, ground: MapLayout, coloured: bool) -> _Entries:
+def _draw_cells(axes: Axes, result: RunTables, ground: MapLayout, coloured: bool) -> _Entries:
     cells, known = result.cells, ground.holds(ground.cells)
     colours = (
         np.array(style.COLOURS)[ground.colours] if coloured else np.full(len(cells), style.INK)

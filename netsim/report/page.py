@@ -11,8 +11,7 @@ import jinja2
 
 from netsim.errors import InputError
 from netsim.report import style, wording
-
-PAGE = "report.html"
+from netsim.report.files import PAGE
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ceas.arrays import Floats
+from netsim.regions import Points
 from netsim.report import series
 from netsim.report.map_layout import MapLayout, points_of
 from netsim.report.style import COLOURS
 from netsim.report.wording import one_line
-from netsim.results.result import Result
-from netsim.world.regions import Points
+from netsim.results.run_tables import RunTables
 
 MOST_FRAMES = 1200
 MOST_LOADS = 600_000
@@ -26,7 +26,7 @@ _UNKNOWN_LEVEL = 65535
 _LEVELS = ("x_m", "y_m", "sinr_db", "rsrp_dbm", "neighbour_rsrp_dbm")
 
 
-def replay_data(result: Result, ground: MapLayout) -> dict[str, Any]:
+def replay_data(result: RunTables, ground: MapLayout) -> dict[str, Any]:
     frames_s = _frames_s(result)
     tracks = result.tracks[result.tracks["time_s"].isin(frames_s)]
     events = result.events[result.events["kind"] != "handover-started"]
@@ -71,7 +71,7 @@ def replay_data(result: Result, ground: MapLayout) -> dict[str, Any]:
     }
 
 
-def _frames_s(result: Result) -> Floats:
+def _frames_s(result: RunTables) -> Floats:
     """Return the times of the tracks, and more at the same pace where nobody was tracked."""
     sampled_s, end_s = np.unique(result.tracks["time_s"]), result.summary["simulated_s"]
     step_s = result.scenario.output.track_step_s
@@ -110,7 +110,7 @@ def _schematic(
 
 
 def _cell_columns(
-    result: Result, ground: MapLayout, points: Points, frames_s: Floats, schematic: bool
+    result: RunTables, ground: MapLayout, points: Points, frames_s: Floats, schematic: bool
 ) -> dict[str, Any]:
     cells = result.cells
     return {

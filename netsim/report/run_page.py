@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
-from netsim.report import RUN_FIGURES, curves, maps, series, style, wording
+from netsim.report import curves, maps, series, style, wording
+from netsim.report.files import RUN_FIGURES
 from netsim.report.map_layout import survey
 from netsim.report.page import Picture, publish
 from netsim.report.replay import replay_data
-from netsim.results.result import Result
+from netsim.results.run_tables import RunTables
 
 _DRAWINGS = {
     "map": maps.association,
@@ -20,7 +21,7 @@ _MOST_BORDERS = 10
 _MOST_TIER_PAIRS = 50
 
 
-def write(result: Result, folder: Path) -> Path:
+def write(result: RunTables, folder: Path) -> Path:
     ground, summary = survey(result), result.summary
     with style.house_style():
         pictures = {name: Picture.of(_DRAWINGS[name](result, ground)) for name in RUN_FIGURES}

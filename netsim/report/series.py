@@ -5,13 +5,13 @@ import pandas as pd
 
 from ceas.arrays import Floats, Ints
 from netsim.results.churn import HANDOVER_FAILURES
-from netsim.results.result import Result
+from netsim.results.run_tables import RunTables
 from netsim.world.layout import named_cells
 
 _INSTANT_S = 1e-8
 
 
-def loads_at(result: Result, times_s: Floats) -> Ints:
+def loads_at(result: RunTables, times_s: Floats) -> Ints:
     """Return the users of each cell just after each of the rising times, as times by cells."""
     stays = result.stays
     changes = np.zeros((len(times_s) + 1, len(result.cells)), np.int64)
@@ -22,7 +22,7 @@ def loads_at(result: Result, times_s: Floats) -> Ints:
     return changes[:-1].cumsum(axis=0)
 
 
-def incidents(result: Result, after_warmup: bool) -> dict[str, pd.DataFrame]:
+def incidents(result: RunTables, after_warmup: bool) -> dict[str, pd.DataFrame]:
     """Return the events that the pictures mark, by their name in a legend."""
     events = result.events
     if after_warmup:
@@ -38,7 +38,7 @@ def incidents(result: Result, after_warmup: bool) -> dict[str, pd.DataFrame]:
     }
 
 
-def busiest_borders(result: Result, most: int) -> pd.DataFrame:
+def busiest_borders(result: RunTables, most: int) -> pd.DataFrame:
     """Return the pairs of cells with most handovers after the warm-up, both ways together."""
     marked = incidents(result, after_warmup=True)
     tried = pd.concat(
@@ -53,7 +53,7 @@ def busiest_borders(result: Result, most: int) -> pd.DataFrame:
     return counts.assign(first=names[counts["first"]], second=names[counts["second"]])
 
 
-def outages(result: Result) -> list[tuple[float, float, list[int]]]:
+def outages(result: RunTables) -> list[tuple[float, float, list[int]]]:
     """Return the start, the end and the cells of each outage, as far as the run got."""
     cells, end_s = result.cells, result.summary["simulated_s"]
     spans = []

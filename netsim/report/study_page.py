@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from netsim.report import STUDY_FIGURES, comparisons, style, wording
+from netsim.report import comparisons, style, wording
+from netsim.report.files import STUDY_FIGURES
 from netsim.report.page import Picture, publish
 from netsim.report.variants import Variants
-from netsim.studies import Study
+from netsim.results.study_tables import StudyTables
 
 MOST_ROWS = 1000
 _MOST_ERRORS = 20
@@ -27,7 +28,7 @@ class _Estimate:
     leaves_out_zero: bool
 
 
-def write(study: Study, folder: Path) -> Path:
+def write(study: StudyTables, folder: Path) -> Path:
     variants = Variants(study)
     with style.house_style():
         pictures = {name: Picture.of(_DRAWINGS[name](variants)) for name in STUDY_FIGURES}

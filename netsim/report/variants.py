@@ -3,13 +3,13 @@
 import pandas as pd
 
 from netsim.report.wording import HANDOVERS, RATE, Metric, setting
-from netsim.studies import Study
+from netsim.results.study_tables import StudyTables
 
 
 class Variants:
     """`points` has a row for each variant: its policy and its place on the grid."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: StudyTables) -> None:
         self.study = study
         runs = study.runs.drop_duplicates("variant").set_index("variant")
         self.points = runs[["policy", *study.grid]]

@@ -1,1 +1,1 @@
-"""What a run records, the metrics that follow from it, and result folders."""
+"""What runs record, as plain tables, and the metrics and statistics that follow from it."""

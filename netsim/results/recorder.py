@@ -16,7 +16,7 @@ import pandas as pd
 from ceas.arrays import Floats
 from netsim.results.churn import Churn
 from netsim.results.rates import FLOOR_MBPS, RateStatistics
-from netsim.results.result import FORMAT, Result
+from netsim.results.run_tables import FORMAT, RunTables
 from netsim.results.tables import SCHEMAS, GrowingTable
 from netsim.world.traffic import User
 from netsim.world.world import World
@@ -129,7 +129,7 @@ class Recorder:
             self._counts["transfers"] += 1
             self._transfer_s += end_s - user.arrival_s
 
-    def finish(self, end_s: float, policy_name: str, **extra: Any) -> Result:
+    def finish(self, end_s: float, policy_name: str, **extra: Any) -> RunTables:
         """Close the tables and work out the summary, to which `extra` is added."""
         world = self._world
         ticks = pd.DataFrame(self._ticks)
@@ -155,7 +155,7 @@ class Recorder:
             "rates": self._rates.distribution(),
             "churn": self.churn.by_tier_pair(),
         }
-        return Result(summary, world.scenario.model_copy(update={"seed": world.seed}), tables)
+        return RunTables(summary, world.scenario.model_copy(update={"seed": world.seed}), tables)
 
     @property
     def _present_s(self) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from netsim.world.regions import Region
+from netsim.regions import Region
 
 ROWS_PER_CHUNK = 20_000
 

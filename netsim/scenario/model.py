@@ -1,5 +1,6 @@
 """A whole scenario."""
 
+import sys
 from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
@@ -12,12 +13,14 @@ from ceas.parameters import Parameters, suggest
 from ceas.policies import policy_class
 from ceas.policy import Policy
 from netsim.errors import InputError
+from netsim.scenario import checks
+from netsim.scenario.checks import NS3_POLICY as NS3_POLICY
 from netsim.scenario.network import Gains, Layout, Outage, Radio, Tier
+from netsim.scenario.overrides import apply_overrides
 from netsim.scenario.procedures import Handover, Measurement, Output
 from netsim.scenario.users import Group
 
 FORMAT = 1
-NS3_POLICY = "ns3-a3"
 MOST_SEED = 2**63 - 1
 
 
@@ -83,8 +86,6 @@ class Scenario(Parameters):
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
         """Return a copy with dotted keys replaced. A value of None removes its key."""
-        from netsim.scenario.loader import build_scenario
-
         tables = self.model_dump(exclude_defaults=True)
         return build_scenario(tables, overrides, folder=Path(), source=self.name)
 
@@ -154,3 +155,32 @@ class Scenario(Parameters):
         if blank_ratios and any(group.demand_mbps for group in self.users.values()):
             raise ValueError("blank_ratio and demand_mbps cannot be simulated together; remove one")
         return self
+
+
+def build_scenario(
+    tables: Mapping[str, Any], overrides: Mapping[str, Any], folder: Path, source: str
+) -> Scenario:
+    """Check raw tables whose paths are relative to `folder`. Errors begin with `source`."""
+    try:
+        changed = apply_overrides(tables, overrides)
+        checks.fold_keywords(changed)
+        checks.resolve_files(changed, folder, overrides)
+        with checks.explained(Scenario, ""):
+            scenario = Scenario.model_validate(changed)
+        _let_plug_ins_load(scenario, folder)
+        checks.check_models(scenario.users, scenario.tiers)
+        checks.check_policies(scenario.policy, scenario.policy_name)
+    except InputError as error:
+        raise InputError(
+            "\n".join(f"{source}: {line}" for line in str(error).split("\n"))
+        ) from None
+    return scenario
+
+
+def _let_plug_ins_load(scenario: Scenario, folder: Path) -> None:
+    """A `module:Class` may lie beside the scenario file."""
+    names = [scenario.policy_name, *scenario.policy]
+    names += [group.mobility_name for group in scenario.users.values()]
+    names += [tier.path_loss or "" for tier in scenario.tiers.values()]
+    if any(":" in name for name in names) and str(folder.resolve()) not in sys.path:
+        sys.path.append(str(folder.resolve()))

@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from netsim.errors import InputError
-from netsim.report import STUDY_FIGURES
+from netsim.report.files import PAGE, STUDY_FIGURES
 from netsim.results.csv import write_csv
 from netsim.scenario import Scenario
 from netsim.studies.jobs import Outcome
@@ -122,7 +122,7 @@ class Folder:
                 if (self.path / name).is_file():
                     shutil.copyfile(self.path / name, aside / name)
         self.save(study)
-        (self.path / "report.html").unlink(missing_ok=True)
+        (self.path / PAGE).unlink(missing_ok=True)
         for figure, suffix in product(STUDY_FIGURES, ("png", "pdf")):
             (self.path / "figures" / f"{figure}.{suffix}").unlink(missing_ok=True)
         with _replacing(self.path / "scenario.toml") as file:

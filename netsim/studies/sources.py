@@ -12,7 +12,6 @@ from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
 import ceas
-import netsim
 
 OUR_PACKAGES = {"bridge", "ceas", "netsim", "scenarios"}
 # These parts of netsim cannot change the numbers of a run.
@@ -33,8 +32,7 @@ class Source:
 def simulator_digest() -> str:
     """Digest the simulator's source, since a version number does not change with each edit."""
     digest = hashlib.sha256()
-    for package in (ceas, netsim):
-        root = Path(package.__path__[0])
+    for root in (Path(ceas.__path__[0]), Path(__file__).parents[1]):
         for parts in sorted(path.relative_to(root).parts for path in root.rglob("*.py")):
             if parts[0] not in _BYSTANDERS and not parts[-1].startswith("."):
                 digest.update(root.joinpath(*parts).read_bytes().replace(b"\r\n", b"\n"))

@@ -1,54 +1,19 @@
 """The result of a comparison or sweep."""
 
 import math
-from dataclasses import dataclass, field, fields
-from functools import cached_property
+from dataclasses import dataclass, fields
 from typing import Any
 
 import pandas as pd
 
-from netsim.studies.statistics import Samples
+from netsim.results.study_tables import StudyTables
 
 FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class Study(StudyTables):
     """Every variant (a policy at a grid point) on every seed."""
-
-    name: str
-    description: str = field(repr=False)
-    scenario: str
-    """The scenario's name."""
-    policies: list[str]
-    """The first is the baseline."""
-    seeds: list[int]
-    grid: dict[str, list[Any]]
-    """The values of each key that was varied."""
-    shared_axes: list[str] = field(repr=False)
-    """The keys of the grid that apply to every policy."""
-    policy_axes: dict[str, list[str]] = field(repr=False)
-    """Each policy's own keys of the grid."""
-    metrics: list[str] = field(repr=False)
-    """The numeric keys of a run's summary."""
-    versions: dict[str, str] = field(repr=False)
-    runs: pd.DataFrame = field(repr=False)
-    """One row a run: variant, policy, the grid's keys, seed, status, error, metrics, run_id."""
-
-    @property
-    def complete(self) -> bool:
-        """Whether every run has finished without an error."""
-        return bool((self.runs["status"] == "ok").all())
-
-    @cached_property
-    def means(self) -> pd.DataFrame:
-        """One row a variant and metric: `mean`, its 95% interval `low` to `high`, and `seeds`."""
-        return self._samples().means()
-
-    @cached_property
-    def differences(self) -> pd.DataFrame:
-        """Like `means`, of each variant less its `baseline` on the same seed."""
-        return self._samples().differences(self.shared_axes, self.policy_axes)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -74,9 +39,6 @@ class Study:
             },
             "failed": failed[["variant", "seed", "error"]].to_dict("records"),
         }
-
-    def _samples(self) -> Samples:
-        return Samples(self.runs, list(self.grid), self.metrics)
 
 
 MANIFEST_KEYS = [item.name for item in fields(Study) if item.name != "runs"]

@@ -21,10 +21,9 @@ from typing import IO, Any
 
 import numpy as np
 
-import netsim
 from ceas.policy import PolicyError
 from netsim.errors import InputError
-from netsim.scenario.loader import build_scenario
+from netsim.scenario.model import build_scenario
 from netsim.studies.jobs import Job, Outcome, policy_table, replace_files
 from netsim.studies.sources import Source
 
@@ -86,6 +85,8 @@ def execute(job: Job, moved_files: Mapping[str, str]) -> Outcome:
 
 
 def _summary(job: Job, moved_files: Mapping[str, str]) -> dict[str, Any]:
+    from netsim.engine.simulation import run  # the parent process needs no engine
+
     policy, script_classes = pickle.loads(job.objects)
     vars(sys.modules["__main__"]).update(script_classes)
     moved = {path: moved_files[path] for path in job.files if path in moved_files}
@@ -96,7 +97,7 @@ def _summary(job: Job, moved_files: Mapping[str, str]) -> dict[str, Any]:
     # A plug-in that draws from the global generators then repeats too, whichever worker runs it.
     random.seed(job.seed)
     np.random.seed(job.seed % 2**32)  # noqa: NPY002
-    return dict(netsim.run(scenario, seed=job.seed, policy=policy).summary)
+    return dict(run(scenario, seed=job.seed, policy=policy).summary)
 
 
 def _describe(error: BaseException) -> str:

@@ -11,10 +11,10 @@ import pandas as pd
 from ceas.arrays import Bools
 from ceas.parameters import suggest
 from netsim.errors import InputError
-from netsim.radio.path_loss import path_loss_class
+from netsim.path_loss import path_loss_class
+from netsim.regions import Disc, Points, Polygon, Region, Torus
 from netsim.scenario.model import Scenario
 from netsim.scenario.network import Layout, Tier
-from netsim.world.regions import Disc, Points, Polygon, Region, Torus
 from netsim.world.streams import stream
 
 SITE_LIST_MARGIN_M = 100.0

@@ -13,11 +13,11 @@ from netsim.importers.measurements import Measurements
 from netsim.importers.notes import InputWarning
 from netsim.importers.radio_maps import RadioMap
 from netsim.importers.traces import cut_at_zero
+from netsim.regions import Points, Polygon
 from netsim.scenario.model import Scenario
 from netsim.scenario.network import Tier, changed_keys
 from netsim.scenario.users import Group
 from netsim.world.inputs import load_inputs
-from netsim.world.regions import Points, Polygon
 from netsim.world.traffic import ModelledGroup, User, trace_users
 from netsim.world.world import World
 

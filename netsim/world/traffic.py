@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError
+from netsim.mobility import mobility_class
+from netsim.mobility.base import Waypoint
+from netsim.regions import Disc, Points, Polygon, Region
 from netsim.scenario.model import Scenario
 from netsim.scenario.users import Group
 from netsim.world.indoor import Building, draw_building
-from netsim.world.mobility import mobility_class
-from netsim.world.mobility.base import Waypoint
-from netsim.world.regions import Disc, Points, Polygon, Region
 from netsim.world.streams import stream, stream_key
 
 KMH_PER_M_PER_S = 3.6

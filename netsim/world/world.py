@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ceas.network import NO_CAP, Network
+from netsim.regions import Region
 from netsim.scenario.model import Scenario
 from netsim.world.inputs import load_inputs
 from netsim.world.layout import make_cells, make_region
-from netsim.world.regions import Region
 from netsim.world.traffic import ModelledGroup, User, trace_users
 
 

@@ -57,7 +57,8 @@ def changed():
     """Return a copy of a result with some tables replaced."""
 
     def change(result, summary=None, scenario=None, **tables):
-        from netsim.results.result import TABLES, Result
+        from netsim import Result
+        from netsim.results.run_tables import TABLES
 
         tables = {name: getattr(result, name) for name in TABLES} | tables
         return Result(result.summary | (summary or {}), scenario or result.scenario, tables)

@@ -10,7 +10,8 @@ from typer.testing import CliRunner
 
 from netsim.cli import app
 from netsim.errors import InputError
-from netsim.report import RUN_FIGURES, curves, maps, style, write_run_report
+from netsim.report import curves, maps, style, write_run_report
+from netsim.report.files import RUN_FIGURES
 from netsim.report.map_layout import survey
 
 pytestmark = pytest.mark.filterwarnings(

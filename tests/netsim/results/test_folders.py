@@ -8,7 +8,7 @@ import pytest
 import netsim
 from netsim.results import tables
 from netsim.results.csv import write_csv
-from netsim.results.result import TABLES
+from netsim.results.run_tables import TABLES
 
 FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "format1"
 MOVING = {"users.all": {"count": 9, "speed_kmh": 90}, "policy.name": "exact"}

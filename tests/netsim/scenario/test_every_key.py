@@ -4,8 +4,7 @@ import pytest
 
 import netsim
 from ceas.parameters import table_in
-from netsim.radio import path_loss
-from netsim.world import mobility
+from netsim import mobility, path_loss
 
 BASE = {
     "duration_s": 6,

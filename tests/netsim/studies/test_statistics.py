@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from netsim.studies.statistics import Samples, interval
+from netsim.results.statistics import Samples, interval
 
 NAN = np.nan
 RATE = "rate_geomean_mbps"

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from netsim.errors import InputError
+from netsim.report.files import PAGE, RUN_FIGURES
 
 SUMMARY = "summary.json"
 
@@ -72,7 +73,7 @@ def _put_in_place(draft: Path, folder: Path) -> None:
     (folder / SUMMARY).unlink(missing_ok=True)
     for table in draft.glob("*.parquet"):
         (folder / f"{table.stem}.csv").unlink(missing_ok=True)
-    for stale in ("report.html", "figures"):
+    for stale in (PAGE, "figures"):
         _remove_generated(folder / stale)
     for path in sorted(draft.rglob("*"), key=lambda path: path == draft / SUMMARY):
         if path.is_file():
@@ -83,8 +84,6 @@ def _put_in_place(draft: Path, folder: Path) -> None:
 
 def _remove_generated(path: Path) -> None:
     if path.is_dir():
-        from netsim.report import RUN_FIGURES
-
         for name in RUN_FIGURES:
             for suffix in (".png", ".pdf"):
                 (path / name).with_suffix(suffix).unlink(missing_ok=True)

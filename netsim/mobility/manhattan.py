@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from netsim.errors import InputError
-from netsim.world.mobility.base import Mobility, Waypoint
-from netsim.world.regions import Polygon, Region, Torus
+from netsim.mobility.base import Mobility, Waypoint
+from netsim.regions import Polygon, Region, Torus
 
 _HEADINGS = (1 + 0j, 1j, -1 + 0j, -1j)
 

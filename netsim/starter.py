@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from netsim.importers.inspection import read_any
 from netsim.importers.measurements import Measurements
 from netsim.importers.radio_maps import RadioMap
-from netsim.scenario.loader import build_scenario
+from netsim.scenario.model import build_scenario
 from netsim.scenario.overrides import apply_overrides
 from netsim.world.inputs import load_inputs
 

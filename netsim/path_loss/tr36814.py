@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from ceas.arrays import Floats
-from netsim.radio.path_loss.base import Geometry, PathLoss
+from netsim.path_loss.base import Geometry, PathLoss
 
 
 class Macro(PathLoss):

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import NonNegativeFloat
 
-from netsim.world.mobility.base import Mobility, Waypoint
-from netsim.world.regions import Region, Torus
+from netsim.mobility.base import Mobility, Waypoint
+from netsim.regions import Region, Torus
 
 # With speeds down to zero the model has no steady state: ever more users crawl.
 LEAST_SPEED_RATIO = 0.01

@@ -5,55 +5,22 @@ import shutil
 import tomllib
 from os import PathLike
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
-import pyarrow as pa
+from typing import Self
 
 from netsim.errors import InputError
+from netsim.report import write_run_report
 from netsim.results.csv import write_csv
-from netsim.results.folder import SUMMARY, writing
+from netsim.results.run_tables import FORMAT, TABLES, RunTables, read_table
+from netsim.runs.folder import SUMMARY, writing
 from netsim.scenario.model import Scenario
 
-FORMAT = 1
-TABLES = ("stays", "events", "ticks", "users", "cells", "churn", "timeline", "rates", "tracks")
 
-
-class _Table:
-    """A table of a result, which becomes a DataFrame when it is first read."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, result: "Result", owner: type) -> pd.DataFrame:
-        if result is None:
-            return self
-        table = result._tables[self._name]
-        if isinstance(table, Path):
-            table = _read_table(table)
-        elif isinstance(table, pa.Table):
-            table = table.to_pandas()
-        result._tables[self._name] = table
-        return table
-
-
-class Result:
+class Result(RunTables):
     """A run's `summary` (a dict), its resolved `scenario`, and its tables as DataFrames."""
 
-    stays = _Table()
-    events = _Table()
-    ticks = _Table()
-    users = _Table()
-    cells = _Table()
-    churn = _Table()
-    timeline = _Table()
-    rates = _Table()
-    tracks = _Table()
-
-    def __init__(self, summary: dict[str, Any], scenario: Scenario, tables: dict[str, Any]) -> None:
-        self.summary = summary
-        self.scenario = scenario
-        self._tables = tables
+    @classmethod
+    def of(cls, run: RunTables) -> Self:
+        return cls(run.summary, run.scenario, run._tables)
 
     def __repr__(self) -> str:
         summary = self.summary
@@ -80,8 +47,6 @@ class Result:
                 if csv:
                     write_csv(getattr(self, name), draft / f"{name}.csv")
             if report:
-                from netsim.report import write_run_report
-
                 write_run_report(self, draft)
             text = json.dumps(self.summary, indent=2, allow_nan=False)
             (draft / SUMMARY).write_text(text + "\n", encoding="utf-8")
@@ -104,12 +69,5 @@ def load_result(folder: str | PathLike[str]) -> Result:
             f"{folder}: has result format {version}, but this release reads up to format "
             f"{FORMAT}; upgrade ceas-netsim"
         )
-    tables = {name: _read_table(folder / f"{name}.parquet") for name in TABLES}
+    tables = {name: read_table(folder / f"{name}.parquet") for name in TABLES}
     return Result(summary, scenario, tables)
-
-
-def _read_table(path: Path) -> pd.DataFrame:
-    try:
-        return pd.read_parquet(path)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: is missing or damaged: {error}") from None

@@ -8,8 +8,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from netsim.world.mobility.base import Mobility, Waypoint, random_heading, walk
-from netsim.world.regions import Region
+from netsim.mobility.base import Mobility, Waypoint, random_heading, walk
+from netsim.regions import Region
 
 
 class GaussMarkov(Mobility):

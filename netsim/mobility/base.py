@@ -8,7 +8,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from ceas.parameters import Parameters
-from netsim.world.regions import Region
+from netsim.regions import Region
 
 Waypoint = tuple[float, complex]
 

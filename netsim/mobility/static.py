@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from netsim.world.mobility.base import Mobility, Waypoint
-from netsim.world.regions import Region
+from netsim.mobility.base import Mobility, Waypoint
+from netsim.regions import Region
 
 
 class Static(Mobility):

@@ -1,7 +1,7 @@
 """Path-loss models, by name."""
 
 from ceas.plugins import find_class
-from netsim.radio.path_loss.base import PathLoss
+from netsim.path_loss.base import PathLoss
 
 BUILT_IN = {
     "36814-macro": f"{__name__}.tr36814:Macro",

@@ -1,7 +1,7 @@
 """Mobility models, by name."""
 
 from ceas.plugins import find_class
-from netsim.world.mobility.base import Mobility
+from netsim.mobility.base import Mobility
 
 BUILT_IN = {
     "static": f"{__name__}.static:Static",

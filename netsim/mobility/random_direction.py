@@ -8,8 +8,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from netsim.world.mobility.base import LONGEST_LEG_S, Mobility, Waypoint, random_heading, walk
-from netsim.world.regions import Region
+from netsim.mobility.base import LONGEST_LEG_S, Mobility, Waypoint, random_heading, walk
+from netsim.regions import Region
 
 
 class RandomDirection(Mobility):

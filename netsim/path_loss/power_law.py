@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from ceas.arrays import Floats
-from netsim.radio.path_loss.base import Geometry, PathLoss
+from netsim.path_loss.base import Geometry, PathLoss
 
 
 class PowerLaw(PathLoss):

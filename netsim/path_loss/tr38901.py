@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from ceas.arrays import Floats
-from netsim.radio.path_loss.base import Geometry, LineOfSightPathLoss
+from netsim.path_loss.base import Geometry, LineOfSightPathLoss
 
 WAVES_PER_M_PER_GHZ = 1e9 / 3e8
 # The report draws a greater height at random for UMa users above 13 m; that is left out.

@@ -1,0 +1,5 @@
+"""The names of the files of a report."""
+
+PAGE = "report.html"
+RUN_FIGURES = ("map", "timeline", "handover-map", "rate-cdf", "stay-cdf", "optimum-gap")
+STUDY_FIGURES = ("frontier", "differences", "trends")

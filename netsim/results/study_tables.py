@@ -1,0 +1,51 @@
+"""The runs of a comparison or sweep, and their statistics: what its report reads."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from netsim.results.statistics import Samples
+
+
+@dataclass(frozen=True, eq=False)
+class StudyTables:
+    """Every variant (a policy at a grid point) on every seed."""
+
+    name: str
+    description: str = field(repr=False)
+    scenario: str
+    """The scenario's name."""
+    policies: list[str]
+    """The first is the baseline."""
+    seeds: list[int]
+    grid: dict[str, list[Any]]
+    """The values of each key that was varied."""
+    shared_axes: list[str] = field(repr=False)
+    """The keys of the grid that apply to every policy."""
+    policy_axes: dict[str, list[str]] = field(repr=False)
+    """Each policy's own keys of the grid."""
+    metrics: list[str] = field(repr=False)
+    """The numeric keys of a run's summary."""
+    versions: dict[str, str] = field(repr=False)
+    runs: pd.DataFrame = field(repr=False)
+    """One row a run: variant, policy, the grid's keys, seed, status, error, metrics, run_id."""
+
+    @property
+    def complete(self) -> bool:
+        """Whether every run has finished without an error."""
+        return bool((self.runs["status"] == "ok").all())
+
+    @cached_property
+    def means(self) -> pd.DataFrame:
+        """One row a variant and metric: `mean`, its 95% interval `low` to `high`, and `seeds`."""
+        return self._samples().means()
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """Like `means`, of each variant less its `baseline` on the same seed."""
+        return self._samples().differences(self.shared_axes, self.policy_axes)
+
+    def _samples(self) -> Samples:
+        return Samples(self.runs, list(self.grid), self.metrics)

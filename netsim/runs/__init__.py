@@ -1,0 +1,1 @@
+"""A finished run as its user holds it, and its folder on disk."""
