@@ -15,6 +15,7 @@ from netsim.regions import Region
 class GaussMarkov(Mobility):
     """Speed and heading are stationary Gauss-Markov processes about a user's own means.
 
+    x' = a x + sqrt(1 - a^2) N(0, 1) at each update, with a = exp(-`update_s` / `memory_s`).
     At the border the user bounces, and its mean heading turns with it.
     """
 

@@ -15,6 +15,11 @@ ENVIRONMENT_HEIGHT_M = 1.0
 
 
 def _urban_los_db(links: Geometry, base_db: float, near_slope: float) -> Floats:
+    """Return base + slope log10(d) + 20 log10(f), steepening to 40 log10(d) at the breakpoint.
+
+    d is the direct distance in m and f in GHz. The breakpoint is 4 h_site h_user / wavelength, with
+    heights above the environment.
+    """
     site_m = max(links.site_height_m - ENVIRONMENT_HEIGHT_M, 0.1)
     user_m = max(links.user_height_m - ENVIRONMENT_HEIGHT_M, 0.1)
     breakpoint_m = 4 * site_m * user_m * links.carrier_ghz * WAVES_PER_M_PER_GHZ
@@ -26,6 +31,7 @@ def _urban_los_db(links: Geometry, base_db: float, near_slope: float) -> Floats:
 
 
 def _urban_los_probability(ground_m: Floats, decay_m: float) -> Floats:
+    """Return 18 / d + (1 - 18 / d) exp(-d / decay) at a ground distance d over 18 m, else 1."""
     near = np.minimum(18 / ground_m, 1)
     return np.asarray(near + (1 - near) * np.exp(-ground_m / decay_m))
 

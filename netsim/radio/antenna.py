@@ -1,9 +1,11 @@
 """Parabolic antenna patterns, as in TR 36.814 table A.2.1.1-2 and TR 38.901 table 7.3-1."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ceas.arrays import Floats, Ints
-from ceas.jit import kernel
+from ceas.jit import inline_kernel, kernel
 from netsim.path_loss.base import Geometry
 from netsim.scenario.network import Antenna
 
@@ -12,11 +14,12 @@ LEAST_ARRAY_GAIN = 1e-6
 
 
 def _depression_rad(links: Geometry) -> Floats:
+    """Return the angle below the horizon at which the site sees each user."""
     return np.arctan2(links.site_height_m - links.user_height_m, links.ground_m)
 
 
 def vertical_loss_db(antenna: Antenna, links: Geometry) -> Floats:
-    """Return min(12 (angle off the tilt / beamwidth)^2, floor)."""
+    """Return A_V = min(12 ((depression - tilt) / vertical beamwidth)^2, floor) for each link."""
     if antenna.tilt_deg is None:
         return np.zeros_like(links.ground_m)
     off_axis = (
@@ -26,33 +29,55 @@ def vertical_loss_db(antenna: Antenna, links: Geometry) -> Floats:
 
 
 def column_gain_db(antenna: Antenna, links: Geometry) -> Floats:
-    """Return the gain of an element on boresight plus the array factor of the steered column."""
+    """Return the gain in dBi of a column of N elements, half a wavelength apart, for each link.
+
+    G = element gain + 10 log10(|sum_n exp(j pi n (sin depression - sin steer))|^2 / N),
+    with the weights of TR 38.901 equation 7.3-1.
+    """
     phase = np.pi * (np.sin(_depression_rad(links)) - np.sin(np.radians(antenna.steer_deg)))
     field = np.exp(1j * np.multiply.outer(phase, np.arange(antenna.elements))).sum(axis=-1)
     power = np.maximum(abs(field) ** 2 / antenna.elements, LEAST_ARRAY_GAIN)
     return np.asarray(antenna.gain_dbi + 10 * np.log10(power))
 
 
+class SectorPattern(NamedTuple):
+    """The horizontal pattern of the sectors in each neighbour list."""
+
+    azimuth_deg: Floats
+    """float32, lists x sectors x sites, anticlockwise from +x."""
+    beamwidth_deg: float
+    """Full width at -3 dB."""
+    floor_db: float
+    """The front-to-back ratio, which bounds the loss of both planes together."""
+
+
 @kernel
 def sector_gains_db(
-    site_gain_db: Floats,
+    boresight_db: Floats,
     bearing_deg: Floats,
     vertical_db: Floats,
     lists: Ints,
-    azimuth_deg: Floats,
-    beamwidth_deg: float,
-    floor_db: float,
+    pattern: SectorPattern,
 ) -> Floats:
-    """Apply the pattern of each sector: users x sectors x sites, as `azimuth_deg` is by list."""
-    f = np.float32
+    """Return G - min(12 ((bearing - azimuth) / beamwidth)^2 + A_V, floor): users x sectors x sites.
+
+    G (`boresight_db`), the bearings and A_V (`vertical_db`) are users x sites. The 12 makes the
+    loss 3 dB at half the beamwidth.
+    """
+    azimuth_deg = pattern.azimuth_deg
     gains = np.empty((len(lists), azimuth_deg.shape[1], azimuth_deg.shape[2]), np.float32)
-    steepness = f(12 / beamwidth_deg**2)
-    for row in range(len(lists)):
-        base, bearing, vertical = site_gain_db[row], bearing_deg[row], vertical_db[row]
+    db_per_deg2, floor_db = np.float32(12 / pattern.beamwidth_deg**2), np.float32(pattern.floor_db)
+    for user in range(len(lists)):
+        boresight, bearing, vertical = boresight_db[user], bearing_deg[user], vertical_db[user]
         for sector in range(gains.shape[1]):
-            azimuth, out = azimuth_deg[lists[row], sector], gains[row, sector]
+            azimuth, out = azimuth_deg[lists[user], sector], gains[user, sector]
             for site in range(len(out)):
-                off = bearing[site] - azimuth[site]
-                off -= f(360) * np.rint(off * f(1 / 360))
-                out[site] = base[site] - min(steepness * off * off + vertical[site], f(floor_db))
+                off_deg = _within_half_turn(bearing[site] - azimuth[site])
+                loss_db = db_per_deg2 * off_deg * off_deg + vertical[site]
+                out[site] = boresight[site] - min(loss_db, floor_db)
     return gains
+
+
+@inline_kernel
+def _within_half_turn(angle_deg: np.float32) -> np.float32:
+    return np.float32(angle_deg - np.float32(360) * np.rint(angle_deg * np.float32(1 / 360)))

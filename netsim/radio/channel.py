@@ -30,14 +30,14 @@ class Links:
     lists: Ints
     """int64. For each user, the row of the channel's `cell_lists` that names its cells."""
     gain_db: Floats
-    """float32, users x places, C-ordered and newly allocated; -inf where a cell is not heard."""
+    """float32, users x slots, C-ordered and newly allocated; -inf where a cell is not heard."""
     far_mw: Floats
     """Users x `far_tiers`: mean power from that tier's cells outside the user's list."""
 
 
 class Channel(Protocol):
     cell_lists: Ints
-    """int32, lists x places. A small network has one list, of all its cells."""
+    """int32, lists x slots: the cell in each slot. A small network has one list, of all."""
     far_tiers: Sequence[str]
     """The tier of each column of `Links.far_mw`; empty when the lists leave nothing out."""
 

@@ -22,24 +22,25 @@ TABLE_GROUND_M = np.sqrt(_TABLE_BITS.view(np.float32).astype(np.float64))
 def displace(
     points: Points, lists: Ints, site_x: Floats, site_y: Floats, period: complex, hexagonal: bool
 ) -> Floats:
-    """Return x, y and the squared length of the way from each site: 3 x users x sites.
+    """Return x, y and the squared length of each site-to-user vector: 3 x users x sites, in m.
 
     A nonzero `period` holds the width and height after which the plane repeats.
     """
-    ways = np.empty((3, len(points), site_x.shape[1]), np.float32)
+    vectors = np.empty((3, len(points), site_x.shape[1]), np.float32)
     for row in range(len(points)):
-        x, y, squared = ways[0, row], ways[1, row], ways[2, row]
+        x, y, squared = vectors[0, row], vectors[1, row], vectors[2, row]
         _subtract(points[row].real, site_x[lists[row]], period.real, x)
         _subtract(points[row].imag, site_y[lists[row]], period.imag, y)
         if hexagonal:
             _take_nearer_image(x, y, np.float32(period.real / 2), np.float32(period.imag / 2))
         for site in range(len(x)):
             squared[site] = x[site] * x[site] + y[site] * y[site]
-    return ways
+    return vectors
 
 
 @inline_kernel
 def _subtract(user: float, sites: Floats, period: float, out: Floats) -> None:
+    """Write user - site along one axis, taking the nearest image if the axis has a period."""
     per_period = 1 / period if period else 0.0
     for site in range(len(out)):
         gap = user - sites[site]
@@ -48,6 +49,7 @@ def _subtract(user: float, sites: Floats, period: float, out: Floats) -> None:
 
 @inline_kernel
 def _take_nearer_image(x: Floats, y: Floats, half_x: np.float32, half_y: np.float32) -> None:
+    """A hexagonal lattice is a rectangular one with a second image in each middle: try that."""
     for site in range(len(x)):
         own_x, own_y = x[site], y[site]
         other_x, other_y = own_x - np.copysign(half_x, own_x), own_y - np.copysign(half_y, own_y)
@@ -58,7 +60,11 @@ def _take_nearer_image(x: Floats, y: Floats, half_x: np.float32, half_y: np.floa
 def look_up(
     tables: Floats, user_heights: Ints, lists: Ints, site_heights: Ints, squared_m2: Floats
 ) -> Floats:
-    """Interpolate `tables[user height, site height]`, which hold values at `TABLE_GROUND_M`."""
+    """Interpolate `tables[user height, site height]`, which hold values at `TABLE_GROUND_M`.
+
+    `user_heights` (users) and `site_heights` (lists x sites) are indices into the tables. The
+    squared ground distances and the result are float32, users x sites.
+    """
     return _interpolate(tables, user_heights, lists, site_heights, squared_m2.view(np.int32))
 
 
@@ -66,6 +72,7 @@ def look_up(
 def _interpolate(
     tables: Floats, user_heights: Ints, lists: Ints, site_heights: Ints, bits: Ints
 ) -> Floats:
+    """A float32's leading bits give the entry, and its last 16 the fraction towards the next."""
     values = np.empty(bits.shape, np.float32)
     entries, fractions = np.empty(bits.shape[1], np.uint32), np.empty(bits.shape[1], np.float32)
     flat, last, u = tables.ravel(), (_ENTRIES << _FRACTION_BITS) - 1, np.uint32

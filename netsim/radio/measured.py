@@ -36,12 +36,13 @@ class _FileChannel:
         self._sent_dbm = sent.get(quantity, np.zeros(len(world.cells)))
 
     def _links(self, values: Floats) -> Links:
+        """Return gain = level - the power sent, per subcarrier for RSRP. Levels: users x cells."""
         gain_db = np.ascontiguousarray(values - self._sent_dbm, np.float32)
         return Links(np.zeros(len(values), np.int64), gain_db, np.zeros((len(values), 0)))
 
 
 class ReplayChannel(_FileChannel):
-    """Gives each user what it measured at that time."""
+    """Gives each user what it measured, linear in dB between one measurement and the next."""
 
     def __init__(self, world: World, measurements: Measurements) -> None:
         super().__init__(world, measurements.quantity)

@@ -1,25 +1,28 @@
-"""Neighbour lists for large networks: the strongest masts of each tile, and the rest as a mean."""
+"""Neighbour lists for large networks: the strongest sites of each tile, and the rest as a mean."""
 
 import math
 
 import numpy as np
 
 from ceas.arrays import Floats, Ints
-from netsim.radio.site_gains import Masts, Viewpoints
+from netsim.radio.site_gains import SiteGroup, UserPositions
 from netsim.regions import Points, Torus
 from netsim.world.world import World
 
+# Up to here every link is computed. docs/benchmarks.md gives the error of lists of these lengths.
 LARGE_NETWORK_CELLS = 400
 USUAL_NEIGHBOUR_SITES = 64
 # A far site in line of sight can outweigh a near one without, so such tiers list more.
 LINE_OF_SIGHT_NEIGHBOUR_SITES = 256
+# Bounds the memory of the lists, about 2 kB each.
 MOST_TILES = 40_000
 # A tile is this small beside the reach of its list, so that the list fits all over the tile.
 TILE_PER_REACH = 1 / 6
+# Keeps the working arrays of the set-up within the processor's cache.
 _LINKS_AT_ONCE = 250_000
 
 
-class Tiles:
+class NeighbourGrid:
     """A grid over everywhere that users go, with one list of neighbours for each tile."""
 
     def __init__(self, world: World, tile_m: float) -> None:
@@ -43,25 +46,26 @@ class Tiles:
         )
         return np.asarray(self._origin + np.add.outer(first, second).ravel())
 
-    def of(self, points: Points) -> Ints:
+    def tile_of(self, points: Points) -> Ints:
+        """Return the tile, and so the neighbour list, of each point."""
         offsets = (points - self._origin).view(np.float64).reshape(-1, 2)
         index = np.floor(np.einsum("ij,nj->ni", self._to_tiles, offsets)).astype(np.int64)
         index = index % self._counts if self._wraps else index.clip(0, self._counts - 1)
         return np.asarray(index[:, 0] * self._counts[1] + index[:, 1])
 
 
-def plan_tiles(world: World, all_masts: list[Masts]) -> tuple[Tiles, list[int]] | None:
-    """Return the tiles and how many masts of each kind a list has, or None for every link."""
+def plan_grid(world: World, groups: list[SiteGroup]) -> tuple[NeighbourGrid, list[int]] | None:
+    """Return the tiles and how many sites of each group a list has, or None for every link."""
     sites = world.scenario.radio.neighbour_sites
     if sites is None and len(world.cells) <= LARGE_NETWORK_CELLS:
         return None
-    counts = [_listed_masts(masts, sites) for masts in all_masts]
+    counts = [_listed_sites(group, sites) for group in groups]
     while reaches_m := [
-        _least_reach_m(masts.points, count)
-        for masts, count in zip(all_masts, counts, strict=True)
-        if len(masts.points) > count
+        _least_reach_m(group.points, count)
+        for group, count in zip(groups, counts, strict=True)
+        if len(group.points) > count
     ]:
-        tiles = Tiles(world, max(TILE_PER_REACH * min(reaches_m), 1.0))
+        tiles = NeighbourGrid(world, max(TILE_PER_REACH * min(reaches_m), 1.0))
         if len(tiles) <= MOST_TILES:
             return tiles, counts
         # A dense centre in a wide area: longer lists allow larger tiles.
@@ -69,32 +73,36 @@ def plan_tiles(world: World, all_masts: list[Masts]) -> tuple[Tiles, list[int]] 
     return None
 
 
-def _listed_masts(masts: Masts, sites: int | None) -> int:
-    by_sight = masts.tables.los_threshold is not None
-    sites = sites or (LINE_OF_SIGHT_NEIGHBOUR_SITES if by_sight else USUAL_NEIGHBOUR_SITES)
-    # A site list may give each sector of a site as a mast of its own.
-    return round(sites * len(masts.points) / len(np.unique(masts.points)))
+def _listed_sites(group: SiteGroup, sites: int | None) -> int:
+    has_los = group.tables.los_threshold is not None
+    sites = sites or (LINE_OF_SIGHT_NEIGHBOUR_SITES if has_los else USUAL_NEIGHBOUR_SITES)
+    # A site list may give each sector of a site as a site of its own.
+    return round(sites * len(group.points) / len(np.unique(group.points)))
 
 
 def _least_reach_m(points: Points, count: int) -> float:
+    """Return the least distance from any site to the `count`-th nearest of the others."""
     from scipy.spatial import KDTree
 
-    places = np.column_stack([points.real, points.imag])
-    return float(KDTree(places).query(places, k=[count + 1])[0].min())
+    positions = np.column_stack([points.real, points.imag])
+    return float(KDTree(positions).query(positions, k=[count + 1])[0].min())
 
 
-def shorten_lists(masts: Masts, tiles: Tiles, count: int, user_heights: int) -> Floats:
-    """Keep each tile's strongest masts; return the others' power, laws x user heights x tiles."""
+def shorten_lists(sites: SiteGroup, tiles: NeighbourGrid, count: int, user_heights: int) -> Floats:
+    """Keep each tile's `count` strongest sites by mean power at its centre.
+
+    Return the others' power in mW: conditions x user heights x tiles.
+    """
     kept, far_mw = [], []
-    count = min(count, len(masts.points))
-    pieces = math.ceil(len(tiles) * len(masts.points) / _LINKS_AT_ONCE)
+    count = min(count, len(sites.points))
+    pieces = math.ceil(len(tiles) * len(sites.points) / _LINKS_AT_ONCE)
     for centres in np.array_split(tiles.centres(), min(pieces, len(tiles))):
         first = np.zeros(len(centres), np.int64)
-        views = [Viewpoints(centres, first, first + height) for height in range(user_heights)]
-        power_mw = np.stack([masts.mean_power_mw(view) for view in views], axis=1)
+        floors = [UserPositions(centres, first, first + height) for height in range(user_heights)]
+        power_mw = np.stack([sites.mean_power_mw(users) for users in floors], axis=1)
         strongest = np.argpartition(-power_mw.sum(axis=(0, 1)), count - 1)[:, :count]
         np.put_along_axis(power_mw, strongest[None, None], 0, axis=-1)
         kept.append(np.sort(strongest))
         far_mw.append(power_mw.sum(axis=-1, dtype=np.float64))
-    masts.keep(np.concatenate(kept))
+    sites.keep(np.concatenate(kept))
     return np.concatenate(far_mw, axis=-1)

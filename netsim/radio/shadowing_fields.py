@@ -6,6 +6,7 @@ repeats with the network, so that a field is continuous across the edges.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -14,7 +15,8 @@ from ceas.arrays import Floats, Ints
 from ceas.jit import inline_kernel, kernel
 from netsim.regions import Points, Region, Torus
 
-# The map is this many decorrelation distances wide.
+# The map is this many decorrelation distances wide, so that hundreds of sites find offsets at which
+# they are uncorrelated.
 MAP_DISTANCES = 64
 # The map holds 16-bit integers, so that more of it stays in the processor's cache.
 _STEPS_PER_SIGMA = 4096
@@ -35,24 +37,37 @@ class Autocorrelation:
         )
 
 
-class Field:
-    """Unit-variance values at each point for each site, correlated between sites as asked."""
+class _PixelMap(NamedTuple):
+    values: Ints
+    """int16, layers x rows x columns. The last row and column repeat the first."""
+    to_pixels: Floats
+    """2 x 2: from x and y in m to row and column."""
+    corner_covariance: Floats
+    """4 x 4, between the corners of a pixel."""
+
+
+class GaussianField:
+    """Unit-variance values at each point for each site (Gudmundson, 1991; TR 38.901 7.4.4).
+
+    S_site(p) = sqrt(rho) C(p) + sqrt(1 - rho) Z_site(p), where rho is the `correlation` between
+    sites. C and each Z are white noise, filtered by the root of the autocorrelation's spectrum.
+    """
 
     def __init__(
         self,
         region: Region,
-        law: Autocorrelation,
+        autocorrelation: Autocorrelation,
         pixels_per_distance: int,
         correlation: float,
         rng: np.random.Generator,
     ) -> None:
         side = MAP_DISTANCES * pixels_per_distance
-        pixels, self._shape = _grid(region, law.distance_m / pixels_per_distance, side)
-        self._to_pixels = np.linalg.inv([[p.real for p in pixels], [p.imag for p in pixels]])
+        pixels, self._shape = _grid(region, autocorrelation.distance_m / pixels_per_distance, side)
+        to_pixels = np.linalg.inv([[p.real for p in pixels], [p.imag for p in pixels]])
         self._correlation = correlation
-        covariance = _grid_covariance(pixels, self._shape, law)
+        covariance = _grid_covariance(pixels, self._shape, autocorrelation)
         corners = [(0, 0), (0, 1), (1, 0), (1, 1)]
-        self._corner_covariance = np.array(
+        corner_covariance = np.array(
             [[covariance[a - c, b - d] for c, d in corners] for a, b in corners]
         )
         layers = max(1, side**2 // covariance.size)
@@ -62,25 +77,18 @@ class Field:
         values = np.rint((values - values.mean()) * (_STEPS_PER_SIGMA / values.std())).astype(
             np.int16
         )
-        self._map = np.pad(values, ((0, 0), (0, 1), (0, 1)), mode="wrap")
+        values = np.pad(values, ((0, 0), (0, 1), (0, 1)), mode="wrap")
+        self._map = _PixelMap(values, to_pixels, corner_covariance)
 
     def offsets(self, sites: Ints) -> Ints:
         """Return where each numbered site reads the map: its layer, row and column, last."""
-        turn, layer = np.divmod(sites + 1, len(self._map))  # the first place is the common part
+        turn, layer = np.divmod(sites + 1, len(self._map.values))  # 0 is the common part
         shift = np.multiply.outer(turn, _SPREAD) % 1 * self._shape
         return np.concatenate([layer[..., None], shift], axis=-1).astype(np.uint16)
 
     def at(self, points: Points, lists: Ints, offsets: Ints) -> tuple[Floats, Floats]:
         """Return the values, users x sites, and the part that each user has in all its links."""
-        return _sample(
-            self._map,
-            self._to_pixels,
-            self._corner_covariance,
-            self._correlation,
-            points,
-            lists,
-            offsets,
-        )
+        return _sample(self._map, self._correlation, points, lists, offsets)
 
 
 def _grid(
@@ -100,12 +108,13 @@ def _grid(
 
 
 def _grid_covariance(
-    pixels: tuple[complex, complex], shape: tuple[int, int], law: Autocorrelation
+    pixels: tuple[complex, complex], shape: tuple[int, int], autocorrelation: Autocorrelation
 ) -> Floats:
+    """Return the covariance of the first pixel with each other, on a map that repeats."""
     lags = np.add.outer(pixels[0] * np.arange(shape[0]), pixels[1] * np.arange(shape[1]))
     tile = Torus(0j, pixels[0] * shape[0], pixels[1] * shape[1])
-    covariance = law.at(abs(tile.shortest(lags)))
-    if law.smooth_m:
+    covariance = autocorrelation.at(abs(tile.shortest(lags)))
+    if autocorrelation.smooth_m:
         return covariance
     # Interpolation smooths away the finest detail, which would raise the correlation at every
     # distance. A little white noise on the pixels puts that share of the variance back.
@@ -118,29 +127,24 @@ def _grid_covariance(
 
 @kernel
 def _sample(
-    values: Ints,
-    to_pixels: Floats,
-    corner_covariance: Floats,
-    correlation: float,
-    points: Points,
-    lists: Ints,
-    offsets: Ints,
+    pixel_map: _PixelMap, correlation: float, points: Points, lists: Ints, offsets: Ints
 ) -> tuple[Floats, Floats]:
+    """Return S, users x sites, and sqrt(rho) C. `offsets` is lists x sites x 3."""
+    values, to_pixels, corner_covariance = pixel_map
     samples = np.empty((len(points), offsets.shape[1]), np.float32)
     common = np.empty(len(points), np.float32)
     rows, columns = values.shape[1] - 1, values.shape[2] - 1
     own_share = np.float32(np.sqrt(1 - correlation))
     for user in range(len(points)):
-        x, y = points[user].real, points[user].imag
-        u, v = to_pixels[0, 0] * x + to_pixels[0, 1] * y, to_pixels[1, 0] * x + to_pixels[1, 1] * y
+        u, v = _pixel_coordinates(points[user], to_pixels)
         weights = _unit_variance_weights(u - np.floor(u), v - np.floor(v), corner_covariance)
         row, column = int(np.floor(u)) % rows, int(np.floor(v)) % columns
-        shared = np.float32(np.sqrt(correlation)) * _blend(values, 0, row, column, weights)
+        shared = np.float32(np.sqrt(correlation)) * _bilinear(values, 0, row, column, weights)
         common[user], shifts = shared, offsets[lists[user]]
         for site in range(samples.shape[1]):
             down, along = row + shifts[site, 1], column + shifts[site, 2]
             down, along = down - rows * (down >= rows), along - columns * (along >= columns)
-            own = _blend(values, shifts[site, 0], down, along, weights)
+            own = _bilinear(values, shifts[site, 0], down, along, weights)
             samples[user, site] = shared + own_share * own
     return samples, common
 
@@ -149,7 +153,14 @@ _Weights = tuple[np.float32, np.float32, np.float32, np.float32]
 
 
 @inline_kernel
+def _pixel_coordinates(point: complex, to_pixels: Floats) -> tuple[float, float]:
+    x, y = point.real, point.imag
+    return to_pixels[0, 0] * x + to_pixels[0, 1] * y, to_pixels[1, 0] * x + to_pixels[1, 1] * y
+
+
+@inline_kernel
 def _unit_variance_weights(down: float, along: float, covariance: Floats) -> _Weights:
+    """Return bilinear weights w / sqrt(w' K w), so that the variance is 1 between pixels too."""
     w = ((1 - down) * (1 - along), (1 - down) * along, down * (1 - along), down * along)
     variance = 0.0
     for first in range(4):
@@ -160,7 +171,7 @@ def _unit_variance_weights(down: float, along: float, covariance: Floats) -> _We
 
 
 @inline_kernel
-def _blend(values: Ints, layer: int, row: int, column: int, weights: _Weights) -> np.float32:
+def _bilinear(values: Ints, layer: int, row: int, column: int, weights: _Weights) -> np.float32:
     u = np.uint32  # unsigned indices spare the check for negative ones
     z, top, bottom, left, right = u(layer), u(row), u(row + 1), u(column), u(column + 1)
     f = np.float32

@@ -1,4 +1,4 @@
-"""The links from one kind of mast: the sites of a tier that have the same number of sectors."""
+"""The links from one site group: the sites of a tier that have the same number of sectors."""
 
 import math
 from collections.abc import Callable
@@ -11,11 +11,10 @@ from scipy import special
 from ceas.arrays import Floats, Ints
 from ceas.jit import kernel
 from ceas.link import NEPERS_PER_DB
-from netsim.radio.antenna import sector_gains_db
+from netsim.radio.antenna import SectorPattern, sector_gains_db
 from netsim.radio.geometry import bearings_deg, displace, look_up
-from netsim.radio.shadowing_fields import Autocorrelation, Field
-from netsim.radio.tables import Law, TierTables
-from netsim.regions import Points, Region, Torus
+from netsim.radio.shadowing_fields import Autocorrelation, GaussianField
+from netsim.radio.tables import Condition, TierTables
 from netsim.scenario.model import Scenario
 
 # More distinct site heights than this are rounded to it, to bound the tables.
@@ -23,33 +22,35 @@ MOST_SITE_HEIGHTS = 200
 
 
 @dataclass(slots=True)
-class Viewpoints:
+class UserPositions:
     """Where gains are wanted, one row per user."""
 
     points: Points
     lists: Ints
-    heights: Ints
+    """Each user's neighbour list."""
+    height_index: Ints
     """Index into the user heights of the tables."""
     depth_m: Floats | None = None
     """Distance from the outer wall, or -1 outdoors. None when nobody is ever indoors."""
 
 
 @dataclass(slots=True)
-class _Sight:
-    """The geometry of the links from some masts to some viewpoints."""
+class _LinkGeometry:
+    """The geometry of the links from the listed sites to some users."""
 
-    view: Viewpoints
+    users: UserPositions
     site_heights: Ints
-    ways: Floats
-    """x, y and squared length, as from `displace`."""
+    vectors: Floats
+    """x, y and squared length of each site-to-user vector: 3 x users x sites."""
 
     def read(self, table: Floats, squared_m2: Floats | None = None) -> Floats:
-        squared_m2 = self.ways[2] if squared_m2 is None else squared_m2
-        return look_up(table, self.view.heights, self.view.lists, self.site_heights, squared_m2)
+        """Return a table's value on each link, or at other distances: users x sites."""
+        users, squared_m2 = self.users, self.vectors[2] if squared_m2 is None else squared_m2
+        return look_up(table, users.height_index, users.lists, self.site_heights, squared_m2)
 
 
-class Masts:
-    """Gains from these masts. After `keep`, each list of viewpoints sees only some of them."""
+class SiteGroup:
+    """Gains from these sites. After `keep`, each neighbour list holds only some of them."""
 
     def __init__(
         self,
@@ -57,104 +58,114 @@ class Masts:
         region: Region,
         cells: pd.DataFrame,
         user_heights_m: Floats,
-        field: Callable[[str, Autocorrelation], Field],
+        field: Callable[[str, Autocorrelation], GaussianField],
     ) -> None:
-        """`cells` has the sectors of each mast in a row, and numbers each distinct `place`."""
+        """`cells` has the sectors of each site in a row, and numbers each distinct `position`."""
         sectors = int(cells["sectors"].iloc[0])
-        masts = cells.iloc[::sectors]
-        self.tier_name = str(masts["tier"].iloc[0])
+        sites = cells.iloc[::sectors]
+        self.tier_name = str(sites["tier"].iloc[0])
         self._tier = scenario.tiers[self.tier_name]
         self._correlation = scenario.radio.shadowing_correlation
-        self.points: Points = masts["x_m"].to_numpy() + 1j * masts["y_m"].to_numpy()
+        self.points: Points = sites["x_m"].to_numpy() + 1j * sites["y_m"].to_numpy()
         self._turn, self._period, self._hexagonal = _wrapping(region)
         self._all_cells = cells["cell"].to_numpy(np.int32).reshape(-1, sectors)
         self._all_azimuths_deg = cells["azimuth_deg"].to_numpy(float).reshape(-1, sectors)
-        self._all_places = masts["place"].to_numpy(np.int64)
-        self._power_mw = 10 ** (masts["power_dbm"].to_numpy(np.float32) / 10)
+        self._all_positions = sites["position"].to_numpy(np.int64)
+        self._power_mw = 10 ** (sites["power_dbm"].to_numpy(np.float32) / 10)
         self._directional = not np.isnan(self._all_azimuths_deg).any()
-        heights_m = masts["height_m"].to_numpy(float)
+        heights_m = sites["height_m"].to_numpy(float)
         if len(np.unique(heights_m)) > MOST_SITE_HEIGHTS:
             heights_m = np.maximum(heights_m.round(), 1)
         heights_m, self._all_heights = np.unique(heights_m, return_inverse=True)
         self.tables = TierTables(scenario, self.tier_name, user_heights_m, heights_m)
-        laws = self._field_laws(scenario)
-        self._fields = {name: field(name, law) for name, law in laws.items()}
-        if "sight" in laws:
+        fields = self._autocorrelations(scenario)
+        self._fields = {name: field(name, shape) for name, shape in fields.items()}
+        if "sight" in fields:
             # Over the transition distance the field changes by about this much.
-            change = 2 - 2 * laws["sight"].at(self._tier.los_transition_m)
+            change = 2 - 2 * fields["sight"].at(self._tier.los_transition_m)
             self._transition = max(math.sqrt(change), 1e-9)
-        self.keep(np.arange(len(masts))[None])
+        self.keep(np.arange(len(sites))[None])
 
-    def _field_laws(self, scenario: Scenario) -> dict[str, Autocorrelation]:
+    def _autocorrelations(self, scenario: Scenario) -> dict[str, Autocorrelation]:
         tables = self.tables
-        shadowed = (law for law in tables.laws if np.any(law.sigma_db))
-        laws = {law.name: Autocorrelation(law.distance_m) for law in shadowed}
+        shadowed = (condition for condition in tables.conditions if np.any(condition.sigma_db))
+        fields = {condition.name: Autocorrelation(condition.distance_m) for condition in shadowed}
         if tables.los_threshold is not None:
-            laws["sight"] = Autocorrelation(tables.los_distance_m, self._tier.los_transition_m)
+            fields["sight"] = Autocorrelation(tables.los_distance_m, self._tier.los_transition_m)
         if tables.indoor_shadowing and any(g.indoor.ratio for g in scenario.users.values()):
-            laws["indoor"] = Autocorrelation(tables.indoor_shadowing[1])
-        return laws
+            fields["indoor"] = Autocorrelation(tables.indoor_shadowing[1])
+        return fields
 
-    def keep(self, masts: Ints) -> None:
-        """Choose the masts of each list: lists x masts."""
-        turned = self.points[masts] / self._turn
+    def keep(self, sites: Ints) -> None:
+        """Choose the sites of each list: lists x sites."""
+        turned = self.points[sites] / self._turn
         self._x_m, self._y_m = np.ascontiguousarray(turned.real), np.ascontiguousarray(turned.imag)
-        self._heights = self._all_heights[masts].astype(np.int16)
-        azimuths_deg = self._all_azimuths_deg[masts] - np.angle(self._turn, deg=True)
-        self._azimuths_deg = np.ascontiguousarray(azimuths_deg.swapaxes(1, 2), np.float32)
+        self._heights = self._all_heights[sites].astype(np.int16)
+        azimuths_deg = self._all_azimuths_deg[sites] - np.angle(self._turn, deg=True)
+        self._pattern = SectorPattern(
+            np.ascontiguousarray(azimuths_deg.swapaxes(1, 2), np.float32),
+            self._tier.antenna.beamwidth_deg,
+            self._tier.antenna.floor_db,
+        )
         self._offsets = {
-            name: field.offsets(self._all_places)[masts] for name, field in self._fields.items()
+            name: field.offsets(self._all_positions)[sites] for name, field in self._fields.items()
         }
-        self.cell_lists: Ints = self._all_cells[masts].swapaxes(1, 2).reshape(len(masts), -1)
+        self.cell_lists: Ints = self._all_cells[sites].swapaxes(1, 2).reshape(len(sites), -1)
 
-    def gains_db(self, view: Viewpoints) -> tuple[Floats, list[Floats | float]]:
-        """Return the gain of each listed cell, and by law the shadowing common to all sites."""
-        sight = self._sight(view)
-        by_law = [self._shadowed(law, sight) for law in self.tables.laws]
-        gain_db = by_law[0][0]
+    def gains_db(self, users: UserPositions) -> tuple[Floats, list[Floats | float]]:
+        """Return the gains, users x slots, and by condition the shadowing common to all sites."""
+        links = self._geometry(users)
+        by_condition = [self._shadowed(condition, links) for condition in self.tables.conditions]
+        gain_db = by_condition[0][0]
         if self.tables.los_threshold is not None:
-            self._blend_in_sight(gain_db, by_law[1][0], self.tables.los_threshold, sight)
-        return self._through_antenna(gain_db, sight), [common_db for _, common_db in by_law]
+            self._blend_in_los(gain_db, by_condition[1][0], self.tables.los_threshold, links)
+        return self._through_antenna(gain_db, links), [common_db for _, common_db in by_condition]
 
-    def mean_power_mw(self, view: Viewpoints) -> Floats:
-        """Return what each mast's sectors deliver together on average: laws x users x masts.
+    def mean_power_mw(self, users: UserPositions) -> Floats:
+        """Return the mean power of each site's sectors together: conditions x users x sites.
 
-        The average is over line of sight and over all but the common part of the shadowing.
+        The average is over line of sight and over all but the common part of the shadowing:
+        P(condition) x median power x exp(s^2 (1 - rho) / 2), with s the shadowing in nepers.
         """
-        sight, tables = self._sight(view), self.tables
+        links, tables = self._geometry(users), self.tables
         chances: list[Floats | float] = [1.0]
         if tables.los_threshold is not None:
-            los_chance = special.ndtr(sight.read(tables.los_threshold))
+            los_chance = special.ndtr(links.read(tables.los_threshold))
             chances = [1 - los_chance, los_chance]
         powers = []
-        for law, chance in zip(tables.laws, chances, strict=True):
-            gain_db = self._through_antenna(sight.read(law.gain_db), sight)
+        for condition, chance in zip(tables.conditions, chances, strict=True):
+            gain_db = self._through_antenna(links.read(condition.gain_db), links)
             gain = np.exp(gain_db * np.float32(NEPERS_PER_DB))
             gain = gain.reshape(len(gain), -1, len(self.points)).sum(axis=1)
-            variance = (NEPERS_PER_DB * np.max(law.sigma_db)) ** 2 * (1 - self._correlation)
+            variance = (NEPERS_PER_DB * np.max(condition.sigma_db)) ** 2 * (1 - self._correlation)
             powers.append(gain * self._power_mw * chance * math.exp(variance / 2))
         return np.array(powers)
 
-    def _sight(self, view: Viewpoints) -> _Sight:
-        points = view.points if self._turn == 1 else view.points / self._turn
-        ways = displace(points, view.lists, self._x_m, self._y_m, self._period, self._hexagonal)
-        return _Sight(view, self._heights, ways)
+    def _geometry(self, users: UserPositions) -> _LinkGeometry:
+        points = users.points if self._turn == 1 else users.points / self._turn
+        vectors = displace(points, users.lists, self._x_m, self._y_m, self._period, self._hexagonal)
+        return _LinkGeometry(users, self._heights, vectors)
 
-    def _shadowed(self, law: Law, sight: _Sight) -> tuple[Floats, Floats | float]:
-        gain_db = sight.read(law.gain_db)
-        if law.name not in self._fields:
+    def _shadowed(
+        self, condition: Condition, links: _LinkGeometry
+    ) -> tuple[Floats, Floats | float]:
+        """Return median gain + sigma x field, users x sites, and each user's common part."""
+        gain_db = links.read(condition.gain_db)
+        if condition.name not in self._fields:
             return gain_db, 0.0
-        view = sight.view
-        shadow, common = self._sample(law.name, view.points, view.lists)
-        if isinstance(law.sigma_db, np.ndarray):
-            shadow *= sight.read(law.sigma_db)
-            common *= law.sigma_db.max()
+        users = links.users
+        shadow, common = self._sample(condition.name, users.points, users.lists)
+        if isinstance(condition.sigma_db, np.ndarray):
+            shadow *= links.read(condition.sigma_db)
+            common *= condition.sigma_db.max()
         else:
-            shadow *= law.sigma_db
-            common *= law.sigma_db
-        if view.depth_m is not None and self.tables.indoor_shadowing:
-            inside, sigma_db = view.depth_m >= 0, self.tables.indoor_shadowing[0]
-            indoor, indoor_common = self._sample("indoor", view.points[inside], view.lists[inside])
+            shadow *= condition.sigma_db
+            common *= condition.sigma_db
+        if users.depth_m is not None and self.tables.indoor_shadowing:
+            inside, sigma_db = users.depth_m >= 0, self.tables.indoor_shadowing[0]
+            indoor, indoor_common = self._sample(
+                "indoor", users.points[inside], users.lists[inside]
+            )
             shadow[inside], common[inside] = sigma_db * indoor, sigma_db * indoor_common
         gain_db += shadow
         return gain_db, common
@@ -162,38 +173,41 @@ class Masts:
     def _sample(self, name: str, points: Points, lists: Ints) -> tuple[Floats, Floats]:
         return self._fields[name].at(points, lists, self._offsets[name])
 
-    def _blend_in_sight(
-        self, gain_db: Floats, los_gain_db: Floats, threshold: Floats, sight: _Sight
+    def _blend_in_los(
+        self, gain_db: Floats, los_gain_db: Floats, threshold: Floats, links: _LinkGeometry
     ) -> None:
-        view, outdoor_m2 = sight.view, None
-        if view.depth_m is not None and self.tables.outdoors:
-            depth_m = np.maximum(view.depth_m, 0).astype(np.float32)[:, None]
-            outdoor_m2 = np.maximum(np.sqrt(sight.ways[2]) - depth_m, 0) ** 2
-        state, _ = self._sample("sight", view.points, view.lists)
-        _blend(gain_db, los_gain_db, sight.read(threshold, outdoor_m2), state, self._transition)
+        """Indoors, the chance of line of sight is that at the outer wall (TR 38.901 7.4.2)."""
+        users, outdoor_m2 = links.users, None
+        if users.depth_m is not None and self.tables.outdoors:
+            depth_m = np.maximum(users.depth_m, 0).astype(np.float32)[:, None]
+            outdoor_m2 = np.maximum(np.sqrt(links.vectors[2]) - depth_m, 0) ** 2
+        state, _ = self._sample("sight", users.points, users.lists)
+        _blend_los(gain_db, los_gain_db, links.read(threshold, outdoor_m2), state, self._transition)
 
-    def _through_antenna(self, gain_db: Floats, sight: _Sight) -> Floats:
-        antenna = self._tier.antenna
-        tilted = antenna.tilt_deg is not None
+    def _through_antenna(self, gain_db: Floats, links: _LinkGeometry) -> Floats:
+        """Take the pattern loss off gains on boresight: users x sites in, users x slots out."""
+        tilted = self._tier.antenna.tilt_deg is not None
         if not self._directional:
-            return gain_db - sight.read(self.tables.vertical_db) if tilted else gain_db
+            return gain_db - links.read(self.tables.vertical_db) if tilted else gain_db
         gains_db = sector_gains_db(
             gain_db,
-            bearings_deg(sight.ways[0], sight.ways[1]),
-            sight.read(self.tables.vertical_db) if tilted else np.zeros_like(gain_db),
-            sight.view.lists,
-            self._azimuths_deg,
-            antenna.beamwidth_deg,
-            antenna.floor_db,
+            bearings_deg(links.vectors[0], links.vectors[1]),
+            links.read(self.tables.vertical_db) if tilted else np.zeros_like(gain_db),
+            links.users.lists,
+            self._pattern,
         )
         return gains_db.reshape(len(gains_db), self.cell_lists.shape[1])
 
 
 @kernel
-def _blend(
+def _blend_los(
     gain_db: Floats, los_gain_db: Floats, threshold: Floats, state: Floats, width: float
 ) -> None:
-    """Move each gain towards its value with line of sight, linearly across the threshold."""
+    """Move each gain towards its value with line of sight, linearly across the threshold.
+
+    G += clip(1/2 + (threshold - state) / width, 0, 1) (G_los - G), all users x sites. The threshold
+    is the normal quantile of the chance of line of sight, and the state a unit Gaussian field.
+    """
     f = np.float32
     gains, los_gains = gain_db.ravel(), los_gain_db.ravel()
     thresholds, states, slope = threshold.ravel(), state.ravel(), f(1 / width)

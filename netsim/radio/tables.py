@@ -19,14 +19,16 @@ CERTAIN = 50.0
 
 
 @dataclass(frozen=True)
-class Law:
-    """A link with line of sight, or without. Tables are user height x site height x entry."""
+class Condition:
+    """A propagation condition, LOS or NLOS. Tables are user height x site height x distance."""
 
     name: str
     gain_db: Floats
+    """The median: antenna gain on boresight - path loss - the tier's penetration loss."""
     sigma_db: float | Floats
-    """A table only where it changes with distance."""
+    """Of the shadowing. A table only where it changes with distance."""
     distance_m: float
+    """Decorrelation distance of the shadowing."""
 
 
 class TierTables:
@@ -50,11 +52,11 @@ class TierTables:
 
         if tier.shadowing_db == "model" and model.shadowing_db is None:
             raise InputError(f"tiers.{name}.shadowing_db: {tier.path_loss} has none; give a number")
-        self.laws = [
-            self._law("nlos", model.loss_db, model.shadowing_db, model.shadowing_distance_m)
+        self.conditions = [
+            self._condition("nlos", model.loss_db, model.shadowing_db, model.shadowing_distance_m)
         ]
         self.los_threshold: Floats | None = None
-        """With two laws, a link has line of sight where its field lies under this."""
+        """With two conditions, a link has line of sight where its field lies under this."""
         self.los_distance_m = 0.0
         self.indoor_shadowing: tuple[float, float] | None = None
         self.outdoors = True
@@ -70,25 +72,25 @@ class TierTables:
             return
         table_db = self._table(model.los_shadowing_db)
         sigma = table_db if np.ptp(table_db) else float(table_db.max())
-        los = self._law("los", model.los_loss_db, sigma, model.los_shadowing_distance_m)
-        self.laws = [los] if tier.los == "always" else [*self.laws, los]
+        los = self._condition("los", model.los_loss_db, sigma, model.los_shadowing_distance_m)
+        self.conditions = [los] if tier.los == "always" else [*self.conditions, los]
         if tier.los == "field":
             chance = self._table(model.los_probability)
             self.los_threshold = np.clip(special.ndtri(chance), -CERTAIN, CERTAIN)
             self.los_distance_m = model.los_distance_m
 
-    def _law(
+    def _condition(
         self,
         name: str,
         loss_db: Callable[[Geometry], Floats],
         own_sigma_db: float | Floats | None,
         own_distance_m: float,
-    ) -> Law:
+    ) -> Condition:
         tier = self._tier
         sigma_db = own_sigma_db if tier.shadowing_db == "model" else tier.shadowing_db
         assert sigma_db is not None
         gain_db = self._boresight_db - self._table(loss_db)
-        return Law(name, gain_db, sigma_db, tier.shadowing_distance_m or own_distance_m)
+        return Condition(name, gain_db, sigma_db, tier.shadowing_distance_m or own_distance_m)
 
     def _table(self, function: Callable[[Geometry], Floats]) -> Floats:
         table = np.array([[function(links) for links in row] for row in self._links], np.float32)

@@ -1,4 +1,4 @@
-"""A user's place in a building (TR 38.901 7.4.3, with the floors of its calibration set-up)."""
+"""A user's position in a building (TR 38.901 7.4.3, with the floors of its calibration set-up)."""
 
 import math
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ INSIDE_DB_PER_M = 0.5
 
 @dataclass(frozen=True, slots=True)
 class Building:
+    """Where one user is indoors: its floor's height, and its distance from the outer wall."""
+
     floor_m: float
     depth_m: float
     high_loss: bool
@@ -24,7 +26,10 @@ class Building:
     settings: Indoor
 
     def loss_db(self, carrier_ghz: float) -> float:
-        """Return the loss through the outer wall and the rooms behind it."""
+        """Return the loss through the outer wall and the rooms behind it (table 7.4.3-2).
+
+        L = 5 - 10 log10(sum of share x 10^(-material's loss / 10)) + 0.5 depth + sigma x spread
+        """
         concrete_db = 5 + 4 * carrier_ghz
         if self.high_loss:
             glass_share, sigma_db, coated = 0.7, 6.5, self.settings

@@ -17,7 +17,9 @@ from netsim.scenario.model import Scenario
 from netsim.scenario.network import Layout, Tier
 from netsim.world.streams import stream
 
+# Users move this far beyond the outermost listed sites, so that one site or a row has an area.
 SITE_LIST_MARGIN_M = 100.0
+# A layout that leaves less than about 1/2000 of its area free is taken to be full.
 MOST_PLACEMENT_TRIES = 2000
 SIXTH_TURN = cmath.rect(1, math.pi / 3)
 # As in 3GPP's figures, sectors at 30, 150 and 270 degrees point at neighbouring sites.
@@ -156,6 +158,7 @@ def _points_around(
         while len(macros) == 1:
             yield region.random_point(rng)
         others = region.shortest(macros[macros != macro] - macro)
+        # A Voronoi cell has six neighbours on average, so the 24 nearest sites bound it.
         others = others[np.argsort(abs(others))[:24]]
         reach = Disc(0j, float(abs(others[:6]).max()))
         misses = 0

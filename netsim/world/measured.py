@@ -30,7 +30,7 @@ _UNUSED_RADIO_KEYS = {"shadowing_correlation", "fading_branches", "neighbour_sit
 _NOWHERE = complex(1e12, 1e12)
 
 
-class _Surveyed(Polygon):
+class _MeasuredRegion(Polygon):
     """Users without positions stand at one finite point, which results show as unknown."""
 
     def wrap(self, points: Points) -> Points:
@@ -54,15 +54,17 @@ def build_measured_world(scenario: Scenario, seed: int) -> tuple[World, Measurem
         if scenario.users:
             raise gains.notes.error("says who the users are, so remove [users] from the scenario")
         trace = _presence(gains, scenario)
-        surveyed = _Surveyed(_corners_around(pd.concat([trace, cells])))
+        area = _MeasuredRegion(_corners_around(pd.concat([trace, cells])))
         trace = trace.fillna({"x_m": _NOWHERE.real, "y_m": _NOWHERE.imag})
         groups = [partial(trace_users, GROUP, Group(count=0), trace, seed)]
-        return World(scenario, seed, surveyed, cells, groups, [trace]), gains
+        return World(scenario, seed, area, cells, groups, [trace]), gains
     if not scenario.users:
         raise gains.notes.error("is a radio map and has no users; add [users.NAME] to the scenario")
     for name, group in scenario.users.items():
         if group.hotspot_tier and cells["x_m"][cells["tier"] == group.hotspot_tier].isna().any():
-            raise InputError(f"users.{name}.hotspot_tier: needs a site list that places the cells")
+            raise InputError(
+                f"users.{name}.hotspot_tier: needs a site list that positions the cells"
+            )
     region = Polygon.box(*((scenario.layout and scenario.layout.area_m) or gains.bounds_m))
     groups = [
         partial(trace_users, name, group, inputs.traces[name], seed)
@@ -170,7 +172,7 @@ def _presence(gains: Measurements, scenario: Scenario) -> pd.DataFrame:
     return cut_at_zero(trace, gains.notes)
 
 
-def _corners_around(places: pd.DataFrame) -> list[complex]:
-    x0, y0 = places[["x_m", "y_m"]].min().fillna(0) - 1
-    x1, y1 = places[["x_m", "y_m"]].max().fillna(0) + 1
+def _corners_around(positions: pd.DataFrame) -> list[complex]:
+    x0, y0 = positions[["x_m", "y_m"]].min().fillna(0) - 1
+    x1, y1 = positions[["x_m", "y_m"]].max().fillna(0) + 1
     return [complex(x0, y0), complex(x1, y0), complex(x1, y1), complex(x0, y1)]

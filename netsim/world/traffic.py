@@ -18,6 +18,7 @@ from netsim.world.indoor import Building, draw_building
 from netsim.world.streams import stream, stream_key
 
 KMH_PER_M_PER_S = 3.6
+# Draws of a position before `least_user_distance_m` is taken to cover the whole region.
 MOST_DROP_TRIES = 1000
 
 
@@ -98,6 +99,7 @@ class ModelledGroup:
         return [Disc(centre, group.hotspot_radius_m) for centre in centres] or [region]
 
     def _arrival_times(self) -> Iterator[float]:
+        """Yield a Poisson process of varying rate, by thinning (Lewis and Shedler, 1979)."""
         group, rng = self._group, stream(self._seed, "arrivals", self._name)
         rate = group.arrivals_per_s
         if rate is None:

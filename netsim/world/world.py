@@ -48,7 +48,7 @@ class World:
         return users
 
     def extent_m(self) -> tuple[float, float, float, float]:
-        """Return a box around the region and all other places that users go: x0, y0, x1, y1."""
+        """Return a box around the region and wherever else users go: x0, y0, x1, y1."""
         boxes = [self.region.bounds_m]
         for trace in self.traces:
             boxes.append((*trace[["x_m", "y_m"]].min(), *trace[["x_m", "y_m"]].max()))
