@@ -15,6 +15,7 @@ from netsim.radio.antenna import SectorPattern, sector_gains_db
 from netsim.radio.geometry import bearings_deg, displace, look_up
 from netsim.radio.shadowing_fields import Autocorrelation, GaussianField
 from netsim.radio.tables import Condition, TierTables
+from netsim.regions import Points, Region, Torus
 from netsim.scenario.model import Scenario
 
 # More distinct site heights than this are rounded to it, to bound the tables.
