@@ -1,37 +1,71 @@
-"""The one way in which hot loops are compiled and cached."""
+"""The one way in which hot loops are compiled and cached.
+
+A kernel may use constants, arrays, layouts and kernels of any file: see `ceas.kernel_cache`.
+"""
 
 import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numba.extending import is_jitted
+from numpy.typing import NDArray
+
+from ceas.kernel_cache import enable_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Records = NDArray[Any]
+
+# Numba compiles a step once more for each literal integer that it is called with.
+ZERO = cast(int, np.int64(0))
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use and cache it on disk.
-
-    Numba notices edits to a kernel's own file only, so kernels call no kernel of another file,
-    except under the checksum of `ceas.solvers.compiling`.
-    """
-    return compile_with(function, nogil=True, error_model="numpy")
+    """Compile `function` on first use and cache it on disk."""
+    return _compile(function, nogil=True)
 
 
 def inline_kernel(function: Function) -> Function:
     """Like `kernel`, for a small function that is called from the inner loop of another."""
-    return compile_with(function, nogil=True, error_model="numpy", inline="always")
+    return _compile(function, nogil=True, inline="always")
 
 
-def compile_with(function: Function, **options: Any) -> Function:
-    """Apply Numba's options, with the cache where there can be one."""
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        # Neither the package folder nor the user's cache folder can be written. Cached code is
-        # executed, so a folder that other accounts could write to is no substitute.
-        return cast(Function, numba.njit(**options)(function))
+def in_place_kernel(function: Function) -> Function:
+    """Like `kernel`, for a function that neither creates nor returns an array.
+
+    It need not count references to its arrays, which took three quarters of the time of valuing
+    a move.
+    """
+    return _compile(function, nogil=True, **_if_supported(_nrt=False))
+
+
+def kernel_step(function: Function) -> Function:
+    """Like `in_place_kernel`, for a function that only kernels call. It is inlined there."""
+    options = _if_supported(
+        _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )
+    return _compile(function, **options)
+
+
+def record(integers: str, floats: str) -> np.dtype[Any]:
+    """Return a record type with the named int64 and float64 fields."""
+    fields = [(name, "i8") for name in integers.split()] + [(name, "f8") for name in floats.split()]
+    return np.dtype(fields, align=True)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(error_model="numpy", **options)(function)
+    if is_jitted(compiled):  # not so under NUMBA_DISABLE_JIT
+        enable_cache(compiled)
+    return cast(Function, compiled)
+
+
+def _if_supported(**options: bool) -> dict[str, bool]:
+    """Keep those of Numba's private options that it still has. They change only the speed."""
+    known = getattr(getattr(numba.core, "cpu", None), "CPUTargetOptions", None)
+    return {name: value for name, value in options.items() if hasattr(known, name)}
 
 
 class _CompilingNotice(event.Listener):  # type: ignore[misc]

@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from ceas.arrays import Ints
+from ceas.jit import ZERO, in_place_kernel
 from ceas.parameters import Parameters
 from ceas.problem import Problem
-from ceas.solvers.compiling import ZERO, search_kernel
 from ceas.solvers.ledger import Ledger, apply_move, gain_of, make_ledger, uniform
 from ceas.solvers.max_sinr import seat_by_strength
 from ceas.solvers.method import Answer
@@ -60,7 +60,7 @@ def solve(problem: Problem, options: Options, seed: int) -> Answer:
     return Answer(seating.cells_of(best), history=np.array(history))
 
 
-@search_kernel
+@in_place_kernel
 def _anneal(
     ledger: Ledger, moves: Ints, first: int, steps: int, temperature: float, swap_share: float
 ) -> float:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Floats, Ints
-from ceas.solvers.compiling import ZERO, Records, record, search_kernel, search_step
+from ceas.jit import ZERO, Records, in_place_kernel, kernel_step, record
 from ceas.solvers.ledger import LEAST_GAIN, Ledger, apply_move, gain_of, uniform
 
 _SETTINGS = record("samples refits block_count", "smoothing")
@@ -60,7 +60,7 @@ def make_search(
     )
 
 
-@search_kernel
+@in_place_kernel
 def appraise(ledger: Ledger, search: Search) -> None:
     """Work out every user's regret, and begin a sweep."""
     search.settings[0]["block_count"] = 0
@@ -70,7 +70,7 @@ def appraise(ledger: Ledger, search: Search) -> None:
             _list_options(ledger, search, user, ZERO)
 
 
-@search_kernel
+@in_place_kernel
 def sample_around(ledger: Ledger, search: Search, users: Ints) -> None:
     """Search a block around each of these users that has a gain to make or was in no block yet."""
     for user in users:
@@ -80,7 +80,7 @@ def sample_around(ledger: Ledger, search: Search, users: Ints) -> None:
             _cross_entropy(ledger, search, size)
 
 
-@search_step
+@kernel_step
 def _cross_entropy(ledger: Ledger, search: Search, size: int) -> None:
     """Sample, score, pick the elites, refit and smooth; then adopt the best sample."""
     settings, draws = search.settings[0], search.draws
@@ -105,7 +105,7 @@ def _cross_entropy(ledger: Ledger, search: Search, size: int) -> None:
         _adopt(ledger, search, size, best)
 
 
-@search_step
+@kernel_step
 def _draw(ledger: Ledger, search: Search, row: int, barred: int) -> int:
     """Draw one of a user's options other than `barred`, which may be -1."""
     options = search.options
@@ -117,7 +117,7 @@ def _draw(ledger: Ledger, search: Search, row: int, barred: int) -> int:
     return drawn
 
 
-@search_step
+@kernel_step
 def _score(ledger: Ledger, search: Search, size: int, sample: int) -> float:
     """Return a sample's gain. One that changes nothing teaches nothing, so it ranks last."""
     count = ZERO
@@ -127,7 +127,7 @@ def _score(ledger: Ledger, search: Search, size: int, sample: int) -> float:
     return gain_of(ledger, search.moves, count) if count else -np.inf
 
 
-@search_step
+@kernel_step
 def _pick_elites(search: Search) -> None:
     """List the best samples. Where too few are feasible, the last that is counts again."""
     gains, elite = search.gains, 0
@@ -138,7 +138,7 @@ def _pick_elites(search: Search) -> None:
         search.elites[rank], gains[elite] = elite, -np.inf
 
 
-@search_step
+@kernel_step
 def _refit_and_smooth(search: Search, size: int) -> None:
     """Set p = smoothing * (frequency among the elites) + (1 - smoothing) * p."""
     smoothing, options = search.settings[0]["smoothing"], search.options
@@ -149,7 +149,7 @@ def _refit_and_smooth(search: Search, size: int) -> None:
             options[row, search.draws[elite, row]]["probability"] += smoothing / len(search.elites)
 
 
-@search_step
+@kernel_step
 def _adopt(ledger: Ledger, search: Search, size: int, sample: int) -> None:
     """Make a sample's moves, and keep the distribution that found it."""
     for row in range(size):
@@ -165,13 +165,13 @@ def _adopt(ledger: Ledger, search: Search, size: int, sample: int) -> None:
             apply_move(ledger, drawn)
 
 
-@search_step
+@kernel_step
 def _cell_of(ledger: Ledger, search: Search, row: int, option: int) -> int:
     cell: int = ledger.links[search.options[row, option]["link"]]["cell"]
     return cell
 
 
-@search_step
+@kernel_step
 def _may_overflow(ledger: Ledger, search: Search, size: int) -> bool:
     for row in range(size):
         for option in range(1, _OPTIONS):
@@ -181,7 +181,7 @@ def _may_overflow(ledger: Ledger, search: Search, size: int) -> bool:
     return False
 
 
-@search_step
+@kernel_step
 def _make_room(ledger: Ledger, search: Search, size: int, sample: int) -> bool:
     """Let users in overfull cells draw again, a bounded number of times. Say if all then fit."""
     cells, draws, held = ledger.cells, search.draws, ZERO
@@ -204,7 +204,7 @@ def _make_room(ledger: Ledger, search: Search, size: int, sample: int) -> bool:
     return fitting == size
 
 
-@search_step
+@kernel_step
 def _list_options(ledger: Ledger, search: Search, user: int, row: int) -> None:
     """Fill a row with the user's link and its best others. Spare options repeat the first."""
     held, options = ledger.users[user]["link"], search.options
@@ -228,7 +228,7 @@ def _list_options(ledger: Ledger, search: Search, user: int, row: int) -> None:
     search.users[user]["regret"] = -options[row, 1]["gain"]
 
 
-@search_step
+@kernel_step
 def _gather_block(ledger: Ledger, search: Search, user: int) -> int:
     """Follow cheap moves from cell to cell, taking a contested user from each. Return how many."""
     settings, model = search.settings[0], ledger.model
@@ -258,7 +258,7 @@ def _gather_block(ledger: Ledger, search: Search, user: int) -> int:
     return size
 
 
-@search_step
+@kernel_step
 def _first_distribution(ledger: Ledger, search: Search, size: int) -> None:
     """Mix the inherited distribution with a softmax of gains, at about the block's regret."""
     options = search.options

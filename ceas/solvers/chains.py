@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Ints
+from ceas.jit import Records, kernel_step, record
 from ceas.problem import Links
-from ceas.solvers.compiling import Records, record, search_step
 
 # A search reached the cell at `distance`, by a move along `by_link` out of `by_seat` (-1: the new
 # user). `mark` and `queued` are the search's own.
-_CELL = record("first_seat load cap by_link by_seat mark queued", "distance", (__file__,))
+_CELL = record("first_seat load cap by_link by_seat mark queued", "distance")
 
 
 class Room(NamedTuple):
@@ -34,7 +34,7 @@ def empty_room(links: Links, caps: Ints) -> Room:
     return Room(links.starts, links.cells, cells, seats, np.full(len(links.starts) - 1, -1))
 
 
-@search_step
+@kernel_step
 def shift_chain(room: Room, user: int, end: int) -> None:
     """Seat `user`, by making the moves that lead to the cell `end`, which has a free place."""
     cell = room.cells[end]

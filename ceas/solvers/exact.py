@@ -8,9 +8,9 @@ chain of moves. Cell prices are the potentials that keep every step's cost from 
 import numpy as np
 
 from ceas.arrays import Floats, Ints
+from ceas.jit import Records, in_place_kernel, kernel_step
 from ceas.problem import Problem
 from ceas.solvers.chains import Room, empty_room, shift_chain
-from ceas.solvers.compiling import Records, search_kernel, search_step
 from ceas.solvers.method import Answer, NoOptions, log_gains, log_place_costs
 from ceas.solvers.seating import make_seating
 
@@ -32,7 +32,7 @@ def solve(problem: Problem, options: Options, seed: int) -> Answer:
     return Answer(seating.cells_of(room.chosen), prices)
 
 
-@search_kernel
+@in_place_kernel
 def _add_users(
     room: Room,
     gains: Floats,
@@ -84,7 +84,7 @@ def _add_users(
             shift_chain(room, user, end)
 
 
-@search_step
+@kernel_step
 def _sift_up(heap: Ints, cells: Records, item: int) -> None:
     """Restore the heap after a cell's distance fell. `queued` is a cell's place in the heap."""
     place = cells[item]["queued"]
@@ -95,7 +95,7 @@ def _sift_up(heap: Ints, cells: Records, item: int) -> None:
     heap[place], cells[item]["queued"] = item, place
 
 
-@search_step
+@kernel_step
 def _sift_down(heap: Ints, cells: Records, size: int) -> None:
     """Replace the top by the item just past the new `size`."""
     item, place = heap[size], 0

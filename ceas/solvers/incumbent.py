@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Floats, Ints
-from ceas.solvers.compiling import search_kernel, search_step
+from ceas.jit import in_place_kernel, kernel_step
 from ceas.solvers.ledger import LEAST_GAIN, Ledger
 
 
@@ -30,7 +30,7 @@ class Incumbent(NamedTuple):
         _take_gains(ledger, self.chosen, self.values, np.arange(cell_count), np.zeros(cell_count))
 
 
-@search_step
+@kernel_step
 def _region_of(parents: Ints, cell: int) -> int:
     while parents[cell] != cell:
         parents[cell] = parents[parents[cell]]
@@ -38,7 +38,7 @@ def _region_of(parents: Ints, cell: int) -> int:
     return cell
 
 
-@search_kernel
+@in_place_kernel
 def _take_gains(ledger: Ledger, chosen: Ints, values: Floats, parents: Ints, gains: Floats) -> None:
     links, users, cells = ledger.links, ledger.users, ledger.cells
     least_gain = LEAST_GAIN * ledger.model[0]["unit"]

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Floats, Ints
+from ceas.jit import Records, in_place_kernel, kernel_step, record
 from ceas.problem import Problem
 from ceas.solvers import worth
-from ceas.solvers.compiling import Records, record, search_kernel, search_step
 from ceas.solvers.seating import Seating
 from ceas.solvers.worth import BY_LOAD, CAPPED, SEPARABLE, THRESHOLD
 
@@ -24,7 +24,7 @@ _CELL = record(
     "load cap first pending load_change",
     "per_backhaul scale rate fixed value scale_change rate_change new_share",
 )
-_MODEL = record("form random", "alpha unit total", (__file__, worth.__file__))
+_MODEL = record("form random", "alpha unit total")
 
 # A cell's value is remembered at loads this far from its own.
 _REMEMBERED = 3
@@ -109,7 +109,7 @@ def make_ledger(
     return ledger
 
 
-@search_step
+@kernel_step
 def uniform(model: Records) -> float:
     """Return the next number in [0, 1) of the ledger's own stream (SplitMix64)."""
     bits = np.uint64(model[0]["random"]) + np.uint64(0x9E3779B97F4A7C15)
@@ -119,7 +119,7 @@ def uniform(model: Records) -> float:
     return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
 
 
-@search_step
+@kernel_step
 def shape(alpha: float, share: float) -> float:
     """Return how an alpha-fair utility depends on the share."""
     if alpha == 1:
@@ -129,7 +129,7 @@ def shape(alpha: float, share: float) -> float:
     return 1 / share if alpha == 0 else math.pow(share, alpha - 1)
 
 
-@search_step
+@kernel_step
 def link_worth(ledger: Ledger, index: int, share: float) -> float:
     """Return the utility of a link's user at this share, without the link's fixed part."""
     link, model, table = ledger.links[index], ledger.model[0], ledger.table
@@ -156,7 +156,7 @@ def link_worth(ledger: Ledger, index: int, share: float) -> float:
     return value if link["scale"] else 0.0
 
 
-@search_step
+@kernel_step
 def members_worth(ledger: Ledger, cell: int, share: float) -> float:
     """Return the utility of a cell's users at this share."""
     total, user = 0.0, ledger.cells[cell]["first"]
@@ -166,7 +166,7 @@ def members_worth(ledger: Ledger, cell: int, share: float) -> float:
     return total
 
 
-@search_step
+@kernel_step
 def gain_of(ledger: Ledger, moves: Ints, count: int) -> float:
     """Return what the first `count` moves, of distinct users, would gain. Caps are not checked."""
     model, links, users, cells = ledger.model[0], ledger.links, ledger.users, ledger.cells
@@ -211,7 +211,7 @@ def gain_of(ledger: Ledger, moves: Ints, count: int) -> float:
     return gain
 
 
-@search_step
+@kernel_step
 def _recount(ledger: Ledger, at: int) -> None:
     cell = ledger.cells[at]
     cell["scale"], user = 0.0, cell["first"]
@@ -220,7 +220,7 @@ def _recount(ledger: Ledger, at: int) -> None:
         user = ledger.users[user]["after"]
 
 
-@search_step
+@kernel_step
 def _revalue(ledger: Ledger, at: int) -> None:
     model, cell = ledger.model[0], ledger.cells[at]
     load = max(cell["load"], 1)
@@ -236,7 +236,7 @@ def _revalue(ledger: Ledger, at: int) -> None:
     model["total"] += cell["value"]
 
 
-@search_step
+@kernel_step
 def _join(ledger: Ledger, index: int) -> None:
     link = ledger.links[index]
     user, cell = ledger.users[link["user"]], ledger.cells[link["cell"]]
@@ -251,7 +251,7 @@ def _join(ledger: Ledger, index: int) -> None:
     ledger.model[0]["total"] += link["fixed"]
 
 
-@search_step
+@kernel_step
 def apply_move(ledger: Ledger, index: int) -> None:
     """Move a user to this link. Caps are not checked."""
     user = ledger.users[ledger.links[index]["user"]]
@@ -276,7 +276,7 @@ def apply_move(ledger: Ledger, index: int) -> None:
     _revalue(ledger, ledger.links[index]["cell"])
 
 
-@search_kernel
+@in_place_kernel
 def reset(ledger: Ledger, chosen: Ints) -> float:
     """Hold this association instead, and return its total."""
     ledger.model[0]["total"] = 0.0

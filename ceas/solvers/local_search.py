@@ -3,8 +3,8 @@
 import numpy as np
 
 from ceas.arrays import Ints
+from ceas.jit import in_place_kernel
 from ceas.problem import Problem
-from ceas.solvers.compiling import search_kernel
 from ceas.solvers.ledger import LEAST_GAIN, Ledger, apply_move, gain_of, make_ledger
 from ceas.solvers.max_sinr import seat_by_strength
 from ceas.solvers.method import Answer, NoOptions
@@ -27,7 +27,7 @@ def solve(problem: Problem, options: Options, seed: int) -> Answer:
     return Answer(seating.cells_of(ledger.chosen), history=np.array(history))
 
 
-@search_kernel
+@in_place_kernel
 def _improve(ledger: Ledger, moves: Ints, swaps: bool) -> None:
     """Give each user in turn its best move or swap."""
     links, users, cells = ledger.links, ledger.users, ledger.cells

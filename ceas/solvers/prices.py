@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
+from ceas.jit import Records, in_place_kernel, kernel_step, record
 from ceas.problem import Links
 from ceas.solution import Memory
-from ceas.solvers.compiling import Records, record, search_kernel, search_step
 from ceas.solvers.ledger import Ledger, link_worth, members_worth, shape
 from ceas.solvers.worth import SEPARABLE
 
@@ -71,7 +71,7 @@ def inherit(memory: Memory, rows: Ints, links: Links, distribution: Floats) -> N
     )
 
 
-@search_kernel
+@in_place_kernel
 def _inherit(
     old_starts: Ints,
     old_cells: Ints,
@@ -96,7 +96,7 @@ def harm_of_one_more(ledger: Ledger) -> Floats:
     return harms
 
 
-@search_kernel
+@in_place_kernel
 def _find_harms(ledger: Ledger, harms: Floats) -> None:
     for at in range(len(harms)):
         cell = ledger.cells[at]
@@ -106,7 +106,7 @@ def _find_harms(ledger: Ledger, harms: Floats) -> None:
             harms[at] -= members_worth(ledger, at, share + share / cell["load"])
 
 
-@search_kernel
+@in_place_kernel
 def _enter(ledger: Ledger, market: Market, probabilities: Floats) -> None:
     for index in range(len(probabilities)):
         cell = market.cells[ledger.links[index]["cell"]]
@@ -114,7 +114,7 @@ def _enter(ledger: Ledger, market: Market, probabilities: Floats) -> None:
         _set_probability(ledger, market, index, probabilities[index])
 
 
-@search_step
+@kernel_step
 def _set_probability(ledger: Ledger, market: Market, index: int, probability: float) -> None:
     change = probability - market.links[index]["probability"]
     if change == 0:
@@ -132,7 +132,7 @@ def _set_probability(ledger: Ledger, market: Market, index: int, probability: fl
             point["worth"] += change * link_worth(ledger, index, float(point["share"]))
 
 
-@search_step
+@kernel_step
 def _shape(ledger: Ledger, share: float) -> float:
     """Like `shape`, as if the share were a neighbouring whole number."""
     if share + 1 >= len(ledger.shapes):
@@ -143,7 +143,7 @@ def _shape(ledger: Ledger, share: float) -> float:
     return float(value)
 
 
-@search_step
+@kernel_step
 def _curve(ledger: Ledger, market: Market, at: int, share: float) -> float:
     """Return the worth of a cell's expected users, as if the share were a neighbouring whole."""
     total = 0.0
@@ -160,7 +160,7 @@ def _curve(ledger: Ledger, market: Market, at: int, share: float) -> float:
     return total
 
 
-@search_step
+@kernel_step
 def _shadow_after(market: Market, at: int, rise: float) -> float:
     # The more undecided users a cell has, the less its price must move to shed one.
     cell = market.cells[at]
@@ -168,7 +168,7 @@ def _shadow_after(market: Market, at: int, rise: float) -> float:
     return shadow
 
 
-@search_step
+@kernel_step
 def _score(ledger: Ledger, market: Market, index: int, temperature: float) -> float:
     """Return what this link would add to the market, which must be without the link's user."""
     link = ledger.links[index]
@@ -200,7 +200,7 @@ def _score(ledger: Ledger, market: Market, index: int, temperature: float) -> fl
     return score
 
 
-@search_kernel
+@in_place_kernel
 def trade(
     ledger: Ledger,
     market: Market,

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
+from ceas.jit import in_place_kernel, kernel_step
 from ceas.problem import Links, Problem
 from ceas.solvers.chains import Room, empty_room, shift_chain
-from ceas.solvers.compiling import search_kernel, search_step
 
 
 class Seating(NamedTuple):
@@ -89,7 +89,7 @@ def _seat(
     return room.chosen, jammed
 
 
-@search_kernel
+@in_place_kernel
 def _seat_everyone(
     room: Room, scores: Floats, wishes: Ints, first: Bools, greedy: bool, jammed: Bools, queue: Ints
 ) -> None:
@@ -111,7 +111,7 @@ def _seat_everyone(
                 shift_chain(room, user, end)
 
 
-@search_step
+@kernel_step
 def _cheapest_chain(
     room: Room, scores: Floats, user: int, greedy: bool, jammed: Bools, queue: Ints
 ) -> int:
