@@ -1,4 +1,10 @@
-"""Handover on event A3 of TS 36.331 5.5.4.4, with range expansion."""
+"""Handover on event A3 of TS 36.331 5.5.4.4, with range expansion.
+
+    RSRP_n + CIO_n > RSRP_serving + CIO_serving + offset + hysteresis
+
+must hold for the time-to-trigger (TTT); see `time_to_trigger`. A cell's individual offset (CIO) is
+its tier's `bias_db`.
+"""
 
 from typing import Annotated
 
@@ -9,7 +15,7 @@ from ceas.arrays import Floats
 from ceas.network import Network, Reports
 from ceas.parameters import suggest
 from ceas.policies.base import SAME_TIME_S, BuiltIn
-from ceas.policies.triggers import Timers, best_targets, next_expiry_s
+from ceas.policies.time_to_trigger import TttTimers, best_targets, next_expiry_s
 from ceas.policy import Orders
 
 
@@ -33,14 +39,14 @@ class A3(BuiltIn):
             if tier not in tiers:
                 raise ValueError(f"bias_db: no cell is of tier {tier!r}; {suggest(tier, tiers)}")
         self._margin_db = self.parameters.offset_db + self.parameters.hysteresis_db
-        self._timers = Timers(self._margin_db, self.parameters.time_to_trigger_s)
+        self._timers = TttTimers(self._margin_db, self.parameters.time_to_trigger_s)
         self._adopt(network)
 
     def admit(self, reports: Reports) -> Floats:
         return reports.gain_db + self._offsets_db(reports.network)[reports.cells]
 
     def on_reports(self, reports: Reports) -> Orders:
-        gain_db, offsets_db = self._gain_db(reports), self._offsets_db(reports.network)
+        gain_db, offsets_db = self._gain_with_cio_db(reports), self._offsets_db(reports.network)
         timers = self._timers.update(reports, gain_db, offsets_db)
         free = self.free_to_move(reports)
         if len(timers.rows) == 0:
@@ -49,12 +55,12 @@ class A3(BuiltIn):
         users, cells, waiting = best_targets(reports, timers, ready)
         return Orders(users, cells, next_expiry_s(timers.due_s, reports.time_s), waiting)
 
-    def _gain_db(self, reports: Reports) -> Floats:
-        """Return the reported gains, with any offsets that depend on the serving cell."""
+    def _gain_with_cio_db(self, reports: Reports) -> Floats:
+        """Return the reported gains, users x columns, plus any CIO of a pair of cells."""
         return reports.gain_db
 
     def _offsets_db(self, network: Network) -> Floats:
-        """Return what turns each cell's gain into its biased RSRP."""
+        """Return what turns each cell's gain into its RSRP plus its CIO."""
         if network is not self._network:
             self._adopt(network)
         return self._biased_power_dbm

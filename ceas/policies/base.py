@@ -32,6 +32,6 @@ class BuiltIn(Policy):
         stays["since_s"][stays["cell"] != reports.serving] = reports.time_s
         stays["cell"][:] = reports.serving
         settled = stays["since_s"] <= reports.time_s - self.parameters.min_stay_s + SAME_TIME_S
-        homeless = np.append(reports.network.caps == 0, True)[reports.serving]
-        free: Bools = reports.movable & (settled | homeless)
+        unserved = np.append(reports.network.caps == 0, True)[reports.serving]
+        free: Bools = reports.movable & (settled | unserved)
         return free

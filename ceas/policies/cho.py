@@ -1,4 +1,9 @@
-"""Conditional handover: targets are prepared early, and the user leaves without a command."""
+"""Conditional handover (CHO): targets are prepared early, and the user leaves without a command.
+
+Both stages are A3 conditions. Preparation has a margin of offset + hysteresis - `prepare_ahead_db`
+and takes `preparation_s`. Execution has the full margin and the time-to-trigger. A user leaves
+when both timers of one neighbour have ended.
+"""
 
 import numpy as np
 from pydantic import Field
@@ -6,14 +11,14 @@ from pydantic import Field
 from ceas.network import Network, Reports
 from ceas.policies.a3 import A3
 from ceas.policies.base import SAME_TIME_S
-from ceas.policies.triggers import Timers, best_targets, next_expiry_s
+from ceas.policies.time_to_trigger import TttTimers, best_targets, next_expiry_s
 from ceas.policy import Orders
 
 
 class ConditionalHandover(A3):
     """Prepares each neighbour that comes near, and executes at once when A3 holds for one.
 
-    A prepared target reserves no place, so it can be full when the time comes.
+    A prepared target reserves no slot, so it can be full when the time comes.
     """
 
     class Parameters(A3.Parameters):
@@ -27,7 +32,7 @@ class ConditionalHandover(A3):
     def start(self, network: Network, seed: int) -> None:
         super().start(network, seed)
         settings = self.parameters
-        self._preparations = Timers(
+        self._preparations = TttTimers(
             self._margin_db - settings.prepare_ahead_db, settings.preparation_s, settings.release_db
         )
 

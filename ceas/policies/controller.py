@@ -1,4 +1,10 @@
-"""The controller: it solves the association problem at each tick, and sets prices for between."""
+"""The controller: it solves the association problem at each tick, and sets prices for between.
+
+At a tick it maximises sum U(rate) - handover_cost * moves within the caps (`ceas.problem`), on
+forecast gains (`forecast`) and over each user's candidates (`candidates`). Between ticks and at
+admission, users answer the cells' prices one by one (`load_prices`). Where empty cells do not
+interfere, a tick also chooses which to leave empty (`cell_muting`).
+"""
 
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -8,9 +14,9 @@ import numpy as np
 from ceas.admission import best_with_room, orders_within_caps
 from ceas.arrays import Bools, Floats, Ints, find_rows
 from ceas.network import NO_CAP, Network, Reports
-from ceas.policies import market, silence
+from ceas.policies import cell_muting, load_prices
 from ceas.policies.base import BuiltIn
-from ceas.policies.choices import Choices, find_choices
+from ceas.policies.candidates import Candidates, find_candidates
 from ceas.policies.controller_parameters import (
     CeasPaperParameters,
     CeasParameters,
@@ -25,7 +31,10 @@ from ceas.solution import Solution
 from ceas.solve import solve
 from ceas.utilities import make_utility
 
-_FLOOR_DB_PER_PACE = 1.5
+# How far the stay floor drops for each unit of speed factor above 1. Chosen by trial.
+_FLOOR_DB_PER_SPEED_FACTOR = 1.5
+# Lifts the chosen cell's admission score above any RSRP.
+_CHOSEN_BONUS_DB = 1e3
 
 
 class Controller(BuiltIn):
@@ -38,9 +47,9 @@ class Controller(BuiltIn):
 
     # For each cell, in units of utility:
     _prices: Floats | None  # as published at the last tick
-    _scarcity: Floats  # the shadow price of being full
-    _crowding: Floats  # what one more user costs the others, for utilities other than the log
-    _waking: Floats  # what an empty cell's interference would cost
+    _shadow_prices: Floats  # of being full
+    _congestion_costs: Floats  # what one more user costs the others; not for the plain log
+    _unmuting_costs: Floats  # what an empty cell's interference would cost
 
     def start(self, network: Network, seed: int) -> None:
         super().start(network, seed)
@@ -52,6 +61,7 @@ class Controller(BuiltIn):
         self._plain_log = self._utility.alpha == 1 and self._utility.demands_mbps is None
         self._forecast = Forecast(self.parameters.forecast_s)
         self._last: tuple[Ints, Solution] | None = None
+        self._adapt_to_speed(np.ones(0))
         self._moves_left = self._most_moves()
         self._reset_cells(len(network.caps))
 
@@ -59,13 +69,16 @@ class Controller(BuiltIn):
         self._follow_cells(reports)
         scores, caps = reports.rsrp_dbm(), reports.network.caps
         if guard_ratio := self.parameters.guard_ratio:
+            # The small term keeps a product such as 0.29 * 100 from being rounded down.
             caps = caps - (guard_ratio * caps + 1e-9).astype(np.int64)
             reports = replace(reports, network=replace(reports.network, caps=caps))
         if self.parameters.admit_by_price:
-            self._set_paces(np.ones(len(scores)))
-            choices = self._choices(reports, self._interfering(reports))
-            offers = self._offers(reports, choices)
-            rows, cells = market.respond(reports, choices, offers, self._costs, 0)
+            self._adapt_to_speed(np.ones(len(scores)))
+            candidates = self._candidates(reports, self._interfering(reports))
+            net = self._net_utilities(reports, candidates)
+            rows, cells = load_prices.best_responses(
+                reports, candidates, net, self._handover_costs, 0
+            )
             targets = np.full(len(scores), -1)
             targets[rows] = cells
         else:
@@ -75,21 +88,23 @@ class Controller(BuiltIn):
         if guard_ratio:
             closed = reports.loads + _loads(targets, len(caps)) >= caps
             scores[closed[reports.cells] & ~chosen] = -np.inf
-        return np.asarray(scores + 1e3 * chosen)
+        return np.asarray(scores + _CHOSEN_BONUS_DB * chosen)
 
     def on_reports(self, reports: Reports) -> Orders:
-        reports = self._as_expected(reports)
+        reports = self._forecast_reports(reports)
         if not self.parameters.between_ticks:
             return Orders()
-        choices = self._choices(reports, self._interfering(reports))
-        self._note_crowding(reports, choices)
-        offers = self._offers(reports, choices)
-        rows, targets = market.respond(reports, choices, offers, self._costs, self._moves_left)
-        self._moves_left -= _served(reports, rows)
+        candidates = self._candidates(reports, self._interfering(reports))
+        self._update_congestion_costs(reports, candidates)
+        net = self._net_utilities(reports, candidates)
+        rows, targets = load_prices.best_responses(
+            reports, candidates, net, self._handover_costs, self._moves_left
+        )
+        self._moves_left -= _count_served(reports, rows)
         return Orders(reports.users[rows], targets, prices=self._prices)
 
     def on_tick(self, reports: Reports) -> Orders:
-        reports = self._as_expected(reports)
+        reports = self._forecast_reports(reports)
         self._moves_left = self._most_moves()
         problem, solution, active = self._plan(reports)
         movers = (solution.cells != reports.serving) & (reports.serving >= 0)
@@ -98,110 +113,134 @@ class Controller(BuiltIn):
         self._last = reports.users.copy(), solution
         self._set_prices(reports, solution, active)
         orders = orders_within_caps(reports, solution.cells)
-        self._moves_left -= _served(reports, find_rows(reports.users, orders.users))
+        self._moves_left -= _count_served(reports, find_rows(reports.users, orders.users))
         notes = {"objective": solution.objective}
         if self.parameters.record_quality and self._plain_log:
             notes["quality"] = solution.quality(solve(problem, "exact"))
         return replace(orders, prices=self._prices, notes=notes)
 
-    def _as_expected(self, reports: Reports) -> Reports:
-        """Return the reports as the controller acts on them."""
+    def _forecast_reports(self, reports: Reports) -> Reports:
+        """Return the reports with forecast gains, and with only those movable who may be moved."""
         self._follow_cells(reports)
         settings, free = self.parameters, self.free_to_move(reports)
-        watches = settings.forecast_s or settings.adapt_to_speed
-        gain_db = self._forecast.gain_db(reports) if watches else reports.gain_db
-        self._set_paces(self._forecast.paces() if settings.adapt_to_speed else np.ones(len(free)))
+        tracks_links = settings.forecast_s or settings.adapt_to_speed
+        gain_db = self._forecast.gain_db(reports) if tracks_links else reports.gain_db
+        if settings.adapt_to_speed:
+            self._adapt_to_speed(self._forecast.speed_factors())
+        elif len(self._handover_costs) != len(free):  # else they are the same as last time
+            self._adapt_to_speed(np.ones(len(free)))
         if settings.guard_ratio:
             free = free & (reports.serving >= 0)  # so that `admit` alone lets users in
         return replace(reports, gain_db=gain_db, movable=free)
 
-    def _set_paces(self, paces: Floats) -> None:
-        """A fast user's stays are short, so a move gains less, and so are its fades."""
-        self._costs = self.parameters.handover_cost * paces
-        self._stay_floors_db = self.parameters.stay_floor_db - _FLOOR_DB_PER_PACE * (paces - 1)
+    def _adapt_to_speed(self, speed_factors: Floats) -> None:
+        """Set each user's handover cost and stay floor.
+
+        A fast user's stays are short, so a move gains less, and so are its fades.
+        """
+        self._handover_costs: Floats = self.parameters.handover_cost * speed_factors
+        self._stay_floors_db = self.parameters.stay_floor_db - _FLOOR_DB_PER_SPEED_FACTOR * (
+            speed_factors - 1
+        )
 
     def _plan(self, reports: Reports) -> tuple[Problem, Solution, Bools]:
         """Return the tick's problem, its solution, and the cells taken to interfere."""
         active = self._interfering(reports)
-        choices = self._choices(reports, active)
-        self._note_crowding(reports, choices)
-        if not self._leaves_cells_empty(reports):
-            return *self._solve(reports, choices), active
+        candidates = self._candidates(reports, active)
+        self._update_congestion_costs(reports, candidates)
+        if not self._mutes_cells(reports):
+            return *self._solve(reports, candidates), active
         plans: dict[bytes, tuple[Problem, Solution]] = {}
 
-        def score_of(cells: Bools) -> silence.Score:
-            within = self._choices(reports, cells)
+        def score_of(cells: Bools) -> cell_muting.Score:
+            within = self._candidates(reports, cells)
             plan = plans[cells.tobytes()] = self._solve(reports, within.only(cells[within.cells]))
             served = plan[1].cells >= 0
             return (served & (reports.serving >= 0)).sum(), served.sum(), plan[1].objective
 
-        active = active | choices.rescuers
-        homeless = reports.serving[choices.rows] < 0
-        active[choices.cells[homeless]] = True
-        contested = silence.contested_cells(reports, choices)
+        active = active | candidates.is_fallback
+        unserved = reports.serving[candidates.rows] < 0
+        active[candidates.cells[unserved]] = True
+        switchable = cell_muting.switchable_cells(reports, candidates)
         most_sets = self.parameters.search_sets
-        active = silence.search_active_cells(score_of, active, contested, most_sets, self._rng)
+        active = cell_muting.search_active_cells(score_of, active, switchable, most_sets, self._rng)
         return *plans[active.tobytes()], active
 
-    def _solve(self, reports: Reports, choices: Choices) -> tuple[Problem, Solution]:
+    def _solve(self, reports: Reports, candidates: Candidates) -> tuple[Problem, Solution]:
         problem = Problem.from_candidates(
-            *choices.as_table(),
+            *candidates.as_table(),
             len(reports.loads),
             caps=reports.network.caps,
             current=reports.serving,
-            handover_cost=self._costs,
+            handover_cost=self._handover_costs,
             **self._utility_keywords(),
         )
         seed = int(self._rng.integers(2**31))
         return problem, solve(problem, self.method, seed, **self._solver_keywords(reports))
 
     def _with_fewer_movers(self, reports: Reports, solution: Solution) -> Reports:
-        choices = self._choices(reports, self._interfering(reports))
-        gains = market.surpluses(reports, choices, self._offers(reports, choices), self._costs)
+        """Return the reports with only the most valuable moves left open, for `max_moves`."""
+        candidates = self._candidates(reports, self._interfering(reports))
+        gains = load_prices.handover_gains(
+            reports, candidates, self._net_utilities(reports, candidates), self._handover_costs
+        )
         picked = best_movers(reports, solution.cells, gains, self._moves_left)
         return replace(reports, movable=picked | (reports.movable & (reports.serving < 0)))
 
     def _set_prices(self, reports: Reports, solution: Solution, active: Bools) -> None:
+        """Keep what a full cell's price exceeds its congestion cost by, and the unmuting costs."""
         loads = _loads(solution.cells, len(reports.loads))
-        crowding = market.place_price(loads + 1) if self._plain_log else self._crowding
-        prices = crowding if solution.prices is None else solution.prices
-        self._scarcity = np.maximum(prices - crowding, 0) * (loads >= reports.network.caps)
-        if self._leaves_cells_empty(reports):
+        congestion = (
+            load_prices.log_prices(loads + 1) if self._plain_log else self._congestion_costs
+        )
+        prices = congestion if solution.prices is None else solution.prices
+        self._shadow_prices = np.maximum(prices - congestion, 0) * (loads >= reports.network.caps)
+        if self._mutes_cells(reports):
             planned = replace(reports, serving=solution.cells, loads=loads)
-            self._waking = silence.waking_losses(planned, loads > 0, self._utility)
-        self._prices = prices + self._waking
+            self._unmuting_costs = cell_muting.unmuting_costs(planned, loads > 0, self._utility)
+        self._prices = prices + self._unmuting_costs
 
-    def _offers(self, reports: Reports, choices: Choices) -> market.Offers:
-        premiums = self._scarcity
-        if self._leaves_cells_empty(reports):
-            premiums = premiums + self._waking * ((reports.loads == 0) & ~choices.rescuers)
+    def _net_utilities(self, reports: Reports, candidates: Candidates) -> load_prices.NetUtilities:
+        """Price the candidates, with the last tick's shadow prices and unmuting costs on top."""
+        surcharges = self._shadow_prices
+        if self._mutes_cells(reports):
+            surcharges = surcharges + self._unmuting_costs * (
+                (reports.loads == 0) & ~candidates.is_fallback
+            )
         if self._plain_log:
-            return market.log_offers(reports, choices, premiums)
-        return market.general_offers(reports, choices, premiums, self._utility, self._crowding)
+            return load_prices.log_net_utilities(reports, candidates, surcharges)
+        return load_prices.net_utilities(
+            reports, candidates, surcharges, self._utility, self._congestion_costs
+        )
 
-    def _note_crowding(self, reports: Reports, choices: Choices) -> None:
+    def _update_congestion_costs(self, reports: Reports, candidates: Candidates) -> None:
         if not self._plain_log:
-            self._crowding = market.crowding_losses(reports, choices, self._utility)
+            self._congestion_costs = load_prices.congestion_costs(
+                reports, candidates, self._utility
+            )
 
-    def _choices(self, reports: Reports, active: Bools) -> Choices:
-        return find_choices(reports, active, self.parameters.entry_floor_db, self._stay_floors_db)
+    def _candidates(self, reports: Reports, active: Bools) -> Candidates:
+        return find_candidates(
+            reports, active, self.parameters.entry_floor_db, self._stay_floors_db
+        )
 
-    def _leaves_cells_empty(self, reports: Reports) -> bool:
+    def _mutes_cells(self, reports: Reports) -> bool:
         return reports.network.interference == "active" and self.parameters.search_sets > 0
 
     def _interfering(self, reports: Reports) -> Bools:
-        return reports.loads >= int(self._leaves_cells_empty(reports))
+        """Return the cells taken to send data: the loaded ones if cells are muted, else all."""
+        return reports.loads >= int(self._mutes_cells(reports))
 
     def _follow_cells(self, reports: Reports) -> None:
-        if len(reports.loads) != len(self._scarcity):
+        if len(reports.loads) != len(self._shadow_prices):
             self._reset_cells(len(reports.loads))
 
     def _reset_cells(self, cell_count: int) -> None:
         self._last = None
         self._prices = None
-        self._scarcity = np.zeros(cell_count)
-        self._crowding = np.zeros(cell_count)
-        self._waking = np.zeros(cell_count)
+        self._shadow_prices = np.zeros(cell_count)
+        self._congestion_costs = np.zeros(cell_count)
+        self._unmuting_costs = np.zeros(cell_count)
 
     def _most_moves(self) -> int:
         limit: int | None = self.parameters.max_moves
@@ -265,7 +304,7 @@ class Dual(Controller):
     Parameters = DualParameters
 
 
-def _served(reports: Reports, rows: Ints) -> int:
+def _count_served(reports: Reports, rows: Ints) -> int:
     return int(np.count_nonzero(reports.serving[rows] >= 0))
 
 

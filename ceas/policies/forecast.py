@@ -1,29 +1,57 @@
 """What the gains will be a moment from now, judged from each user's own reports.
 
-A report's surprise is its distance from the running mean of those before it. For a slow user a
-surprise is measurement error, and the next report takes it back. For a fast one it is the start of
-a change that the report's filter has only half let through. Which it is, and by how much, is
-learnt for each user by regressing changes on earlier surprises, so neither speed, error nor filter
-need be known.
+A report's innovation is its distance from the running mean of those before it. For a slow user it
+is measurement error, and the next report takes it back. For a fast one it is the start of a change
+that the L3 filter has only half let through. Which it is, and by how much, is learnt for each user
+by regressing changes on earlier innovations, so neither speed, error nor filter need be known.
+
+For a gain g in dB, reported dt after the one before, with a = 0.5^(dt / mean's half-life):
+
+    innovation   e = g - mean,  and then  mean = g - a e
+    slope        b = sum e' (e - a e') / (sum e'^2 + prior)
+    forecast     g + clip(clip(b horizon / dt, -0.75, 1) e, -3 dB, 3 dB)
+
+e' is the link's previous innovation, so e - a e' is the change of its gain. The sums run over the
+user's links and, with exponential forgetting, over time. The method is this project's own.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ceas.arrays import Floats, Ints
-from ceas.jit import kernel
+from ceas.jit import Records, kernel, kernel_step, record
 from ceas.network import Reports
 
+# The half-lives, the prior and the limits were chosen by trial.
 _MEAN_HALF_LIFE_S = 0.2
 _LEARNING_HALF_LIFE_S = 3.0
-# Weighs like this many dB squared of surprises that foretold nothing.
+# Weighs like this many dB squared of innovations that foretold nothing.
 _PRIOR_DB2 = 2.0
-_LEAST_FACTOR, _MOST_FACTOR = -0.75, 1.0
+_LEAST_WEIGHT, _MOST_WEIGHT = -0.75, 1.0
 _MOST_CORRECTION_DB = 3.0
-# A walker's surprises are smaller than this.
-_CALM_DB = 0.85
-_MOST_PACE = 2.5
+# A walker's innovations are smaller than this, in root mean square.
+_WALKING_INNOVATION_DB = 0.85
+_MOST_SPEED_FACTOR = 2.5
 
-_MEASURED_S, _FACTOR, _SQUARES, _PRODUCTS, _SAMPLES, _PACE = range(6)
+# One user's regression. `weight` turns an innovation into a correction.
+_FIT = record("", "measured_s weight squares_db2 products_db2 samples speed_factor")
+
+
+class _Tracks(NamedTuple):
+    """What is known after a report: a row for each user, and the report's columns."""
+
+    users: Ints
+    cells: Ints
+    means_db: Floats
+    innovations_db: Floats
+    fits: Records
+
+
+def _blank_tracks(users: Ints, cells: Ints) -> _Tracks:
+    means_db, innovations_db = np.empty(cells.shape, np.float32), np.empty(cells.shape, np.float32)
+    fits = np.empty(len(users), _FIT)
+    return _Tracks(users.copy(), cells.copy(), means_db, innovations_db, fits)
 
 
 class Forecast:
@@ -31,135 +59,119 @@ class Forecast:
 
     def __init__(self, horizon_s: float) -> None:
         self._horizon_s = horizon_s
-        self._users: Ints = np.empty(0, np.int64)
-        self._cells: Ints = np.empty((0, 0), np.int32)
-        self._links: Floats = np.empty((2, 0, 0), np.float32)
-        self._learnt: Floats = np.empty((0, _PACE + 1))
+        self._tracks = _blank_tracks(np.empty(0, np.int64), np.empty((0, 0), np.int32))
 
     def gain_db(self, reports: Reports) -> Floats:
-        """Take in the reports, and return the gains to expect in their place."""
-        expected_db, self._links, self._learnt = _advance(
-            self._users,
-            self._cells,
-            self._links,
-            self._learnt,
-            reports.users,
-            reports.cells,
-            reports.gain_db,
-            reports.measured_s,
-            len(reports.loads),
-            self._horizon_s,
+        """Take in the reports, and return the gains to expect, users x columns."""
+        old, new = self._tracks, _blank_tracks(reports.users, reports.cells)
+        expected_db = _update_tracks(
+            old, new, reports.gain_db, reports.measured_s, len(reports.loads), self._horizon_s
         )
-        self._users, self._cells = reports.users.copy(), reports.cells.copy()
+        self._tracks = new
         return expected_db
 
-    def paces(self) -> Floats:
+    def speed_factors(self) -> Floats:
         """Return how fast each user's links change: 1 for a walker, and about 2 at 50 km/h."""
-        return self._learnt[:, _PACE]
+        return self._tracks.fits["speed_factor"]
 
 
 @kernel
-def _advance(
-    old_users: Ints,
-    old_cells: Ints,
-    old_links: Floats,
-    old_learnt: Floats,
-    users: Ints,
-    cells: Ints,
+def _update_tracks(
+    old: _Tracks,
+    new: _Tracks,
     gain_db: Floats,
     measured_s: Floats,
     cell_count: int,
     horizon_s: float,
-) -> tuple[Floats, Floats, Floats]:
-    count, places = gain_db.shape
-    expected_db = np.empty((count, places), np.float32)
-    links, learnt = np.empty((2, count, places), np.float32), np.zeros((count, _PACE + 1))
-    old_places = np.zeros(cell_count, np.int64)
-    old = 0
-    for row in range(count):
-        means_db, surprises_db, state = links[0, row], links[1, row], learnt[row]
-        while old < len(old_users) and old_users[old] < users[row]:
-            old += 1
-        if old < len(old_users) and old_users[old] == users[row]:
-            _recall(
-                old_cells[old],
-                old_links[0, old],
-                old_links[1, old],
-                cells[row],
-                old_places,
-                means_db,
-                surprises_db,
-            )
-            for column in range(len(state)):
-                state[column] = old_learnt[old, column]
-            elapsed_s = measured_s[row] - state[_MEASURED_S]
+) -> Floats:
+    """Fill `new` from `old` and the reports, and return the forecast. Users ascend in both."""
+    expected_db = np.empty(gain_db.shape, np.float32)
+    old_columns = np.zeros(cell_count, np.int64)
+    old_row = 0
+    for row in range(len(new.users)):
+        while old_row < len(old.users) and old.users[old_row] < new.users[row]:
+            old_row += 1
+        if old_row < len(old.users) and old.users[old_row] == new.users[row]:
+            _carry_over(old, old_row, new, row, old_columns)
+            elapsed_s = measured_s[row] - new.fits[row]["measured_s"]
             if elapsed_s > 0:
-                _learn(gain_db[row], means_db, surprises_db, state, elapsed_s, horizon_s)
+                _learn(new, row, gain_db, elapsed_s, horizon_s)
         else:
-            state[_PACE] = 1.0
-            for place in range(places):
-                means_db[place], surprises_db[place] = gain_db[row, place], 0
-        state[_MEASURED_S] = measured_s[row]
-        factor, most_db = np.float32(state[_FACTOR]), np.float32(_MOST_CORRECTION_DB)
-        for place in range(places):
-            correction_db = min(max(factor * surprises_db[place], -most_db), most_db)
-            expected_db[row, place] = gain_db[row, place] + correction_db
-    return expected_db, links, learnt
+            _begin_track(new, row, gain_db)
+        new.fits[row]["measured_s"] = measured_s[row]
+        _extrapolate(new, row, gain_db, expected_db)
+    return expected_db
 
 
-@kernel
-def _recall(
-    old_cells: Ints,
-    old_means_db: Floats,
-    old_surprises_db: Floats,
-    cells: Ints,
-    old_places: Ints,
-    means_db: Floats,
-    surprises_db: Floats,
-) -> None:
-    """Copy what is known of each cell to its new place. A new cell gets a mean of -inf."""
-    moved = len(cells) != len(old_cells)
-    for place in range(0 if moved else len(cells)):
-        moved |= cells[place] != old_cells[place]
-        means_db[place], surprises_db[place] = old_means_db[place], old_surprises_db[place]
-    if not moved:
+@kernel_step
+def _begin_track(tracks: _Tracks, row: int, gain_db: Floats) -> None:
+    """Take a new user's first report as it is."""
+    fit = tracks.fits[row]
+    fit["weight"] = fit["squares_db2"] = fit["products_db2"] = fit["samples"] = 0.0
+    fit["speed_factor"] = 1.0
+    for column in range(gain_db.shape[1]):
+        tracks.means_db[row, column], tracks.innovations_db[row, column] = gain_db[row, column], 0
+
+
+@kernel_step
+def _carry_over(old: _Tracks, old_row: int, new: _Tracks, row: int, old_columns: Ints) -> None:
+    """Copy what is known of a user, each cell to its new column. A new cell's mean is -inf."""
+    new.fits[row] = old.fits[old_row]
+    old_cells, cells = old.cells[old_row], new.cells[row]
+    old_means_db, old_innovations_db = old.means_db[old_row], old.innovations_db[old_row]
+    means_db, innovations_db = new.means_db[row], new.innovations_db[row]
+    reordered = len(cells) != len(old_cells)
+    for column in range(0 if reordered else len(cells)):
+        reordered |= cells[column] != old_cells[column]
+        means_db[column], innovations_db[column] = old_means_db[column], old_innovations_db[column]
+    if not reordered:
         return
-    for place, cell in enumerate(old_cells):
+    for column, cell in enumerate(old_cells):
         if cell >= 0:
-            old_places[cell] = place
-    for place, cell in enumerate(cells):
-        old = old_places[cell]
-        if cell >= 0 and old < len(old_cells) and old_cells[old] == cell:
-            means_db[place], surprises_db[place] = old_means_db[old], old_surprises_db[old]
+            old_columns[cell] = column
+    for column, cell in enumerate(cells):
+        was = old_columns[cell]
+        if cell >= 0 and was < len(old_cells) and old_cells[was] == cell:
+            means_db[column], innovations_db[column] = old_means_db[was], old_innovations_db[was]
         else:
-            means_db[place], surprises_db[place] = -np.inf, 0
+            means_db[column], innovations_db[column] = -np.inf, 0
 
 
-@kernel
-def _learn(
-    gain_db: Floats,
-    means_db: Floats,
-    surprises_db: Floats,
-    state: Floats,
-    elapsed_s: float,
-    horizon_s: float,
-) -> None:
+@kernel_step
+def _learn(tracks: _Tracks, row: int, gain_db: Floats, elapsed_s: float, horizon_s: float) -> None:
+    """Take a new report into a user's means, innovations and regression."""
+    means_db, innovations_db, fit = (
+        tracks.means_db[row],
+        tracks.innovations_db[row],
+        tracks.fits[row],
+    )
     memory = np.float32(0.5 ** (elapsed_s / _MEAN_HALF_LIFE_S))
     squares = products = samples = np.float32(0)
-    for place in range(len(gain_db)):
-        surprise_db, before_db = gain_db[place] - means_db[place], surprises_db[place]
-        if not abs(surprise_db) < np.inf:
-            surprise_db = before_db = np.float32(0)
+    for column in range(len(means_db)):
+        innovation_db, before_db = gain_db[row, column] - means_db[column], innovations_db[column]
+        if not abs(innovation_db) < np.inf:
+            innovation_db = before_db = np.float32(0)
         squares += before_db * before_db
-        products += before_db * (surprise_db - memory * before_db)
+        products += before_db * (innovation_db - memory * before_db)
         samples += np.float32(before_db != 0)
-        means_db[place], surprises_db[place] = gain_db[place] - memory * surprise_db, surprise_db
+        means_db[column] = gain_db[row, column] - memory * innovation_db
+        innovations_db[column] = innovation_db
     kept = 0.5 ** (elapsed_s / _LEARNING_HALF_LIFE_S)
-    state[_SQUARES] = kept * state[_SQUARES] + squares
-    state[_PRODUCTS] = kept * state[_PRODUCTS] + products
-    state[_SAMPLES] = kept * state[_SAMPLES] + samples
-    next_change = state[_PRODUCTS] / (state[_SQUARES] + _PRIOR_DB2)
-    state[_FACTOR] = min(max(next_change * horizon_s / elapsed_s, _LEAST_FACTOR), _MOST_FACTOR)
+    fit["squares_db2"] = kept * fit["squares_db2"] + squares
+    fit["products_db2"] = kept * fit["products_db2"] + products
+    fit["samples"] = kept * fit["samples"] + samples
+    slope = fit["products_db2"] / (fit["squares_db2"] + _PRIOR_DB2)
+    fit["weight"] = min(max(slope * horizon_s / elapsed_s, _LEAST_WEIGHT), _MOST_WEIGHT)
     # The best threshold for switching on a random walk grows as its step to the power 2/3.
-    variance_db2 = state[_SQUARES] / max(state[_SAMPLES], 1.0)
-    state[_PACE] = min(max(np.cbrt(variance_db2 / _CALM_DB**2), 1.0), _MOST_PACE)
+    variance_db2 = fit["squares_db2"] / max(fit["samples"], 1.0)
+    speed_factor = np.cbrt(variance_db2 / _WALKING_INNOVATION_DB**2)
+    fit["speed_factor"] = min(max(speed_factor, 1.0), _MOST_SPEED_FACTOR)
+
+
+@kernel_step
+def _extrapolate(tracks: _Tracks, row: int, gain_db: Floats, expected_db: Floats) -> None:
+    """Write a user's forecast: each gain plus its weighted innovation, within the limit."""
+    weight, most_db = np.float32(tracks.fits[row]["weight"]), np.float32(_MOST_CORRECTION_DB)
+    for column in range(gain_db.shape[1]):
+        correction_db = min(max(weight * tracks.innovations_db[row, column], -most_db), most_db)
+        expected_db[row, column] = gain_db[row, column] + correction_db

@@ -1,13 +1,26 @@
-"""The strongest cell with room."""
+"""The strongest cell with room: argmax over cells of the SINR with every cell sending.
+
+On one carrier and bandwidth that is the order of received power, so no SINR is computed.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from ceas.arrays import Bools, Floats, Ints
-from ceas.jit import kernel
+from ceas.jit import kernel, kernel_step
 from ceas.network import Network, Reports
 from ceas.policies.base import BuiltIn
 from ceas.policy import Orders
+
+
+class _Strengths(NamedTuple):
+    """A level (users x columns) plus its cell's offset ranks a user's cells by SINR."""
+
+    cells: Ints
+    levels_db: Floats
+    offsets_db: Floats
 
 
 class MaxSinr(BuiltIn):
@@ -22,8 +35,8 @@ class MaxSinr(BuiltIn):
         self._adopt(network)
 
     def admit(self, reports: Reports) -> Floats:
-        levels_db, offsets_db = self._strength(reports)
-        return levels_db + offsets_db[reports.cells]
+        cells, levels_db, offsets_db = self._strengths(reports)
+        return levels_db + offsets_db[cells]
 
     def on_reports(self, reports: Reports) -> Orders:
         if self.parameters.period_s is None:
@@ -32,10 +45,10 @@ class MaxSinr(BuiltIn):
         return Orders()
 
     def on_tick(self, reports: Reports) -> Orders:
-        levels_db, offsets_db = self._strength(reports)
-        free, room = self.free_to_move(reports), reports.network.caps - reports.loads
+        strengths = self._strengths(reports)
+        free, free_slots = self.free_to_move(reports), reports.network.caps - reports.loads
         users, cells = _moves_to_strongest(
-            reports.users, reports.serving, free, reports.cells, levels_db, offsets_db, room
+            reports.users, reports.serving, free, strengths, free_slots
         )
         return Orders(users, cells)
 
@@ -43,29 +56,24 @@ class MaxSinr(BuiltIn):
         self._network = network
         self._one_band = len(set(network.carriers)) <= 1 and len(set(network.bandwidth_mhz)) <= 1
 
-    def _strength(self, reports: Reports) -> tuple[Floats, Floats]:
-        """Return levels per place and offsets per cell, whose sum ranks a user's cells by SINR."""
+    def _strengths(self, reports: Reports) -> _Strengths:
         network = reports.network
         if network is not self._network:
             self._adopt(network)
         if self._one_band:
-            return reports.gain_db, network.power_dbm
+            return _Strengths(reports.cells, reports.gain_db, network.power_dbm)
         # Cells are ranked on their reference signals, which empty cells send too.
         sinr = reports.sinr(np.ones(len(network.caps), np.bool_))
         with np.errstate(divide="ignore"):
-            return (10 * np.log10(sinr)).astype(np.float32), np.zeros(len(network.caps))
+            sinr_db = (10 * np.log10(sinr)).astype(np.float32)
+        return _Strengths(reports.cells, sinr_db, np.zeros(len(network.caps)))
 
 
 @kernel
 def _moves_to_strongest(
-    users: Ints,
-    serving: Ints,
-    free: Bools,
-    cells: Ints,
-    levels_db: Floats,
-    offsets_db: Floats,
-    room: Ints,
+    users: Ints, serving: Ints, free: Bools, strengths: _Strengths, free_slots: Ints
 ) -> tuple[Ints, Ints]:
+    """Let the `free` users choose in order of row. Return those who move, and their targets."""
     moved, targets = np.empty(len(users), np.int64), np.empty(len(users), np.int64)
     count = 0
     for row in range(len(users)):
@@ -73,17 +81,24 @@ def _moves_to_strongest(
             continue
         source = serving[row]
         if source >= 0:
-            room[source] += 1
-        target, best_db = source, -np.inf
-        for place in range(cells.shape[1]):
-            cell = cells[row, place]
-            level_db = levels_db[row, place] + offsets_db[cell]
-            if level_db >= best_db and level_db > -np.inf and room[cell] > 0:  # noqa: SIM102
-                if level_db > best_db or cell == source:
-                    target, best_db = cell, level_db
+            free_slots[source] += 1
+        target = _strongest_with_room(strengths, row, source, free_slots)
         if target >= 0:
-            room[target] -= 1
+            free_slots[target] -= 1
         if target != source:
             moved[count], targets[count] = users[row], target
             count += 1
     return moved[:count], targets[:count]
+
+
+@kernel_step
+def _strongest_with_room(strengths: _Strengths, row: int, source: int, free_slots: Ints) -> int:
+    """Return a user's strongest cell with room. It keeps `source` in a tie, or if there is none."""
+    target, best_db = source, -np.inf
+    for column in range(strengths.cells.shape[1]):
+        cell = strengths.cells[row, column]
+        level_db = strengths.levels_db[row, column] + strengths.offsets_db[cell]
+        if level_db >= best_db and level_db > -np.inf and free_slots[cell] > 0:  # noqa: SIM102
+            if level_db > best_db or cell == source:
+                target, best_db = cell, level_db
+    return target

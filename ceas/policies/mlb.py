@@ -1,4 +1,7 @@
-"""Mobility load balancing: A3 with an offset for each pair of cells, adapted from their loads."""
+"""Mobility load balancing (MLB): A3 with a CIO for each pair of cells, adapted from their loads.
+
+The rule that turns loads into cell individual offsets (CIO) is this project's own.
+"""
 
 import numpy as np
 from pydantic import Field
@@ -29,34 +32,36 @@ class LoadBalancing(A3):
     def start(self, network: Network, seed: int) -> None:
         super().start(network, seed)
         self._mean_users: Floats = np.zeros(0)
-        self._pressure_db: Floats = np.zeros(0, np.float32)
+        self._load_db: Floats = np.zeros(0, np.float32)
 
     def admit(self, reports: Reports) -> Floats:
         biased_dbm = super().admit(reports)
         if biased_dbm.size == 0:
             return biased_dbm
         camped = reports.cells[np.arange(len(biased_dbm)), biased_dbm.argmax(axis=1)]
-        return biased_dbm + self._pair_offsets_db(reports, camped)
+        return biased_dbm + self._cio_db(reports, camped)
 
     def on_tick(self, reports: Reports) -> Orders:
         self._adapt(reports, self.parameters.adaptation)
         return self.on_reports(reports)
 
     def _adapt(self, reports: Reports, weight: float) -> None:
+        """Set mean = weight * users + (1 - weight) * mean, and `slope_db * log2(load)` from it."""
         mean_users = reports.loads.astype(np.float64)
         known = min(len(mean_users), len(self._mean_users))
         mean_users[:known] += (1 - weight) * (self._mean_users[:known] - mean_users[:known])
         self._mean_users = mean_users
         loads = (mean_users + 1) / reports.network.bandwidth_mhz
-        self._pressure_db = (self.parameters.slope_db * np.log2(loads)).astype(np.float32)
+        self._load_db = (self.parameters.slope_db * np.log2(loads)).astype(np.float32)
 
-    def _gain_db(self, reports: Reports) -> Floats:
-        return reports.gain_db + self._pair_offsets_db(reports, reports.serving)
+    def _gain_with_cio_db(self, reports: Reports) -> Floats:
+        return reports.gain_db + self._cio_db(reports, reports.serving)
 
-    def _pair_offsets_db(self, reports: Reports, sources: Ints) -> Floats:
-        if len(self._pressure_db) != len(reports.loads):
+    def _cio_db(self, reports: Reports, sources: Ints) -> Floats:
+        """Return the CIO from each user's source cell to each reported cell, users x columns."""
+        if len(self._load_db) != len(reports.loads):
             self._adapt(reports, weight=0.0)
         limit_db = self.parameters.max_offset_db
-        offsets_db = self._pressure_db[sources, None] - self._pressure_db[reports.cells]
+        offsets_db = self._load_db[sources, None] - self._load_db[reports.cells]
         limited_db: Floats = offsets_db.clip(-limit_db, limit_db)
         return limited_db

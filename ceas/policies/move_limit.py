@@ -19,7 +19,7 @@ def best_movers(reports: Reports, wanted: Ints, gains: Floats, most_moves: int) 
     leavers: dict[int, list[int]] = defaultdict(list)
     for row in ranked:
         leavers[sources[row]].append(row)
-    room = np.maximum(reports.network.caps - reports.loads, 0)
+    free_slots = np.maximum(reports.network.caps - reports.loads, 0)
     picked = np.zeros(len(sources), np.bool_)
     for row in ranked:
         if picked[row]:
@@ -27,9 +27,9 @@ def best_movers(reports: Reports, wanted: Ints, gains: Floats, most_moves: int) 
         chain = [row]
         while len(chain) <= most_moves:
             end = targets[chain[-1]]
-            if room[end] > 0 or end == sources[row]:
-                room[sources[row]] += 1
-                room[end] -= 1
+            if free_slots[end] > 0 or end == sources[row]:
+                free_slots[sources[row]] += 1
+                free_slots[end] -= 1
                 picked[chain] = True
                 most_moves -= len(chain)
                 break

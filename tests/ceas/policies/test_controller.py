@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from ceas import Problem, make_policy, solve
-from ceas.policies import controller, market
-from ceas.policies.choices import find_choices
+from ceas.policies import controller, load_prices
+from ceas.policies.candidates import find_candidates
 from ceas.utilities import make_utility
 
 NO_FLOORS = {"entry_floor_db": -200, "stay_floor_db": -200}
@@ -234,21 +234,21 @@ def test_an_offer_is_the_exact_change_in_the_objective(scene, alpha):
     rng = np.random.default_rng(alpha)
     serving = np.array([0, 0, 0, 1, 2, 2])
     reports = scene("ceas", 4).reports(rng.normal(20, 3, (6, 4)), serving)
-    choices = find_choices(reports, np.ones(4, bool), -200, np.full(6, -200.0))
+    candidates = find_candidates(reports, np.ones(4, bool), -200, np.full(6, -200.0))
     rates_mbps = reports.rates_mbps()
-    assert choices.rates_mbps == pytest.approx(rates_mbps[choices.rows, choices.cells])
+    assert candidates.rates_mbps == pytest.approx(rates_mbps[candidates.rows, candidates.cells])
     if alpha == 1:
-        offers = market.log_offers(reports, choices, np.zeros(4))
+        net = load_prices.log_net_utilities(reports, candidates, np.zeros(4))
     else:
         utility = make_utility("alpha-fair", alpha, None, None, 1)
-        losses = market.crowding_losses(reports, choices, utility)
-        offers = market.general_offers(reports, choices, np.zeros(4), utility, losses)
+        losses = load_prices.congestion_costs(reports, candidates, utility)
+        net = load_prices.net_utilities(reports, candidates, np.zeros(4), utility, losses)
     problem = Problem(rates_mbps, utility="alpha-fair", alpha=alpha)
     changes = [
         problem.objective(after(serving, {row: cell})) - problem.objective(serving)
-        for row, cell in zip(choices.rows, choices.cells, strict=True)
+        for row, cell in zip(candidates.rows, candidates.cells, strict=True)
     ]
-    gains = offers.values - offers.values[choices.starts[choices.rows]]
+    gains = net.values - net.values[candidates.starts[candidates.rows]]
     assert gains == pytest.approx(changes, abs=1e-5)
 
 

@@ -32,7 +32,7 @@ def test_the_forecast_beats_the_report_for_slow_and_fast_users(scene, step_db, p
     forecast = Forecast(0.4)
     expected_db = follow(scene("a3", CELLS), reported_db, forecast)
     assert (expected_db - true_db)[20:].std() < 0.85 * (reported_db - true_db)[20:].std()
-    assert pace[0] <= forecast.paces().mean() <= pace[1]
+    assert pace[0] <= forecast.speed_factors().mean() <= pace[1]
 
 
 def test_the_forecast_follows_links_through_reordering_and_repeated_calls(scene):

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from ceas.policies.choices import find_choices
+from ceas.policies.candidates import find_candidates
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_choices_equal_their_plain_statement(scene, seed):
+def test_candidates_equal_their_plain_statement(scene, seed):
     rng = np.random.default_rng(seed)
     users, cells = 25, 6
     serving = rng.integers(-1, cells, users)
@@ -24,12 +24,12 @@ def test_choices_equal_their_plain_statement(scene, seed):
     best = control.max(axis=1, keepdims=True)
     best_with_room = (control * (held | (loads < caps))).max(axis=1, keepdims=True)
     allowed = held | (control >= entry_floor) | (control == best) | (control == best_with_room)
-    credit = ((control / np.minimum(stay_floor, best**2 / stay_floor)) ** 4).clip(1e-4, 1)
+    derating = ((control / np.minimum(stay_floor, best**2 / stay_floor)) ** 4).clip(1e-4, 1)
     listed = held | (movable[:, None] & (allowed | (serving[:, None] < 0)))
-    expected_mbps = reports.rates_mbps(active) * np.where(allowed, credit, 1e-4) * listed
+    expected_mbps = reports.rates_mbps(active) * np.where(allowed, derating, 1e-4) * listed
 
-    choices = find_choices(reports, active, -3.0, np.full(users, -6.0))
+    candidates = find_candidates(reports, active, -3.0, np.full(users, -6.0))
     found_mbps = np.zeros((users, cells))
-    found_mbps[choices.rows, choices.cells] = choices.rates_mbps
+    found_mbps[candidates.rows, candidates.cells] = candidates.rates_mbps
     assert found_mbps == pytest.approx(expected_mbps, rel=1e-6)
-    assert (choices.cells[choices.starts[:-1][serving >= 0]] == serving[serving >= 0]).all()
+    assert (candidates.cells[candidates.starts[:-1][serving >= 0]] == serving[serving >= 0]).all()
