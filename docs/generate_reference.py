@@ -1,4 +1,4 @@
-"""Write the scenario reference from the models' own fields. Run by `make reference`."""
+"""Write the scenario reference and the tables of metrics from the code. Run by `make reference`."""
 
 import inspect
 import json
@@ -11,7 +11,9 @@ from pydantic import BaseModel
 from ceas import policies
 from ceas.parameters import table_in
 from netsim import Scenario, mobility, path_loss
+from netsim.results.metrics import TOPICS
 
+RESULTS_PAGE = Path(__file__).with_name("results.md")
 PAGE = Path(__file__).with_name("scenario-reference.md")
 INTRODUCTION = """# Scenario reference
 
@@ -95,5 +97,16 @@ def reference() -> str:
     return "\n".join(lines) + "\n"
 
 
+def results_page() -> str:
+    """Return the page on results, with its tables of metrics written anew."""
+    before, mark, rest = RESULTS_PAGE.read_text(encoding="utf-8").partition("metrics.py. -->\n")
+    lines = []
+    for topic, metrics in TOPICS.items():
+        lines.append(f"\n### {topic}\n\n| key | shown as | better | meaning |\n|" + " --- |" * 4)
+        lines += [f"| `{m.key}` | {m.label} | {m.better} | {m.definition} |" for m in metrics]
+    return before + mark + "\n".join(lines) + "\n" + rest[rest.index("\n## Tables") :]
+
+
 if __name__ == "__main__":
     PAGE.write_text(reference(), encoding="utf-8")
+    RESULTS_PAGE.write_text(results_page(), encoding="utf-8")

@@ -64,9 +64,8 @@ def test_the_readme_lists_every_page():
 
 def test_the_generated_reference_is_current():
     generator = runpy.run_path(str(ROOT / "docs" / "generate_reference.py"))
-    assert generator["PAGE"].read_text(encoding="utf-8") == generator["reference"](), (
-        "run `make reference`"
-    )
+    for page, text in (("PAGE", "reference"), ("RESULTS_PAGE", "results_page")):
+        assert generator[page].read_text(encoding="utf-8") == generator[text](), "make reference"
 
 
 @pytest.mark.parametrize("package", ["netsim", "ceas", "bridge"])

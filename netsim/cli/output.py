@@ -7,6 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from netsim.results.metric import Metric
+from netsim.results.metrics import TOPICS, headline
+
 
 def print_summary(summary: dict[str, Any], folder: Path, as_json: bool) -> None:
     if as_json:
@@ -15,34 +18,21 @@ def print_summary(summary: dict[str, Any], folder: Path, as_json: bool) -> None:
         return
     partial = " (PARTIAL: stopped early)" if summary["partial"] else ""
     print("{scenario} under {policy}, seed {seed}, {simulated_s:g} s".format(**summary) + partial)
-    shown = {key: _figure(key, value) for key, value in summary.items()}
-    lines = {
-        "Users": "{users_mean} present on average; {arrivals} arrived, "
-        "{blocked} blocked ({blocking_ratio}), {dropped} dropped",
-        "Rate": "{rate_geomean_mbps} Mbit/s geometric mean, {rate_mean_mbps} mean, "
-        "{rate_p5_mbps} at the 5th percentile",
-        "Handovers": "{handovers} ({handovers_per_user_min} per user-minute, "
-        "{handovers_per_km} per km); {ping_pong_ratio} ping-pong, {handover_failure_ratio} failed",
-        "Links": "{link_failures} failures; {outage_ratio} of user time in outage",
-    }
-    if summary["transfers"]:
-        lines["Files"] = "{transfers} done, in {transfer_mean_s} s on average"
-    if summary["demand_met_ratio"] is not None:
-        lines["Demand"] = "met for {demand_met_ratio} of user time"
-    for title, line in lines.items():
-        print(f"  {title:<10} {line.format(**shown)}")
+    leading = headline(lambda metric: metric.value(summary) is not None)
+    for topic, metrics in TOPICS.items():
+        if any(metric in leading for metric in metrics):
+            shown = (m for m in metrics if m in leading or m.shown == "with-topic")
+            print(f"  {topic:<10}", ", ".join(_phrase(m, summary, topic) for m in shown))
     report = folder / "report.html"
     print(f"Results: {folder}" + (f"\nReport:  {report}" if report.exists() else ""))
 
 
-def _figure(key: str, value: Any) -> str:
-    if value is None:
-        return "n/a"
-    if not isinstance(value, float):
-        return str(value)
-    if key.endswith("_ratio"):
-        return f"{value:.2%}" if 0 < value < 0.01 else f"{value:.1%}"
-    return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
+def _phrase(metric: Metric, summary: dict[str, Any], topic: str) -> str:
+    """Write a value and its label, unless the line's topic has said that already."""
+    value = metric.show_with_unit(summary)
+    if metric.title == topic:
+        return value if metric.value(summary) is not None else f"{value} {metric.unit}".strip()
+    return f"{value} {metric.short_label}"
 
 
 @contextmanager

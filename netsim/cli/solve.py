@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from netsim.cli.options import AsJson, parse_settings
 from netsim.errors import InputError
+from netsim.results.metrics import MEAN_RATE, RATE
 
 if TYPE_CHECKING:
     from ceas import Problem, Solution
@@ -167,6 +168,8 @@ def _rates_mbps(
 def _describe(snapshot: "Snapshot", problem: "Problem", solution: "Solution") -> dict[str, Any]:
     import numpy as np
 
+    from netsim.results.utility import snapshot_rates
+
     cells, names = solution.cells, snapshot.cells
     rates_mbps, prices = solution.rates_mbps[cells >= 0], solution.prices
     loads = np.bincount(cells[cells >= 0], minlength=len(names))
@@ -176,8 +179,7 @@ def _describe(snapshot: "Snapshot", problem: "Problem", solution: "Solution") ->
         "handovers": int(
             ((problem.current >= 0) & (cells >= 0) & (cells != problem.current)).sum()
         ),
-        "rate_geomean_mbps": float(np.exp(np.log(rates_mbps).mean())) if len(rates_mbps) else None,
-        "rate_mean_mbps": float(rates_mbps.mean()) if len(rates_mbps) else None,
+        **snapshot_rates(rates_mbps),
         "users": snapshot.users,
         "cells": [names[cell] if cell >= 0 else None for cell in cells],
         "rates_mbps": solution.rates_mbps.tolist(),
@@ -193,10 +195,8 @@ def _format(facts: dict[str, Any]) -> str:
         f"{facts['handovers']:,} handovers; objective {facts['objective']:.6g}"
     ]
     if facts["served"]:
-        lines.append(
-            "Served users get {rate_geomean_mbps:.3g} Mbit/s geometric mean, "
-            "{rate_mean_mbps:.3g} mean".format(**facts)
-        )
+        rates = (f"{m.show_with_unit(facts)} {m.short_label}" for m in (RATE, MEAN_RATE))
+        lines.append(f"Served users get {', '.join(rates)}")
     cell_rows = [
         (name, str(load), f"{prices[name]:.3f}" if prices else "-") for name, load in loads.items()
     ]

@@ -13,6 +13,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from netsim.results.metric import MISSING
+from netsim.results.metrics import headline
+
 if TYPE_CHECKING:
     from netsim.studies import Study
 
@@ -34,17 +37,6 @@ Scheduler = Annotated[
 EXIT_RUNS_FAILED = 1
 EXIT_INTERRUPTED = 130
 LOG_EVERY_S = 10.0
-# Metric, heading, unit and scale. Blocking and outage stand beside the rates that they can buy.
-COLUMNS = (
-    ("rate_geomean_mbps", "geomean rate", "Mbit/s", 1),
-    ("rate_p5_mbps", "5% rate", "Mbit/s", 1),
-    ("transfer_mean_s", "transfer", "s", 1),
-    ("handovers_per_user_min", "handovers", "/user/min", 1),
-    ("ping_pong_ratio", "ping-pong", "%", 100),
-    ("handover_failure_ratio", "failed", "%", 100),
-    ("blocking_ratio", "blocked", "%", 100),
-    ("outage_ratio", "outage", "%", 100),
-)
 
 
 def run_study(start: Callable[..., "Study"], name: str, out: Path | None, as_json: bool) -> None:
@@ -76,22 +68,17 @@ def as_text(study: "Study") -> str:
     means = summary["policies"]
     if not means:
         return f"{study.scenario}: no run finished"
-    columns = [
-        column
-        for column in COLUMNS
-        if column[0] != "transfer_mean_s"
-        or any(row.get(column[0], {}).get("seeds") for row in means.values())
-    ]
+    columns = headline(lambda m: any(row.get(m.key, {}).get("seeds") for row in means.values()))
     how = f"means over {seeds} seeds ± the 95% interval"
     lines = [f"{study.scenario}: {how if seeds > 1 else 'one seed, so there are no intervals'}"]
-    rows = [["", *(column[1] for column in columns)], ["", *(column[2] for column in columns)]]
+    rows = [["", *(m.short_label for m in columns)], ["", *(m.unit for m in columns)]]
     for variant, figures in means.items():
-        rows.append([variant, *(_cell(figures.get(c[0]), c[3], seeds, "") for c in columns)])
+        rows.append([variant, *(_cell(figures.get(m.key), m.scale, seeds, "") for m in columns)])
     for baseline in dict.fromkeys(summary["baselines"].values()):
         rows += [[], [f"Less {baseline}, seed by seed:"]]
         for variant, figures in summary["differences"].items():
             if summary["baselines"][variant] == baseline:
-                cells = (_cell(figures.get(c[0]), c[3], seeds, "+") for c in columns)
+                cells = (_cell(figures.get(m.key), m.scale, seeds, "+") for m in columns)
                 rows.append([variant, *cells])
     lines += _aligned(rows)
     cells_shown = "".join(cell for row in rows[2:] for cell in row[1:])
@@ -107,7 +94,7 @@ def as_text(study: "Study") -> str:
 
 def _cell(figure: dict[str, Any] | None, scale: float, seeds: int, sign: str) -> str:
     if figure is None or figure["mean"] is None:
-        return "n/a"
+        return MISSING
     mean = figure["mean"] * scale
     half = None if figure["high"] is None else figure["high"] * scale - mean
     size = max(abs(mean), half or 0.0)

@@ -1,6 +1,5 @@
 """The environment: a simulation that an agent steers once a step."""
 
-import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -22,7 +21,7 @@ from netsim.engine.simulation import Simulation
 from netsim.errors import InputError
 from netsim.gym.view import Observation, View, enough_cells, enough_users
 from netsim.radio.measured import open_measured
-from netsim.results.rates import FLOOR_MBPS
+from netsim.results.utility import utility_above_floor
 from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.model import MOST_SEED
 from netsim.world.world import build_world
@@ -161,15 +160,10 @@ class AssociationEnv(gymnasium.Env[Observation, Any]):
         return observation, info
 
     def _earned(self, simulation: Simulation) -> float:
-        """Return the reward since time 0.
-
-        Utility counts from the floor, so it is never negative: a user who is blocked, dropped or
-        in outage earns the least there is. A file earns once, or a slow one would earn for longer.
-        """
+        """Return the reward since time 0: utility less the cost of each handover that started."""
         totals = simulation.totals()
-        utility = totals["utility"] + totals["transfer_utility"]
-        floor = math.log(FLOOR_MBPS) * (totals["user_s"] + totals["transfers"])
-        return utility - floor - self._options.handover_cost * totals["handover-started"]
+        cost = self._options.handover_cost * totals["handover-started"]
+        return utility_above_floor(totals) - cost
 
 
 class OffsetA3(Policy):

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 import ceas
 from ceas.arrays import Floats
 from netsim.paper import letter
+from netsim.results.statistics import interval
 
 
 class Entry(NamedTuple):
@@ -55,10 +55,10 @@ class Findings:
         table = {}
         for name, entry in ENTRIES.items():
             utilities, rates_mbps = self.utilities(name), self.rates_mbps(name)
-            standard_error = utilities.std(ddof=1) / np.sqrt(len(utilities))
+            utility = interval(utilities)
             row: dict[str, Any] = {
                 "utility": float(utilities.mean()),
-                "utility_margin": float(stdtrit(len(utilities) - 1, 0.975) * standard_error),
+                "utility_margin": float(utility["high"] - utility["mean"]),
                 "utility_gap": float((self.utilities("exact") - utilities).mean()),
                 "rate_mbps": float(rates_mbps.mean()),
                 "rate_p5_mbps": float(np.percentile(rates_mbps, 5)),
@@ -66,10 +66,10 @@ class Findings:
                 **entry.options,
             }
             if entry.published_as:
-                utility, rate_mbps = letter.PUBLISHED[entry.published_as]
+                published_utility, rate_mbps = letter.PUBLISHED[entry.published_as]
                 row["published"] = {
                     "name": entry.published_as,
-                    "utility": utility,
+                    "utility": published_utility,
                     "rate_mbps": rate_mbps,
                 }
             table[name] = row

@@ -13,16 +13,9 @@ from matplotlib.lines import Line2D
 from netsim.report import style
 from netsim.report.style import Chart
 from netsim.report.variants import Variants
-from netsim.report.wording import (
-    BLOCKING,
-    EDGE_RATE,
-    FAILURES,
-    HANDOVERS,
-    OUTAGE,
-    RATE,
-    Metric,
-    setting,
-)
+from netsim.report.wording import setting
+from netsim.results.metric import Metric
+from netsim.results.metrics import BLOCKING, EDGE_RATE, FAILURES, HANDOVERS, OUTAGE, RATE
 
 MOST_FACETS = 5
 MOST_ROWS = 60

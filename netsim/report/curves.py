@@ -10,12 +10,15 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ceas.arrays import Floats
-from netsim.report import series, style
+from netsim.report import style
 from netsim.report.map_layout import MapLayout
 from netsim.report.maps import MOST_TIERS, TROUBLE
 from netsim.report.style import Chart
-from netsim.report.wording import BLOCKING, OUTAGE, counted, number
+from netsim.report.wording import counted
+from netsim.results import series
 from netsim.results.churn import times_of_stay_s
+from netsim.results.metric import number
+from netsim.results.metrics import BLOCKING, EDGE_RATE, MEAN_RATE, METRICS, OUTAGE, RATE
 from netsim.results.rates import FLOOR_MBPS
 from netsim.results.run_tables import RunTables
 
@@ -56,13 +59,13 @@ def rate_cdf(result: RunTables, ground: MapLayout) -> Chart | None:
         return None
     figure, axes = _cdf(np.maximum(rates["rate_mbps"], FLOOR_MBPS), rates["share"].to_numpy())
     axes.set(xlabel="Rate (Mbit/s)", ylabel="Share of user time")
-    marks = (("rate_p5_mbps", "5th percentile", ":"), ("rate_geomean_mbps", "geometric mean", "--"))
     entries = [
-        (_mark(axes, max(summary[key], FLOOR_MBPS), dashes), f"{name} {number(summary[key])}")
-        for key, name, dashes in marks
+        (_mark(axes, max(mbps, FLOOR_MBPS), dashes), f"{rate.short_label} {rate.show(summary)}")
+        for rate, dashes in ((EDGE_RATE, ":"), (RATE, "--"))
+        if (mbps := rate.value(summary)) is not None
     ]
     style.legend(figure, entries, loc="outside upper center", ncols=2)
-    blocking, outage = (metric.show(summary[metric.key]) for metric in (BLOCKING, OUTAGE))
+    blocking, outage = (metric.show(summary) for metric in (BLOCKING, OUTAGE))
     return Chart(
         figure,
         f"Each admitted user's rate in 1 s windows after the warm-up; less than {FLOOR_MBPS:g} "
@@ -76,7 +79,7 @@ def stay_cdf(result: RunTables, ground: MapLayout) -> Chart | None:
     if len(stays_s) == 0:
         return None
     ranks = np.unique(np.linspace(0, len(stays_s) - 1, MOST_POINTS).round().astype(int))
-    short_s, mean_s = result.scenario.handover.short_stay_s, result.summary["time_of_stay_mean_s"]
+    short_s, mean_s = result.scenario.handover.short_stay_s, float(stays_s.mean())
     shown_s = np.maximum(stays_s[ranks], 1e-3)
     figure, axes = _cdf(shown_s, (ranks + 1) / len(stays_s), also=short_s)
     axes.set(xlabel="Time of stay (s)", ylabel="Share of stays")
@@ -95,11 +98,10 @@ def stay_cdf(result: RunTables, ground: MapLayout) -> Chart | None:
 
 def optimum_gap(result: RunTables, ground: MapLayout) -> Chart | None:
     """How far each tick's solution is from the exact optimum of the same problem."""
-    ticks = result.ticks
-    if "quality" not in ticks or not np.isfinite(ticks["quality"]).any():
+    ticks = series.optimum_gaps(result)
+    if ticks.empty:
         return None
-    ticks = ticks[np.isfinite(ticks["quality"])]
-    gaps = (100 * (1 - ticks["quality"])).round(9)
+    gaps = ticks["gap_percent"]
     # Of a long run, the worst tick of each stretch is kept.
     stretch = np.arange(len(gaps)) // math.ceil(len(gaps) / MOST_POINTS)
     shown = gaps.groupby(stretch).idxmax()
@@ -116,7 +118,7 @@ def optimum_gap(result: RunTables, ground: MapLayout) -> Chart | None:
         "The geometric-mean rate of each tick's solution, less handover costs, against the exact "
         "optimum for the same reports."
     )
-    if (mean := result.summary["quality_mean"]) is not None:
+    if (mean := METRICS["quality_mean"].value(result.summary)) is not None:
         worst = gaps[ticks["time_s"] >= result.scenario.warmup_s].max()
         caption += (
             f" After the warm-up it is {number(round(100 * (1 - mean), 9))}% under on average, "
@@ -178,11 +180,10 @@ def _draw_loads(axes: Axes, result: RunTables, tiers: list[str], times_s: Floats
 def _draw_rates(axes: Axes, result: RunTables) -> None:
     windows = result.timeline[:: math.ceil(len(result.timeline) / MOST_POINTS)]
     edges_s = np.r_[windows["start_s"], result.summary["simulated_s"]]
-    lines = (
-        ("rate_mean_mbps", "mean", style.GREY),
-        ("rate_geomean_mbps", "geometric mean", style.BLUE),
-    )
-    entries = [(_steps(axes, edges_s, windows[key], color=c), name) for key, name, c in lines]
+    entries = [
+        (_steps(axes, edges_s, windows[rate.key], color=colour), rate.short_label)
+        for rate, colour in ((MEAN_RATE, style.GREY), (RATE, style.BLUE))
+    ]
     entries[0][0].set_linewidth(0.7)
     axes.set_ylabel("Rate (Mbit/s)")
     style.legend(axes, entries, **_BESIDE)
@@ -194,10 +195,7 @@ def _draw_events(handovers: Axes, trouble: Axes, result: RunTables) -> float:
     bin_s = math.ceil(end_s / _MOST_BINS)
     # A last bin of under half the width joins the one before, since it would look like a spike.
     edges_s = np.r_[np.arange(max(round(end_s / bin_s), 1)) * bin_s, end_s]
-    per_s = {
-        name: np.histogram(events["time_s"], edges_s)[0] / np.diff(edges_s)
-        for name, events in series.incidents(result, after_warmup=False).items()
-    }
+    per_s = series.incidents_per_s(result, edges_s)
     handovers.stairs(per_s["handover"], edges_s, fill=True, color=style.BLUE, alpha=0.75, lw=0)
     handovers.set_ylabel("Handovers/s")
     below, entries = np.zeros(len(edges_s) - 1), []

@@ -14,9 +14,10 @@ from matplotlib.ticker import MaxNLocator
 
 from ceas.arrays import Ints
 from netsim.regions import Points
-from netsim.report import series, style
+from netsim.report import style
 from netsim.report.map_layout import MapLayout, points_of
 from netsim.report.style import Chart
+from netsim.results import series
 from netsim.results.run_tables import RunTables
 
 MOST_MARKS = 4000

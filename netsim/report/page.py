@@ -12,6 +12,7 @@ import jinja2
 from netsim.errors import InputError
 from netsim.report import style, wording
 from netsim.report.files import PAGE
+from netsim.results.metric import number
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def publish(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"number": wording.number, "counted": wording.counted}
+    templates.filters |= {"number": number, "counted": wording.counted}
     templates.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
     page = templates.get_template(template).render(pictures=pictures, **content)
     try:

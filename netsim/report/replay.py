@@ -9,10 +9,10 @@ import pandas as pd
 
 from ceas.arrays import Floats
 from netsim.regions import Points
-from netsim.report import series
 from netsim.report.map_layout import MapLayout, points_of
 from netsim.report.style import COLOURS
 from netsim.report.wording import one_line
+from netsim.results import series
 from netsim.results.run_tables import RunTables
 
 MOST_FRAMES = 1200

@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
-from netsim.report import curves, maps, series, style, wording
+from netsim.report import curves, maps, style
 from netsim.report.files import RUN_FIGURES
 from netsim.report.map_layout import survey
 from netsim.report.page import Picture, publish
 from netsim.report.replay import replay_data
+from netsim.results import series
+from netsim.results.metrics import METRICS, headline
 from netsim.results.run_tables import RunTables
 
 _DRAWINGS = {
@@ -17,6 +19,7 @@ _DRAWINGS = {
     "stay-cdf": curves.stay_cdf,
     "optimum-gap": curves.optimum_gap,
 }
+_BY_TIER = ("handovers", "ping_pongs", "handover_failures", "preparations_refused", "link_failures")
 _MOST_BORDERS = 10
 _MOST_TIER_PAIRS = 50
 
@@ -25,14 +28,16 @@ def write(result: RunTables, folder: Path) -> Path:
     ground, summary = survey(result), result.summary
     with style.house_style():
         pictures = {name: Picture.of(_DRAWINGS[name](result, ground)) for name in RUN_FIGURES}
-    occasional = [metric for metric in wording.OCCASIONAL if summary.get(metric.key) is not None]
+    leading = headline(lambda metric: metric.value(summary) is not None)
     return publish(
         folder,
         "run.html",
         pictures,
         summary=summary,
         scenario=result.scenario,
-        headline=[*wording.HEADLINE, wording.USERS, *occasional],
+        headline=[*leading, METRICS["users_mean"]],
+        metrics=METRICS,
+        tier_metrics=[METRICS[key] for key in _BY_TIER if key in result.churn],
         replay=replay_data(result, ground),
         cell_count=len(result.cells),
         optimises="objective" in result.ticks,

@@ -10,6 +10,8 @@ from netsim.report import comparisons, style, wording
 from netsim.report.files import STUDY_FIGURES
 from netsim.report.page import Picture, publish
 from netsim.report.variants import Variants
+from netsim.results.metric import number
+from netsim.results.metrics import headline
 from netsim.results.study_tables import StudyTables
 
 MOST_ROWS = 1000
@@ -32,7 +34,7 @@ def write(study: StudyTables, folder: Path) -> Path:
     variants = Variants(study)
     with style.house_style():
         pictures = {name: Picture.of(_DRAWINGS[name](variants)) for name in STUDY_FIGURES}
-    metrics = [*wording.HEADLINE, *filter(variants.has, wording.OCCASIONAL)]
+    metrics = headline(variants.has)
     failed = study.runs[study.runs["status"] == "failed"]
     return publish(
         folder,
@@ -54,7 +56,7 @@ def _rows(columns: list[pd.DataFrame], signed: bool) -> dict[str, list[_Estimate
     rows: dict[str, list[_Estimate]] = {}
     for column in columns:
         for variant, *figures in column[:MOST_ROWS].itertuples():
-            mean, low, high = (wording.number(figure, signed) for figure in figures)
+            mean, low, high = (number(figure, signed) for figure in figures)
             interval = "" if math.isnan(figures[1]) else f"{low} to {high}"
             clear = signed and (figures[1] > 0 or figures[2] < 0)
             rows.setdefault(variant, []).append(_Estimate(mean, interval, clear))

@@ -2,7 +2,9 @@
 
 import pandas as pd
 
-from netsim.report.wording import HANDOVERS, RATE, Metric, setting
+from netsim.report.wording import setting
+from netsim.results.metric import Metric
+from netsim.results.metrics import HANDOVERS, RATE
 from netsim.results.study_tables import StudyTables
 
 

@@ -7,13 +7,13 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ceas.arrays import Floats, Ints
-
-RANKING_METRIC = "rate_geomean_mbps"
+from netsim.results.metrics import RATE
 
 
 def interval(samples: Floats) -> dict[str, Floats]:
     """Return the mean and Student's 95% interval along the last axis, leaving out NaN.
 
+    mean ± t(0.975, n - 1) s / √n, with s² the unbiased variance of the n values.
     One value has no interval and none has no mean; what is missing is NaN.
     """
     count = np.isfinite(samples).sum(axis=-1)
@@ -57,8 +57,8 @@ class Samples:
         variants = self._variants.to_dict("records")
         first = variants[0]["policy"]
         rates: Floats = np.zeros(len(variants))
-        if RANKING_METRIC in self._metrics:
-            rates = interval(self._values[:, self._metrics.index(RANKING_METRIC)])["mean"]
+        if RATE.key in self._metrics:
+            rates = interval(self._values[:, self._metrics.index(RATE.key)])["mean"]
         ranking = np.argsort(-rates, kind="stable")  # NaN comes last
         candidates = [row for row in ranking.tolist() if variants[row]["policy"] == first]
         baselines: list[int] = []

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from netsim.report import series, wording
 from netsim.report.map_layout import points_of, survey
+from netsim.results import series
 from netsim.results.churn import times_of_stay_s
+from netsim.results.metric import number
 
 
 def test_marked_events_are_those_that_the_summary_counts(town):
@@ -73,4 +74,4 @@ def test_a_large_network_has_a_close_up_where_its_users_are(town, changed):
      (0.0, "0"), (3e-9, "3.0e\N{MINUS SIGN}09"), (None, "n/a"), (float("nan"), "n/a")],
 )  # fmt: skip
 def test_numbers_have_three_significant_digits(value, text):
-    assert wording.number(value) == text
+    assert number(value) == text

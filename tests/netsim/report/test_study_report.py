@@ -7,7 +7,7 @@ import netsim
 from netsim.cli import app
 from netsim.report import comparisons, style, write_study_report
 from netsim.report.variants import Variants
-from netsim.report.wording import BLOCKING, HANDOVERS, RATE
+from netsim.results.metrics import BLOCKING, HANDOVERS, RATE
 
 pytestmark = pytest.mark.filterwarnings(
     "error::UserWarning",

@@ -1,4 +1,4 @@
-"""What the pictures of a run read from its tables."""
+"""What follows from a run's tables afterwards: loads, and events by time and by cell border."""
 
 import numpy as np
 import pandas as pd
@@ -8,11 +8,16 @@ from netsim.results.churn import HANDOVER_FAILURES
 from netsim.results.run_tables import RunTables
 from netsim.world.layout import named_cells
 
+# Times are rounded to nanoseconds, so this covers their rounding and no other instant.
 _INSTANT_S = 1e-8
 
 
 def loads_at(result: RunTables, times_s: Floats) -> Ints:
-    """Return the users of each cell just after each of the rising times, as times by cells."""
+    """Return the users of each cell just after each of the rising times, shape (times, cells).
+
+    load(t, c) = the number of stays in c with start ≤ t < end. A stay that the end of the run cut
+    off counts as open.
+    """
     stays = result.stays
     changes = np.zeros((len(times_s) + 1, len(result.cells)), np.int64)
     ends_s = stays["end_s"].mask(stays["ended"] == "end", np.inf)
@@ -36,6 +41,21 @@ def incidents(result: RunTables, after_warmup: bool) -> dict[str, pd.DataFrame]:
         "blocked": events[kind == "blocked"],
         "dropped": events[kind == "dropped"],
     }
+
+
+def incidents_per_s(result: RunTables, edges_s: Floats) -> dict[str, Floats]:
+    """Return the rate of each kind of `incidents` between the edges, shape (edges - 1,)."""
+    return {
+        name: np.histogram(events["time_s"], edges_s)[0] / np.diff(edges_s)
+        for name, events in incidents(result, after_warmup=False).items()
+    }
+
+
+def optimum_gaps(result: RunTables) -> pd.DataFrame:
+    """Return `time_s` and `gap_percent` = 100 (1 - quality) of each tick that has a quality."""
+    ticks = result.ticks.reindex(columns=["time_s", "quality"])
+    ticks = ticks[np.isfinite(ticks["quality"])]
+    return ticks.assign(gap_percent=(100 * (1 - ticks["quality"])).round(9))
 
 
 def busiest_borders(result: RunTables, most: int) -> pd.DataFrame:

@@ -1,0 +1,143 @@
+"""Every metric of a run's summary, stated once for the terminal, the reports and the manual.
+
+To add one, compute it in this package, give it an entry here, and run `make reference`.
+"""
+
+from collections.abc import Callable
+
+from netsim.results.metric import Metric
+
+# fmt: off
+TOPICS: dict[str, tuple[Metric, ...]] = {
+    "Rate": (
+        Metric("rate_geomean_mbps", "Geometric-mean rate", "Mbit/s", "more",
+               "geometric mean over user time, with each window floored at 0.01 Mbit/s",
+               shown="always", short="geometric mean"),
+        Metric("rate_mean_mbps", "Mean rate", "Mbit/s", "more",
+               "mean over user time",
+               shown="with-topic", short="mean"),
+        Metric("rate_p5_mbps", "5th-percentile rate", "Mbit/s", "more",
+               "the rate under which 5% of user time is spent, to 0.1%",
+               shown="always", short="5th percentile"),
+        Metric("rate_median_mbps", "Median rate", "Mbit/s", "more",
+               "the rate under which half of user time is spent, to 0.1%"),
+        Metric("quality_mean", "Solution quality", "%", "more",
+               "mean over ticks of the controller's geometric-mean rate over the optimum's, if the "
+               "policy records it"),
+    ),
+    "Traffic": (
+        Metric("transfer_mean_s", "Time for a file", "s", "less",
+               "mean time of the `transfers`. Unfinished files are left out, so check `active` "
+               "under overload",
+               shown="if-defined", short="a file"),
+        Metric("transfers", "Files done", "", "more",
+               "files begun after the warm-up and finished"),
+        Metric("demand_met_ratio", "Demand met", "%", "more",
+               "share of the time of users with a demand in which they got 99% of it",
+               shown="if-defined"),
+    ),
+    "Handovers": (
+        Metric("handovers", "Handovers", "", "less",
+               "completed handovers",
+               shown="with-topic"),
+        Metric("handovers_per_user_min", "Handovers", "per user-minute", "less",
+               "`handovers` over the time for which users were present",
+               shown="always"),
+        Metric("handovers_per_km", "Handovers", "per km", "less",
+               "`handovers` over the distance travelled",
+               shown="with-topic"),
+        Metric("time_of_stay_mean_s", "Mean time of stay", "s", "more",
+               "from one completed handover to the user's next, with no link failure between. "
+               "Stays longer than a session or the run are never seen"),
+        Metric("short_stays", "Short stays", "", "less",
+               "stays between two handovers that are strictly under `handover.short_stay_s`"),
+        Metric("short_stay_ratio", "Short stays", "%", "less",
+               "`short_stays` / `handovers`"),
+        Metric("ping_pongs", "Ping-pongs", "", "less",
+               "short stays that end with a return to the cell before"),
+        Metric("ping_pong_ratio", "Ping-pongs", "%", "less",
+               "`ping_pongs` / `handovers`",
+               shown="always", short="ping-pong"),
+        Metric("handover_failures", "Failed handovers", "", "less",
+               "link failures in states 2 and 3. A controller has no time-to-trigger, so its late "
+               "failures fall in state 1: across policies, compare `link_failures`"),
+        Metric("handover_failure_ratio", "Failed handovers", "%", "less",
+               "`handover_failures` / (`handover_failures` + `handovers`)",
+               shown="always", short="failed"),
+        Metric("handover_interruption_s", "Handover interruption", "s", "less",
+               "total execution time of the completed handovers"),
+        Metric("interruption_ratio", "Interruption", "%", "less",
+               "share of user time spent in the execution of handovers"),
+        Metric("preparations", "Preparations", "", "less",
+               "signalling: requests to a target, those made ahead by `cho` included"),
+        Metric("preparations_refused", "Refused preparations", "", "less",
+               "requests that found the target full"),
+        Metric("orders_stale", "Stale orders", "", "less",
+               "orders that no longer applied when they arrived"),
+    ),
+    "Users": (
+        Metric("users_mean", "Users present", "", "",
+               "admitted users present, averaged over time",
+               shown="with-topic", short="present on average"),
+        Metric("arrivals", "Arrivals", "", "",
+               "users who arrived. Those of a `count` or a trace are counted if they were due to "
+               "be present after the warm-up, so that a user blocked at time 0 is not hidden",
+               shown="with-topic", short="arrived"),
+        Metric("carried_over", "Carried over", "", "",
+               "users other than `arrivals` who were present when the warm-up ended"),
+        Metric("blocked", "Blocked", "", "less",
+               "users whom no cell admitted"),
+        Metric("blocking_ratio", "Blocking", "%", "less",
+               "`blocked` / `arrivals`. Blocked users have no rate, so read this beside any "
+               "comparison of rates",
+               shown="always", short="blocked"),
+        Metric("completed", "Completed", "", "more",
+               "users who finished their session or file"),
+        Metric("dropped", "Dropped", "", "less",
+               "users who lost their link and found no cell again",
+               shown="with-topic"),
+        Metric("active", "Active", "", "",
+               "users still present at the end. `blocked` + `completed` + `dropped` + `active` = "
+               "`arrivals` + `carried_over`"),
+    ),
+    "Links": (
+        Metric("link_failures", "Link failures", "", "less",
+               "every lost link, of any cause",
+               shown="with-topic", short="failures"),
+        Metric("outage_ratio", "Outage", "%", "less",
+               "share of user time with no usable link: under Qout, at a link rate of zero, "
+               "searching for a cell, or dropped",
+               shown="always"),
+        Metric("too_late", "Too-late handovers", "", "less",
+               "a link failed after a long stay, and the user came back in another cell"),
+        Metric("too_early", "Too-early handovers", "", "less",
+               "a link failed in execution or within a short stay, and the user came back in the "
+               "source"),
+        Metric("wrong_cell", "Handovers to a wrong cell", "", "less",
+               "as `too_early`, but the user came back in a third cell"),
+        Metric("reestablishments", "Re-establishments", "", "",
+               "users who found a cell again after a failure"),
+    ),
+}
+# fmt: on
+
+METRICS = {metric.key: metric for topic in TOPICS.values() for metric in topic}
+
+# Those that figures are built around.
+RATE = METRICS["rate_geomean_mbps"]
+MEAN_RATE = METRICS["rate_mean_mbps"]
+EDGE_RATE = METRICS["rate_p5_mbps"]
+HANDOVERS = METRICS["handovers_per_user_min"]
+FAILURES = METRICS["handover_failure_ratio"]
+BLOCKING = METRICS["blocking_ratio"]
+OUTAGE = METRICS["outage_ratio"]
+
+
+def headline(is_defined: Callable[[Metric], bool]) -> list[Metric]:
+    """Return the metrics that lead a report or a comparison, given which ones have a value."""
+    return [
+        metric
+        for topic in TOPICS.values()
+        for metric in topic
+        if metric.shown == "always" or (metric.shown == "if-defined" and is_defined(metric))
+    ]
