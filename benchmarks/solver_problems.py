@@ -45,9 +45,9 @@ class Drop:
         return ceas.Problem.from_candidates(*self.candidates(), len(self.cells_m), **keywords)
 
     def caps(self, share_taken: float) -> Ints:
-        """Return nearly equal caps, of whose places the users fill this share."""
-        places, cell_count = round(len(self.users_m) / share_taken), len(self.cells_m)
-        return places // cell_count + (np.arange(cell_count) < places % cell_count)
+        """Return nearly equal caps, of whose slots the users fill this share."""
+        slots, cell_count = round(len(self.users_m) / share_taken), len(self.cells_m)
+        return slots // cell_count + (np.arange(cell_count) < slots % cell_count)
 
     def one_second_later(self, rng: np.random.Generator) -> "Drop":
         """Walk on at 3 km/h, through shadowing with a decorrelation distance of 25 m."""

@@ -10,7 +10,7 @@ import numpy as np
 import ceas
 from benchmarks.measuring import print_table
 from benchmarks.solver_problems import SIZES, drop, utilities
-from ceas.solvers.worth import utility_unit
+from ceas.solvers.utility_forms import utility_unit
 
 # The tuning of `ceas` used seeds below this.
 FIRST_SEED = 1000
@@ -111,7 +111,7 @@ def main() -> None:
     for method in ("ceas", "annealing", "local-search"):
         ceas.solve(drop(30, 4, 0).problem(utility="sum-rate"), method)
     if "log" in parts:
-        header = ["users x cells", "places taken", "drops", "ceas", "ceas, worst", "one start"]
+        header = ["users x cells", "slots taken", "drops", "ceas", "ceas, worst", "one start"]
         header += ["sampling alone", "dual", "max-sinr", "ceas-paper"]
         print_table("Log utility: % of the optimal geometric-mean rate", header, log_rows())
     if "tiny" in parts:

@@ -19,16 +19,16 @@ REPEATS = 5
 def by_or_tools(problem: ceas.Problem, most_load: int) -> tuple[float, float]:
     """Return the CPU time of OR-Tools' `solve` call alone, and the optimum that it finds."""
     links, users, cells = problem.links, problem.user_count, problem.cell_count
-    places = np.minimum(
+    slots = np.minimum(
         np.minimum(np.bincount(links.cells, minlength=cells), problem.caps), most_load
     )
-    place_cells = np.repeat(np.arange(cells), places)
-    k = np.arange(len(place_cells)) - np.repeat(places.cumsum() - places, places) + 1.0
+    slot_cells = np.repeat(np.arange(cells), slots)
+    k = np.arange(len(slot_cells)) - np.repeat(slots.cumsum() - slots, slots) + 1.0
     place_costs = k * np.log(k) - (k - 1) * np.log(np.maximum(k - 1, 1))
     costs = np.concatenate([-np.log(links.rates_mbps), place_costs])
     flow = SimpleMinCostFlow()
     arcs = flow.add_arcs_with_capacity_and_unit_cost(
-        np.concatenate([links.users, users + place_cells]),
+        np.concatenate([links.users, users + slot_cells]),
         np.concatenate([users + links.cells, np.full(len(k), users + cells)]),
         np.ones(len(costs), np.int64),
         np.round(costs * COST_SCALE).astype(np.int64),
@@ -46,7 +46,7 @@ def exact_rows() -> Iterator[list[object]]:
         for taken in (None, 0.9):
             problem = network.problem(caps=None if taken is None else network.caps(taken))
             optimum = ceas.solve(problem, "exact")
-            # OR-Tools is spared the places that the optimum turns out not to need.
+            # OR-Tools is spared the slots that the optimum turns out not to need.
             most_load = int(np.bincount(optimum.cells).max()) + 1
             runs = [
                 (timed(problem, "exact")[1], *by_or_tools(problem, most_load))
@@ -110,9 +110,9 @@ def growth_rows() -> Iterator[list[object]]:
 def main() -> None:
     problem = drop(30, 4, 0).problem()
     ceas.solve(problem, warm_start=ceas.solve(problem))
-    header = ["users x cells", "places taken", "exact, ms", "OR-Tools, ms", "ratio"]
+    header = ["users x cells", "slots taken", "exact, ms", "OR-Tools, ms", "ratio"]
     print_table("exact against OR-Tools", [*header, "objectives differ by"], exact_rows())
-    header = ["users x cells", "places taken", "handover cost", "cold, %", "warm, %"]
+    header = ["users x cells", "slots taken", "handover cost", "cold, %", "warm, %"]
     header += ["cold, ms", "warm, ms", "exact, ms", "warm / cold"]
     print_table("Ticks 1 s apart at 3 km/h", header, tick_rows())
     header = ["users x cells", "ceas-paper, S = 500", "ceas-paper, S = 4N", "ceas"]

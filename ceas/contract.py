@@ -17,13 +17,18 @@ from ceas.network import NO_CAP, Network, Reports
 from ceas.policies import make_policy
 from ceas.policy import Orders, Policy, PolicyError, check_form
 
+# More than one, so that both `on_tick` and `on_reports` are called.
 _REPORTS_PER_TICK = 4
+# A policy that asks for more is taken to be in a loop.
 _MOST_WAKES_PER_REPORT = 1000
-_FIRST_USER = 1000
+# Ids start high and have gaps, so that a policy which takes them for rows fails.
+_FIRST_USER, _USER_ID_STEP = 1000, 3
+# Half of one int64, so that a list or array of them that grows with each user is noticed.
+_MOST_BYTES_PER_DEPARTED_USER = 4
 
 
 @dataclass(frozen=True)
-class _Scene:
+class _Case:
     """A small made-up network, with one difficulty."""
 
     name: str
@@ -32,28 +37,28 @@ class _Scene:
     cap: int = NO_CAP
     turnover: float = 0.0
     unserved: bool = False
-    busy: bool = False
+    in_handover: bool = False
     partial_reports: bool = False
     changing_cells: bool = False
     two_carriers: bool = False
     steps: int = 16
 
 
-_PLAIN = _Scene("users come and go", cap=5, turnover=0.15)
-_SCENES = (
+_PLAIN = _Case("users come and go", cap=5, turnover=0.15)
+_CASES = (
     _PLAIN,
-    _Scene("there are no users", users=0),
-    _Scene("there is one cell of each tier", cells=1),
-    _Scene("there are more users than places", cap=2, turnover=0.15),
-    _Scene("some users are in mid-handover", cap=3, busy=True),
-    _Scene("rows list different cells and may omit the serving one", partial_reports=True),
-    _Scene("some users have no cell (serving is -1, over the bridge)", cap=2, unserved=True),
-    _Scene(
+    _Case("there are no users", users=0),
+    _Case("there is one cell of each tier", cells=1),
+    _Case("there are more users than slots", cap=2, turnover=0.15),
+    _Case("some users are in mid-handover", cap=3, in_handover=True),
+    _Case("rows list different cells and may omit the serving one", partial_reports=True),
+    _Case("some users have no cell (serving is -1, over the bridge)", cap=2, unserved=True),
+    _Case(
         "reports.network changes: caps move, cells fail or are added", cap=4, changing_cells=True
     ),
-    _Scene("there are two carriers and empty cells are silent", two_carriers=True),
+    _Case("there are two carriers and empty cells are silent", two_carriers=True),
 )
-_CROWD = _Scene("many users have come and gone", users=40, turnover=0.9, steps=60)
+_HIGH_TURNOVER = _Case("many users have come and gone", users=40, turnover=0.9, steps=60)
 
 
 def check_policy(
@@ -78,30 +83,30 @@ def check_policy(
             f"{name} answered differently when run again with the same seed. Set up all state "
             "in start(), and draw random numbers only from np.random.default_rng(seed)"
         )
-    for scene in _SCENES[1:]:
-        _answers(policy, scene, tiers)
+    for case in _CASES[1:]:
+        _answers(policy, case, tiers)
     _warn_of_growth(policy, tiers)
 
 
-def _answers(policy: Policy, scene: _Scene, tiers: Sequence[str]) -> list[Any]:
+def _answers(policy: Policy, case: _Case, tiers: Sequence[str]) -> list[Any]:
     try:
-        return list(_Rehearsal(policy, scene, tiers).run())
+        return list(_MockNetwork(policy, case, tiers).run())
     except PolicyError as error:
-        raise PolicyError(f"when {scene.name}: {error}") from error
+        raise PolicyError(f"when {case.name}: {error}") from error
     except Exception as error:
         raise PolicyError(
-            f"when {scene.name}: {type(policy).__name__} raised {type(error).__name__}: {error}"
+            f"when {case.name}: {type(policy).__name__} raised {type(error).__name__}: {error}"
         ) from error
 
 
 def _warn_of_growth(policy: Policy, tiers: Sequence[str]) -> None:
-    short = replace(_CROWD, steps=_CROWD.steps // 5)
+    short = replace(_HIGH_TURNOVER, steps=_HIGH_TURNOVER.steps // 5)
     _answers(policy, short, tiers)
     size = _bytes_held(policy)
-    _answers(policy, _CROWD, tiers)
-    gone = (_CROWD.steps - short.steps) * _CROWD.users * _CROWD.turnover
+    _answers(policy, _HIGH_TURNOVER, tiers)
+    gone = (_HIGH_TURNOVER.steps - short.steps) * _HIGH_TURNOVER.users * _HIGH_TURNOVER.turnover
     bytes_per_user = (_bytes_held(policy) - size) / gone
-    if bytes_per_user > 4:
+    if bytes_per_user > _MOST_BYTES_PER_DEPARTED_USER:
         warnings.warn(
             f"{type(policy).__name__} keeps about {bytes_per_user:.0f} bytes for each user who has "
             "left. Forget those who are not in reports.users",
@@ -121,13 +126,13 @@ def _bytes_held(root: object) -> int:
     return sum(sizes.values())
 
 
-class _Rehearsal:
-    """Plays a scene to a policy. Gains wander at random, and every order is carried out."""
+class _MockNetwork:
+    """Drives a policy through a case. Gains wander at random, and every order is carried out."""
 
-    def __init__(self, policy: Policy, scene: _Scene, tiers: Sequence[str]) -> None:
-        self._policy, self._scene, self._tiers = policy, scene, tiers
+    def __init__(self, policy: Policy, case: _Case, tiers: Sequence[str]) -> None:
+        self._policy, self._case, self._tiers = policy, case, tiers
         self._rng = np.random.default_rng(0)
-        self._network = self._build_network(np.full(max(scene.cells, len(tiers)), scene.cap))
+        self._network = self._build_network(np.full(max(case.cells, len(tiers)), case.cap))
         self._users: Ints = np.empty(0, np.int64)
         self._serving: Ints = np.empty(0, np.int64)
         self._gain_db: Floats = np.empty((0, len(self._network.caps)))
@@ -138,13 +143,13 @@ class _Rehearsal:
         self._policy.start(self._network, 1)
         period_s = self._policy.period_s
         step_s = (period_s or 1.0) / _REPORTS_PER_TICK
-        for step in range(self._scene.steps):
+        for step in range(self._case.steps):
             time_s = step * step_s
-            if self._scene.changing_cells and step % 3 == 2:
+            if self._case.changing_cells and step % 3 == 2:
                 self._change_cells(add_one=step % 9 == 8)
             self._gain_db += self._rng.normal(0, 4, self._gain_db.shape)
             self._come_and_go()
-            if not self._scene.unserved:
+            if not self._case.unserved:
                 yield self._admit(time_s)
             reports = self._measure(time_s, np.arange(len(self._users)))
             tick = period_s is not None and step % _REPORTS_PER_TICK == 0
@@ -183,7 +188,7 @@ class _Rehearsal:
 
     def _build_network(self, caps: Ints) -> Network:
         tier = np.arange(len(caps)) % len(self._tiers)
-        two_carriers = self._scene.two_carriers
+        two_carriers = self._case.two_carriers
         carriers = np.arange(len(caps)) % (2 if two_carriers else 1)
         return Network(
             power_dbm=np.where(tier == 0, 46.0, 40.0),
@@ -205,10 +210,10 @@ class _Rehearsal:
             self._policy.start(self._network, 1)
 
     def _come_and_go(self) -> None:
-        self._keep(self._rng.random(len(self._users)) >= self._scene.turnover)
-        count = self._scene.users - len(self._users)
-        self._users = np.append(self._users, self._next_user + 3 * np.arange(count))
-        self._next_user += 3 * count
+        self._keep(self._rng.random(len(self._users)) >= self._case.turnover)
+        count = self._case.users - len(self._users)
+        self._users = np.append(self._users, self._next_user + _USER_ID_STEP * np.arange(count))
+        self._next_user += _USER_ID_STEP * count
         self._serving = np.append(self._serving, np.full(count, -1))
         arrived_db = self._rng.normal(-100, 8, (count, self._gain_db.shape[1]))
         self._gain_db = np.vstack((self._gain_db, arrived_db))
@@ -231,7 +236,7 @@ class _Rehearsal:
     def _measure(self, time_s: float, rows: Ints) -> Reports:
         gain_db = self._gain_db[rows].astype(np.float32)
         cells = np.tile(np.arange(gain_db.shape[1], dtype=np.int32), (len(rows), 1))
-        if self._scene.partial_reports:
+        if self._case.partial_reports:
             width = self._rng.integers(1, gain_db.shape[1] + 1)
             cells = self._rng.permuted(cells, axis=1)[:, :width].copy()
             gain_db = np.take_along_axis(gain_db, cells, axis=1)
@@ -242,7 +247,7 @@ class _Rehearsal:
             network=self._network,
             users=self._users[rows],
             serving=self._serving[rows],
-            movable=self._rng.random(len(rows)) >= (0.3 if self._scene.busy else 0.0),
+            movable=self._rng.random(len(rows)) >= (0.3 if self._case.in_handover else 0.0),
             measured_s=np.full(len(rows), time_s),
             cells=cells,
             gain_db=gain_db,

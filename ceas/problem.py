@@ -31,7 +31,11 @@ class Problem:
     """Give each user one cell, within the caps, for the most utility less handover costs.
 
     A cell with K users gives each 1/K of the rate it would have alone. Where not everyone fits,
-    first keep the users who have a current cell, then serve as many as possible, then maximise.
+    first keep the users who have a current cell, then serve as many as possible, then maximise
+
+        sum over served users of U(c / K) - sum over users who leave their cell of handover_cost
+
+    where c is the user's lone rate in Mbit/s.
 
     Args:
         rates_mbps: users x cells, dense or SciPy sparse. What each user would get from each cell
@@ -86,15 +90,15 @@ class Problem:
     def from_candidates(
         cls, cells: ArrayLike, rates_mbps: ArrayLike, cell_count: int, **keywords: Any
     ) -> Self:
-        """Build a problem from each user's candidates: two arrays of users x places.
+        """Build a problem from each user's candidates: two arrays of users x columns.
 
-        A place whose cell is -1 or whose rate is 0 is unused. The keywords are those of `Problem`.
+        An entry whose cell is -1 or whose rate is 0 is unused. Keywords are those of `Problem`.
         """
         cells, rates = np.asarray(cells), as_numbers(rates_mbps, "rates_mbps")
         if cells.ndim != 2 or cells.shape != rates.shape:
             raise ValueError(
                 f"cells has shape {cells.shape} and rates_mbps {rates.shape}; "
-                "both must be users x places"
+                "both must be users x columns"
             )
         if cells.dtype.kind not in "iu" and cells.size:
             raise ValueError(f"cells must hold integers, not {cells.dtype}")
@@ -129,12 +133,12 @@ class Problem:
         served = cells >= 0
         serving = cells[served]
         alone_mbps = self.links.rates_mbps[chosen[served]]
-        shares: Floats | Ints = np.bincount(serving, minlength=self.cell_count)
+        divisors: Floats | Ints = np.bincount(serving, minlength=self.cell_count)
         if self.backhaul_mbps is not None:
             offered_mbps = np.bincount(serving, alone_mbps, self.cell_count)
-            shares = np.maximum(shares, offered_mbps / self.backhaul_mbps)
+            divisors = np.maximum(divisors, offered_mbps / self.backhaul_mbps)
         rates_mbps = np.zeros(self.user_count)
-        rates_mbps[served] = alone_mbps / shares[serving]
+        rates_mbps[served] = alone_mbps / divisors[serving]
         objective = -self.handover_cost[(self.current >= 0) & (cells != self.current)].sum()
         if len(serving):
             objective += self.utility(np.where(served, rates_mbps, alone_mbps[0]))[served].sum()
@@ -219,6 +223,7 @@ def _compact(
 
 @kernel
 def _find_links(starts: Ints, link_cells: Ints, cells: Ints) -> Ints:
+    """See `Links.find`. `cells` and the result are over users."""
     found = np.empty(len(cells), np.int64)
     for user in range(len(cells)):
         found[user] = -1

@@ -17,7 +17,7 @@ class Memory(NamedTuple):
 
     links: Links
     distribution: Floats
-    shadows: Floats
+    shadow_prices: Floats
     cell_count: int
 
 
@@ -32,7 +32,7 @@ class Solution:
     rates_mbps: Floats = field(repr=False)
     """Each user's rate after sharing; 0 if it is unserved."""
     prices: Floats | None = field(repr=False)
-    """What a user's place in each cell costs the others, with the shadow price of a full cell.
+    """What a user's slot in each cell costs the others, with the shadow price of a full cell.
 
     In units of utility. Only `ceas`, `exact` and `dual` have prices.
     """

@@ -12,6 +12,7 @@ from ceas.parameters import suggest
 
 UtilityFunction = Callable[[Any], Any]
 UTILITIES = ("log", "sum-rate", "alpha-fair", "demands-met")
+# r^(1 - alpha) must stay within float64, which at 20 it does down to about 1e-16 Mbit/s.
 MOST_ALPHA = 20.0
 # A demand that is met exactly on paper must not be missed by rounding.
 DEMAND_TOLERANCE = 1 - 1e-12

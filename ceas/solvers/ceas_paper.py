@@ -16,10 +16,12 @@ from ceas.jit import kernel
 from ceas.parameters import Parameters
 from ceas.problem import Problem
 from ceas.solvers.batch import loads_of, objectives_of
+from ceas.solvers.feasibility import FeasibleProblem, make_feasible
 from ceas.solvers.method import Answer
-from ceas.solvers.seating import Seating, make_seating
 
+# Bounds the memory: 160 MB for an array over samples and users.
 _MOST_ENTRIES = 20_000_000
+# Under tight caps hardly any draw fits, so redrawing must end.
 _MOST_REDRAWS = 3
 # Keeps the odds finite and positive where u reaches 0 or 1.
 _LEAST_PROBABILITY = 1e-12
@@ -54,15 +56,15 @@ def solve(problem: Problem, options: Options, seed: int) -> Answer:
             f"'ceas-paper' takes at most {_MOST_ENTRIES:,} samples x (users + cells); "
             "use fewer samples, or 'ceas'"
         )
-    seating = make_seating(problem, problem.current, greedy=True)
+    feasible = make_feasible(problem, problem.current, greedy=True)
     if len(problem.links.cells) == 0:
-        return Answer(seating.chosen, history=np.zeros(1))
+        return Answer(feasible.chosen, history=np.zeros(1))
     rng = np.random.default_rng(seed)
-    u = np.full(len(seating.links.cells), 0.5)
-    best, history = seating.chosen, [-np.inf]
+    u = np.full(len(feasible.links.cells), 0.5)
+    best, history = feasible.chosen, [-np.inf]
     for _ in range(options.iterations):
-        samples = draw_feasible(seating, u, options.samples, rng)
-        objectives = objectives_of(problem, seating, samples)
+        samples = draw_feasible(feasible, u, options.samples, rng)
+        objectives = objectives_of(problem, feasible, samples)
         elites = samples[np.argsort(-objectives, kind="stable")[: options.elites]]
         refitted = np.bincount(elites[elites >= 0], minlength=len(u)) / len(elites)
         u = options.smoothing * refitted + (1 - options.smoothing) * u
@@ -72,31 +74,34 @@ def solve(problem: Problem, options: Options, seed: int) -> Answer:
         limit_s = options.time_limit_s
         if limit_s is not None and time.perf_counter() - began_s >= limit_s:
             break
-    return Answer(seating.cells_of(best), history=np.array(history[1:]))
+    return Answer(feasible.cells_of(best), history=np.array(history[1:]))
 
 
-def draw_feasible(seating: Seating, u: Floats, count: int, rng: np.random.Generator) -> Ints:
+def draw_feasible(
+    feasible: FeasibleProblem, u: Floats, count: int, rng: np.random.Generator
+) -> Ints:
     """Draw associations. One that breaks a cap is drawn again, and in the end repaired."""
     u = u.clip(_LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY)
-    odds, starts = u / (1 - u), seating.links.starts
+    odds, starts = u / (1 - u), feasible.links.starts
     samples = np.empty((count, len(starts) - 1), np.int64)
-    wanting = np.arange(count)
+    over_cap = np.arange(count)
     for _ in range(1 + _MOST_REDRAWS):
-        drawn = np.empty((len(wanting), samples.shape[1]), np.int64)
+        drawn = np.empty((len(over_cap), samples.shape[1]), np.int64)
         _draw(starts, odds, rng.random(drawn.shape), drawn)
-        samples[wanting] = drawn
-        wanting = wanting[(loads_of(seating, drawn) > seating.caps).any(axis=1)]
-        if len(wanting) == 0:
+        samples[over_cap] = drawn
+        over_cap = over_cap[(loads_of(feasible, drawn) > feasible.caps).any(axis=1)]
+        if len(over_cap) == 0:
             break
     log_odds = np.log(odds)
-    for sample in wanting:
+    for sample in over_cap:
         # With Gumbel noise, a user who must give way picks its next cell by the same odds.
-        samples[sample] = seating.seat(samples[sample], log_odds + rng.gumbel(size=len(odds)))
+        samples[sample] = feasible.repair(samples[sample], log_odds + rng.gumbel(size=len(odds)))
     return samples
 
 
 @kernel
 def _draw(starts: Ints, odds: Floats, uniforms: Floats, drawn: Ints) -> None:
+    """Turn `uniforms` into links, samples x users, each in proportion to its odds."""
     for user in range(drawn.shape[1]):
         start, end, total = starts[user], starts[user + 1], 0.0
         for link in range(start, end):

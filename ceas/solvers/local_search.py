@@ -5,8 +5,14 @@ import numpy as np
 from ceas.arrays import Ints
 from ceas.jit import in_place_kernel
 from ceas.problem import Problem
-from ceas.solvers.ledger import LEAST_GAIN, Ledger, apply_move, gain_of, make_ledger
-from ceas.solvers.max_sinr import seat_by_strength
+from ceas.solvers.incremental_objective import (
+    LEAST_GAIN,
+    IncrementalObjective,
+    apply_move,
+    gain_of,
+    make_objective,
+)
+from ceas.solvers.max_sinr import associate_by_strength
 from ceas.solvers.method import Answer, NoOptions
 
 Options = NoOptions
@@ -14,26 +20,26 @@ Options = NoOptions
 
 def solve(problem: Problem, options: Options, seed: int) -> Answer:
     """Start from max-SINR, and stop when no move of one user and no swap of two gains anything."""
-    seating = seat_by_strength(problem)
-    ledger = make_ledger(problem, seating, seed)
+    feasible = associate_by_strength(problem)
+    objective = make_objective(problem, feasible, seed)
     moves = np.zeros(2, np.int64)
-    history = [ledger.total]
+    history = [objective.total]
     for swaps in (False, True):
         while True:
-            _improve(ledger, moves, swaps)
-            if ledger.total <= history[-1]:
+            _improve(objective, moves, swaps)
+            if objective.total <= history[-1]:
                 break
-            history.append(ledger.total)
-    return Answer(seating.cells_of(ledger.chosen), history=np.array(history))
+            history.append(objective.total)
+    return Answer(feasible.cells_of(objective.chosen), history=np.array(history))
 
 
 @in_place_kernel
-def _improve(ledger: Ledger, moves: Ints, swaps: bool) -> None:
+def _improve(objective: IncrementalObjective, moves: Ints, swaps: bool) -> None:
     """Give each user in turn its best move or swap."""
-    links, users, cells = ledger.links, ledger.users, ledger.cells
+    links, users, cells = objective.links, objective.users, objective.cells
     for user in range(len(users)):
         held = users[user]["link"]
-        best_gain, best, best_back = LEAST_GAIN * ledger.model[0]["unit"], -1, -1
+        best_gain, best, best_back = LEAST_GAIN * objective.model[0]["unit"], -1, -1
         for index in range(users[user]["start"], users[user]["end"]):
             target = cells[links[index]["cell"]]
             # Partner -1 stands for the move alone.
@@ -44,7 +50,7 @@ def _improve(ledger: Ledger, moves: Ints, swaps: bool) -> None:
                     for back in range(users[partner]["start"], users[partner]["end"]):
                         if links[back]["cell"] == links[held]["cell"]:
                             moves[1], count = back, 2
-                gain = gain_of(ledger, moves, count)
+                gain = gain_of(objective, moves, count)
                 if gain > best_gain:
                     best_gain, best, best_back = gain, index, moves[1] if count == 2 else -1
                 partner = target["first"] if partner < 0 else users[partner]["after"]
@@ -52,4 +58,4 @@ def _improve(ledger: Ledger, moves: Ints, swaps: bool) -> None:
                     break
         for index in (best, best_back):
             if index >= 0:
-                apply_move(ledger, index)
+                apply_move(objective, index)

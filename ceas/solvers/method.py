@@ -8,9 +8,9 @@ from ceas.arrays import Floats, Ints
 from ceas.parameters import Parameters
 from ceas.problem import Problem
 from ceas.solution import Memory
-from ceas.solvers.seating import Seating
+from ceas.solvers.feasibility import FeasibleProblem
 
-# Settles ties in favour of the current cell.
+# Settles ties in favour of the current cell: above rounding, and below any real gain.
 _STAY_BONUS = 1e-11
 
 
@@ -22,24 +22,27 @@ class Answer(NamedTuple):
     """A method's result, before it is evaluated."""
 
     cells: Ints
-    """A waiting room, like -1, stands for unserved."""
+    """An overflow cell, like -1, stands for unserved."""
     prices: Floats | None = None
     history: Floats | None = None
     """The best objective so far, up to a constant; the last entry is that of `cells`."""
     memory: Memory | None = None
 
 
-def log_gains(problem: Problem, seating: Seating) -> Floats:
+def log_gains(problem: Problem, feasible: FeasibleProblem) -> Floats:
     """Return the log of each link's rate, plus the handover cost that it saves."""
-    links = seating.links
+    links = feasible.links
     gains: Floats = np.log(np.where(links.rates_mbps > 0, links.rates_mbps, 1.0))
     staying = links.find(problem.current)
     gains[staying[staying >= 0]] += problem.handover_cost[staying >= 0] + _STAY_BONUS
     return gains
 
 
-def log_place_costs(user_count: int) -> Floats:
-    """Return what one more user costs a cell under the log utility, at loads 0 to `user_count`."""
+def log_slot_costs(user_count: int) -> Floats:
+    """Return what one more user costs a cell under the log utility.
+
+    Entry K, for loads 0 to `user_count`, is (K + 1) ln(K + 1) - K ln K.
+    """
     loads = np.arange(user_count + 2.0)
     costs: Floats = np.diff(loads * np.log(np.maximum(loads, 1)))
     return costs

@@ -1,8 +1,16 @@
-"""Where CEAS starts: a distribution under which users' choices and cells' prices agree.
+"""Where CEAS starts: a soft association, under which users' choices and cells' prices agree.
 
-Users take turns. Each weighs a cell by its own utility there, less the loss that it would cause
-the cell's expected users, less a shadow price that rises while the cell is over its cap. It then
-spreads its probability by a softmax, which the caller sharpens from round to round.
+Users take turns. Each scores its links, in units of utility, and spreads its probability by a
+softmax, whose temperature T the caller lowers from round to round:
+
+    score = own utility - loss to the cell's expected users - handover cost - shadow price
+    probability ~ exp(score / T)
+
+After a round, each cap's shadow price takes a subgradient step:
+
+    shadow price = max(shadow price + step * T * (expected load - cap), 0)
+
+The method is this project's own, and its constants were chosen by trial.
 """
 
 import math
@@ -14,17 +22,24 @@ from ceas.arrays import Bools, Floats, Ints
 from ceas.jit import Records, in_place_kernel, kernel_step, record
 from ceas.problem import Links
 from ceas.solution import Memory
-from ceas.solvers.ledger import Ledger, link_worth, members_worth, shape
-from ceas.solvers.worth import SEPARABLE
+from ceas.solvers.incremental_objective import (
+    IncrementalObjective,
+    cell_utility,
+    link_utility,
+    load_term,
+)
+from ceas.solvers.utility_forms import SEPARABLE
 
-# `first` and `next` chain the links to one cell. `spread` is the variance of its load, and `lean`
-# a bonus in temperatures. A cell that `fills` is known to end at its cap.
+# `first` and `next` chain the links to one cell. `before` is the probability before this round.
 _LINK = record("next", "probability before score odds")
-_CELL = record("first fills", "load scale rate shadow lean spread pace excess")
+# `load`, `scale` and `rate` are expected sums, `variance` is the load's, and `bias` a bonus in
+# temperatures. A cell that `fills` is known to end at its cap.
+_CELL = record("first fills", "load scale rate shadow_price bias variance step_factor excess")
+# By how much the user's best link led its second.
 _USER = record("", "lead")
-_POINT = record("share", "worth")
+_POINT = record("divisor", "utility")
 
-# Whole shares at which a cell's expected worth is kept, where the utility is not separable.
+# Whole divisors at which a cell's expected utility is kept, where the utility is not separable.
 _POINTS = 4
 # In temperatures: a link this far behind the best has no probability.
 _NEGLIGIBLE = 7.0
@@ -33,12 +48,14 @@ SETTLED = 7.0
 # In temperatures for each user over the cap: the shadow price's rise at once, and per round.
 _CAP_STIFFNESS, _SHADOW_STEP = 1.5, 1.2
 # The step grows while a cell stays on one side of its cap, and shrinks when it crosses.
-_SPEED_UP, _SLOW_DOWN, _MOST_PACE = 1.35, 0.3, 30.0
+_SPEED_UP, _SLOW_DOWN, _MOST_STEP_FACTOR = 1.35, 0.3, 30.0
 # How much of its own demand a user counts against a cap. With none, early choices set hard.
 _OWN_DEMAND = 0.6
+# The more undecided users a cell has, the less its price must move to shed one.
+_VARIANCE_DAMPING = 0.7
 
 
-class Market(NamedTuple):
+class SoftAssociation(NamedTuple):
     """The distribution over links, and the cells' expected totals under it."""
 
     links: Records
@@ -47,207 +64,234 @@ class Market(NamedTuple):
     curves: Records
 
 
-def make_market(
-    ledger: Ledger, probabilities: Floats, shadows: Floats | float, fills: Bools | bool
-) -> Market:
-    """Return a market that holds this distribution. A user's share of it may be all zero."""
-    market = Market(
-        np.zeros(len(ledger.links), _LINK),
-        np.zeros(len(ledger.users), _USER),
-        np.zeros(len(ledger.cells), _CELL),
-        np.zeros((len(ledger.cells), _POINTS), _POINT),
+def make_soft_association(
+    objective: IncrementalObjective,
+    probabilities: Floats,
+    shadow_prices: Floats | float,
+    fills: Bools | bool,
+) -> SoftAssociation:
+    """Hold this probability for each link. Those of a user may be all zero."""
+    soft = SoftAssociation(
+        np.zeros(len(objective.links), _LINK),
+        np.zeros(len(objective.users), _USER),
+        np.zeros(len(objective.cells), _CELL),
+        np.zeros((len(objective.cells), _POINTS), _POINT),
     )
-    market.cells["first"], market.cells["shadow"] = -1, shadows
-    market.cells["fills"] = fills
-    _enter(ledger, market, probabilities)
-    return market
+    soft.cells["first"], soft.cells["shadow_price"] = -1, shadow_prices
+    soft.cells["fills"] = fills
+    _hold_distribution(objective, soft, probabilities)
+    return soft
 
 
 def inherit(memory: Memory, rows: Ints, links: Links, distribution: Floats) -> None:
     """Copy the probability of every pair of user and cell that the earlier problem had too."""
-    old = memory.links
-    _inherit(
-        old.starts, old.cells, memory.distribution, rows, links.users, links.cells, distribution
-    )
+    _inherit(memory.links, memory.distribution, rows, links, distribution)
 
 
 @in_place_kernel
-def _inherit(
-    old_starts: Ints,
-    old_cells: Ints,
-    old: Floats,
-    rows: Ints,
-    users: Ints,
-    cells: Ints,
-    new: Floats,
-) -> None:
-    for index in range(len(new)):
-        row = rows[users[index]]
+def _inherit(old_links: Links, old: Floats, rows: Ints, links: Links, new: Floats) -> None:
+    """`old` and `new` are over links. `rows` has each user's earlier row, or -1."""
+    for link in range(len(new)):
+        row = rows[links.users[link]]
         if row >= 0:
-            for old_index in range(old_starts[row], old_starts[row + 1]):
-                if old_cells[old_index] == cells[index]:
-                    new[index] = old[old_index]
+            for old_link in range(old_links.starts[row], old_links.starts[row + 1]):
+                if old_links.cells[old_link] == links.cells[link]:
+                    new[link] = old[old_link]
 
 
-def harm_of_one_more(ledger: Ledger) -> Floats:
+def congestion_costs(objective: IncrementalObjective) -> Floats:
     """Return what each cell's users would lose if one more like them joined."""
-    harms = np.zeros(len(ledger.cells))
-    _find_harms(ledger, harms)
-    return harms
+    costs = np.zeros(len(objective.cells))
+    _fill_congestion_costs(objective, costs)
+    return costs
 
 
 @in_place_kernel
-def _find_harms(ledger: Ledger, harms: Floats) -> None:
-    for at in range(len(harms)):
-        cell = ledger.cells[at]
+def _fill_congestion_costs(objective: IncrementalObjective, costs: Floats) -> None:
+    """Write U(users at divisor d) - U(users at d + d / load) for each cell that has users."""
+    for cell_id in range(len(costs)):
+        cell = objective.cells[cell_id]
         if cell["load"] > 0:
-            share = max(float(cell["load"]), cell["rate"] * cell["per_backhaul"])
-            harms[at] = members_worth(ledger, at, share)
-            harms[at] -= members_worth(ledger, at, share + share / cell["load"])
+            divisor = max(float(cell["load"]), cell["rate"] * cell["per_backhaul"])
+            costs[cell_id] = cell_utility(objective, cell_id, divisor)
+            costs[cell_id] -= cell_utility(objective, cell_id, divisor + divisor / cell["load"])
 
 
 @in_place_kernel
-def _enter(ledger: Ledger, market: Market, probabilities: Floats) -> None:
+def _hold_distribution(
+    objective: IncrementalObjective, soft: SoftAssociation, probabilities: Floats
+) -> None:
+    """Chain each cell's links, and add up its expected sums."""
     for index in range(len(probabilities)):
-        cell = market.cells[ledger.links[index]["cell"]]
-        market.links[index]["next"], cell["first"] = cell["first"], index
-        _set_probability(ledger, market, index, probabilities[index])
+        cell = soft.cells[objective.links[index]["cell"]]
+        soft.links[index]["next"], cell["first"] = cell["first"], index
+        _set_probability(objective, soft, index, probabilities[index])
 
 
 @kernel_step
-def _set_probability(ledger: Ledger, market: Market, index: int, probability: float) -> None:
-    change = probability - market.links[index]["probability"]
+def _set_probability(
+    objective: IncrementalObjective, soft: SoftAssociation, index: int, probability: float
+) -> None:
+    """Set a link's probability, and update its cell's expected sums."""
+    change = probability - soft.links[index]["probability"]
     if change == 0:
         return
-    link = ledger.links[index]
-    cell = market.cells[link["cell"]]
-    cell["spread"] += change * (1 - probability - market.links[index]["probability"])
-    market.links[index]["probability"] = probability
+    link = objective.links[index]
+    cell = soft.cells[link["cell"]]
+    cell["variance"] += change * (1 - probability - soft.links[index]["probability"])
+    soft.links[index]["probability"] = probability
     cell["load"] += change
     cell["scale"] += change * link["scale"]
     cell["rate"] += change * link["rate"]
-    for slot in range(0 if ledger.model[0]["form"] == SEPARABLE else _POINTS):
-        point = market.curves[link["cell"], slot]
-        if point["share"]:
-            point["worth"] += change * link_worth(ledger, index, float(point["share"]))
+    for column in range(0 if objective.model[0]["form"] == SEPARABLE else _POINTS):
+        point = soft.curves[link["cell"], column]
+        if point["divisor"]:
+            point["utility"] += change * link_utility(objective, index, float(point["divisor"]))
 
 
 @kernel_step
-def _shape(ledger: Ledger, share: float) -> float:
-    """Like `shape`, as if the share were a neighbouring whole number."""
-    if share + 1 >= len(ledger.shapes):
-        return shape(ledger.model[0]["alpha"], share)
-    whole = int(share)
-    value: float = ledger.shapes[whole]
-    value += (share - whole) * (ledger.shapes[whole + 1] - value)
+def _load_term(objective: IncrementalObjective, divisor: float) -> float:
+    """Like `load_term`, interpolated between whole divisors."""
+    if divisor + 1 >= len(objective.load_terms):
+        return load_term(objective.model[0]["alpha"], divisor)
+    whole = int(divisor)
+    value: float = objective.load_terms[whole]
+    value += (divisor - whole) * (objective.load_terms[whole + 1] - value)
     return float(value)
 
 
 @kernel_step
-def _curve(ledger: Ledger, market: Market, at: int, share: float) -> float:
-    """Return the worth of a cell's expected users, as if the share were a neighbouring whole."""
+def _expected_utility(
+    objective: IncrementalObjective, soft: SoftAssociation, cell_id: int, divisor: float
+) -> float:
+    """Return the utility of a cell's expected users, interpolated between whole divisors."""
     total = 0.0
-    for whole in range(int(share), int(share) + 2):
-        point = market.curves[at, whole % _POINTS]
-        if point["share"] != whole:
-            point["share"], point["worth"], index = whole, 0.0, market.cells[at]["first"]
+    for whole in range(int(divisor), int(divisor) + 2):
+        point = soft.curves[cell_id, whole % _POINTS]
+        if point["divisor"] != whole:
+            point["divisor"], point["utility"], index = whole, 0.0, soft.cells[cell_id]["first"]
             while index >= 0:
-                link = market.links[index]
+                link = soft.links[index]
                 if link["probability"] > 0:
-                    point["worth"] += link["probability"] * link_worth(ledger, index, float(whole))
+                    point["utility"] += link["probability"] * link_utility(
+                        objective, index, float(whole)
+                    )
                 index = link["next"]
-        total += (1 - abs(share - whole)) * point["worth"]
+        total += (1 - abs(divisor - whole)) * point["utility"]
     return total
 
 
 @kernel_step
-def _shadow_after(market: Market, at: int, rise: float) -> float:
-    # The more undecided users a cell has, the less its price must move to shed one.
-    cell = market.cells[at]
-    shadow: float = max(cell["shadow"] + rise / (1 + 0.7 * cell["spread"]), 0.0)
-    return shadow
+def _shadow_price_after(soft: SoftAssociation, cell_id: int, rise: float) -> float:
+    """Return a cell's shadow price after a damped rise, and not below 0."""
+    cell = soft.cells[cell_id]
+    price: float = max(
+        cell["shadow_price"] + rise / (1 + _VARIANCE_DAMPING * cell["variance"]), 0.0
+    )
+    return price
 
 
 @kernel_step
-def _score(ledger: Ledger, market: Market, index: int, temperature: float) -> float:
-    """Return what this link would add to the market, which must be without the link's user."""
-    link = ledger.links[index]
-    at = link["cell"]
-    cell, limits = market.cells[at], ledger.cells[at]
+def _score(
+    objective: IncrementalObjective, soft: SoftAssociation, index: int, temperature: float
+) -> float:
+    """Return what this link would add to the objective. Its own probability must be 0."""
+    link = objective.links[index]
+    cell_id = link["cell"]
+    cell, limits = soft.cells[cell_id], objective.cells[cell_id]
     load, offered = cell["load"], cell["rate"] * limits["per_backhaul"]
     added = link["rate"] * limits["per_backhaul"]
-    share = max(load + 1, offered + added, 1.0)
+    divisor = max(load + 1, offered + added, 1.0)
     if load < 1:
         # The others lose only if they are there, and then the load is at least 1.
         offered /= max(load, 1e-6)
         load = 1.0
     before, after = max(load, offered), max(load + 1, offered + added)
     if cell["fills"]:
-        own, harm = link_worth(ledger, index, float(limits["cap"])), 0.0
-    elif ledger.model[0]["form"] == SEPARABLE:
-        own = link["scale"] * _shape(ledger, share)
-        harm = cell["scale"] * (_shape(ledger, before) - _shape(ledger, after))
+        own, congestion = link_utility(objective, index, float(limits["cap"])), 0.0
+    elif objective.model[0]["form"] == SEPARABLE:
+        own = link["scale"] * _load_term(objective, divisor)
+        congestion = cell["scale"] * (_load_term(objective, before) - _load_term(objective, after))
     else:
-        whole = float(int(share))
-        own = link_worth(ledger, index, whole)
-        own += (share - whole) * (link_worth(ledger, index, whole + 1) - own)
-        harm = _curve(ledger, market, at, before) - _curve(ledger, market, at, after)
-    excess = (
-        cell["load"] + 0.5 + _OWN_DEMAND * (market.links[index]["before"] - 0.5) - limits["cap"]
-    )
-    shadow = _shadow_after(market, at, _CAP_STIFFNESS * temperature * excess)
-    score: float = link["fixed"] + own - harm - shadow + cell["lean"] * temperature
+        whole = float(int(divisor))
+        own = link_utility(objective, index, whole)
+        own += (divisor - whole) * (link_utility(objective, index, whole + 1) - own)
+        congestion = _expected_utility(objective, soft, cell_id, before) - _expected_utility(
+            objective, soft, cell_id, after
+        )
+    excess = cell["load"] + 0.5 + _OWN_DEMAND * (soft.links[index]["before"] - 0.5) - limits["cap"]
+    shadow_price = _shadow_price_after(soft, cell_id, _CAP_STIFFNESS * temperature * excess)
+    score: float = link["fixed"] + own - congestion - shadow_price + cell["bias"] * temperature
     return score
 
 
 @in_place_kernel
-def trade(
-    ledger: Ledger,
-    market: Market,
+def update_round(
+    objective: IncrementalObjective,
+    soft: SoftAssociation,
     temperature: float,
     settled_lead: float,
     firm: bool,
-    wishes: Ints,
+    wanted: Ints,
 ) -> float:
     """Run one round, and return how many users' worth of probability moved.
 
-    Users whose best link led by more than `settled_lead` are passed over. `wishes` receives the
+    Users whose best link led by more than `settled_lead` are passed over. `wanted` receives the
     best link of the others. With `firm`, that link gets all of a user's probability.
     """
     moved = 0.0
-    for user in range(len(ledger.users)):
-        start, end = ledger.users[user]["start"], ledger.users[user]["end"]
-        if market.users[user]["lead"] > settled_lead or start == end:
+    for user in range(len(objective.users)):
+        start, end = objective.users[user]["start"], objective.users[user]["end"]
+        if soft.users[user]["lead"] > settled_lead or start == end:
             continue
-        best = second = -np.inf
-        for index in range(start, end):
-            link = market.links[index]
-            link["before"] = link["probability"]
-            _set_probability(ledger, market, index, 0.0)
-            link["score"] = _score(ledger, market, index, temperature)
-            second = max(second, min(best, link["score"]))
-            if link["score"] > best:
-                best, wishes[user] = link["score"], index
-        market.users[user]["lead"] = best - second
-        moved += 1 - market.links[wishes[user]]["before"]
+        best = _score_links(objective, soft, user, temperature, wanted)
+        moved += 1 - soft.links[wanted[user]]["before"]
         total = 0.0
         for index in range(start, end):
-            link = market.links[index]
+            link = soft.links[index]
             behind = (best - link["score"]) / temperature
-            link["odds"] = 1.0 if index == wishes[user] else 0.0
-            if not firm and behind < _NEGLIGIBLE and index != wishes[user]:
+            link["odds"] = 1.0 if index == wanted[user] else 0.0
+            if not firm and behind < _NEGLIGIBLE and index != wanted[user]:
                 link["odds"] = math.exp(-behind)
             total += link["odds"]
         for index in range(start, end):
-            _set_probability(ledger, market, index, market.links[index]["odds"] / total)
-
-    for at in range(len(market.cells)):
-        cell = market.cells[at]
-        excess = cell["load"] - ledger.cells[at]["cap"]
-        same_side = excess * cell["excess"] > 0 and cell["shadow"] > 0
-        pace = cell["pace"] * (_SPEED_UP if same_side else _SLOW_DOWN)
-        cell["pace"], cell["excess"] = min(max(pace, 1.0), _MOST_PACE), excess
-        cell["shadow"] = _shadow_after(
-            market, at, cell["pace"] * _SHADOW_STEP * temperature * excess
-        )
+            _set_probability(objective, soft, index, soft.links[index]["odds"] / total)
+    _step_shadow_prices(objective, soft, temperature)
     return moved
+
+
+@kernel_step
+def _score_links(
+    objective: IncrementalObjective,
+    soft: SoftAssociation,
+    user: int,
+    temperature: float,
+    wanted: Ints,
+) -> float:
+    """Take a user out of its cells, score its links, note the best one, and return its score."""
+    best = second = -np.inf
+    for index in range(objective.users[user]["start"], objective.users[user]["end"]):
+        link = soft.links[index]
+        link["before"] = link["probability"]
+        _set_probability(objective, soft, index, 0.0)
+        link["score"] = _score(objective, soft, index, temperature)
+        second = max(second, min(best, link["score"]))
+        if link["score"] > best:
+            best, wanted[user] = link["score"], index
+    soft.users[user]["lead"] = best - second
+    return best
+
+
+@kernel_step
+def _step_shadow_prices(
+    objective: IncrementalObjective, soft: SoftAssociation, temperature: float
+) -> None:
+    """Raise the price of each cell whose expected load is over its cap, and lower the others."""
+    for cell_id in range(len(soft.cells)):
+        cell = soft.cells[cell_id]
+        excess = cell["load"] - objective.cells[cell_id]["cap"]
+        same_side = excess * cell["excess"] > 0 and cell["shadow_price"] > 0
+        factor = cell["step_factor"] * (_SPEED_UP if same_side else _SLOW_DOWN)
+        cell["step_factor"], cell["excess"] = min(max(factor, 1.0), _MOST_STEP_FACTOR), excess
+        rise = cell["step_factor"] * _SHADOW_STEP * temperature * excess
+        cell["shadow_price"] = _shadow_price_after(soft, cell_id, rise)

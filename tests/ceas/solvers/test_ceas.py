@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 import ceas
 from benchmarks.solver_problems import drop, utilities
 from ceas.solvers import ceas as ceas_method
-from ceas.solvers import ledger, max_sinr
+from ceas.solvers import incremental_objective, max_sinr
 
 
 def quality(problem, solution):
@@ -76,18 +76,20 @@ def test_with_every_place_taken_the_sum_rate_is_near_scipys_assignment(cap, plai
     assert ceas.solve(problem, iterations=2).objective > 0.999 * optimum
 
 
-def test_the_ledger_agrees_with_a_plain_statement_of_the_objective(plain_case, with_utility):
+def test_the_incremental_objective_agrees_with_a_plain_statement_of_the_objective(
+    plain_case, with_utility
+):
     case = with_utility(plain_case(20, 4, 0), 0)
     case.current, case.cost = np.arange(20) % 5 - 1, np.linspace(0, 1, 20)
     problem = case.problem()
-    seating = max_sinr.seat_by_strength(problem)
-    book = ledger.make_ledger(problem, seating, 0)
+    feasible = max_sinr.associate_by_strength(problem)
+    objective = incremental_objective.make_objective(problem, feasible, 0)
     for cells in np.random.default_rng(0).integers(4, size=(10, 20)):
-        total = ledger.reset(book, seating.links.find(cells))
+        total = incremental_objective.reset(objective, feasible.links.find(cells))
         assert total == pytest.approx(case.rank(cells)[2], rel=1e-5)
     # The history is the running total over many moves, counted back from the last objective.
     history = ceas.solve(problem, "annealing", iterations=20).history
-    assert history[0] == pytest.approx(case.rank(seating.cells_of(seating.chosen))[2], rel=1e-5)
+    assert history[0] == pytest.approx(case.rank(feasible.cells_of(feasible.chosen))[2], rel=1e-5)
 
 
 def test_a_warm_start_follows_users_who_come_go_and_walk():

@@ -4,7 +4,7 @@ from scipy.stats import chi2_contingency
 
 import ceas
 from ceas.solvers.ceas_paper import draw_feasible
-from ceas.solvers.seating import make_seating
+from ceas.solvers.feasibility import make_feasible
 
 
 @pytest.mark.parametrize("caps", [[2, 2, 2], [2, 1, 2]])
@@ -14,8 +14,8 @@ def test_draws_are_the_letters_bernoulli_draws_that_survive(caps):
     x = rng.random((200_000, 2, 3)) < u
     survivors = x[(x.sum(axis=2) == 1).all(axis=1) & (x.sum(axis=1) <= caps).all(axis=1)]
     problem = ceas.Problem(np.ones((2, 3)), caps)
-    seating = make_seating(problem, problem.current)
-    ours = seating.cells_of(draw_feasible(seating, u.ravel(), 20_000, rng))
+    feasible = make_feasible(problem, problem.current)
+    ours = feasible.cells_of(draw_feasible(feasible, u.ravel(), 20_000, rng))
     counts = np.array([np.bincount(each @ [3, 1]) for each in (survivors.argmax(axis=2), ours)])
     assert chi2_contingency(counts[:, counts.any(axis=0)]).pvalue > 0.001
 
@@ -23,7 +23,7 @@ def test_draws_are_the_letters_bernoulli_draws_that_survive(caps):
 def test_one_step_refits_to_the_elites_and_smooths(monkeypatch):
     seen = []
 
-    def draw(seating, u, count, rng):
+    def draw(feasible, u, count, rng):
         seen.append(u)
         return np.array([[0, 2], [0, 3], [1, 2], [1, 3]])
 
