@@ -205,6 +205,19 @@ class _Sweeper(distributed.SchedulerPlugin):
     def remove_client(self, scheduler: Any, client: str) -> None:
         if client == self._client_id:
             scheduler.remove_plugin(self._study)
-            if self._study in scheduler.worker_plugins:
-                removal = scheduler.unregister_worker_plugin(None, self._study)
-                self._removal = asyncio.ensure_future(removal)
+            self._removal = asyncio.ensure_future(self._clear_workers(scheduler))
+
+    async def _clear_workers(self, scheduler: Any) -> None:
+        """Dask lets only a client unregister a worker plugin, so be one for a moment."""
+        security = None
+        if (own := scheduler.security).tls_scheduler_cert:
+            security = distributed.Security(
+                tls_ca_file=own.tls_ca_file,
+                tls_client_cert=own.tls_scheduler_cert,
+                tls_client_key=own.tls_scheduler_key,
+            )
+        async with distributed.Client(
+            scheduler.address, security=security, asynchronous=True, set_as_default=False
+        ) as client:
+            with suppress(ValueError):  # it is gone already
+                await client.unregister_worker_plugin(self._study)

@@ -1,59 +1,72 @@
-"""Keeps two processes from writing one study folder, without outliving a killed one."""
+"""Keeps two writers out of one study folder.
+
+The lock is the operating system's, so it ends with a killed process, and it holds between machines
+wherever their file system passes locks on, as NFS does.
+"""
 
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+import filelock
 import psutil
 
 from netsim.errors import InputError
 
+LOCK = ".study.lock"
+
 
 class FolderInUse(InputError):
-    """Another process is running a study in this folder."""
+    """Another process or thread is running a study in this folder."""
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Make `folder` and hold it. If it is new and nothing is written, it is removed again."""
-    is_new, lock, me = not folder.exists(), folder / ".lock", psutil.Process()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        holder = _holder(lock)
-        if holder is None:
-            lock.unlink(missing_ok=True)
-            with lock.open("x", encoding="utf-8") as file:
-                file.write(_signature(me))
-        elif holder != me.pid:
+    """Make `folder` and hold it. If it is new and nothing is written, it is removed again.
+
+    The thread that holds it may take it again.
+    """
+    is_new = not folder.exists()
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            _respect_marker(folder / ".lock")
+            lock = filelock.FileLock(folder.resolve() / LOCK, timeout=0, is_singleton=True)
+            stack.enter_context(lock)
+        except filelock.Timeout:
             raise FolderInUse(
-                f"{folder}: process {holder} is running a study there; wait, or name another folder"
-            )
-    except OSError as error:
-        if isinstance(error, FileExistsError) and folder.is_dir():
-            raise FolderInUse(f"{folder}: another process has just taken it") from None
-        raise InputError(f"{folder}: cannot write there ({error}); name another folder") from None
-    try:
+                f"{folder}: another process or thread is running a study there; wait, or name "
+                "another folder"
+            ) from None
+        except (OSError, NotImplementedError) as error:  # the second: a file system without locks
+            raise InputError(
+                f"{folder}: cannot write there ({error}); name another folder"
+            ) from None
+        if is_new:
+            stack.callback(_remove_if_unused, folder)
         yield
-    finally:
-        with suppress(OSError):
-            if holder is None:
-                lock.unlink()
-            if is_new:
-                folder.rmdir()
 
 
-def _holder(lock: Path) -> int | None:
-    """Return the process that holds a lock, if it still lives on this machine."""
+def _remove_if_unused(folder: Path) -> None:
+    with suppress(OSError):
+        if [path.name for path in folder.iterdir()] == [LOCK]:
+            (folder / LOCK).unlink()
+            folder.rmdir()
+
+
+def _respect_marker(marker: Path) -> None:
+    """Version 1.0.0 takes no lock, but leaves "pid start-time host" in a file while it runs."""
     try:
-        signature = lock.read_text(encoding="utf-8")
-        process = psutil.Process(int(signature.split()[0]))
-        is_alive = process.status() != psutil.STATUS_ZOMBIE and _signature(process) == signature
-    except (OSError, ValueError, IndexError, psutil.Error):
-        return None
-    return process.pid if is_alive else None
-
-
-def _signature(process: psutil.Process) -> str:
-    # The start time tells a process from a later one with the same number.
-    return f"{process.pid} {process.create_time():.0f} {socket.gethostname()}"
+        pid, started, host = marker.read_text(encoding="utf-8").split()
+        if host == socket.gethostname():
+            process = psutil.Process(int(pid))
+            is_same = f"{process.create_time():.0f}" == started
+            if not is_same or process.status() == psutil.STATUS_ZOMBIE:
+                return
+    except (FileNotFoundError, ValueError, psutil.Error):
+        return
+    raise FolderInUse(
+        f"{marker.parent}: process {pid} on {host} is running a study there; wait, name another "
+        f"folder, or delete {marker} if that process has ended"
+    )

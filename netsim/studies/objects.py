@@ -34,12 +34,17 @@ def pack(value: Any, label: str) -> Packed:
             f"{label} cannot be sent to a worker process: {error}. Open files, sockets and the "
             "like in start(), or name the policy as 'module:Class'"
         ) from error
-    digest = hashlib.sha256(stream.getvalue()).hexdigest()
+    # Compiled code means something only to the Python that made it.
+    digest = hashlib.sha256(sys.implementation.cache_tag.encode() + stream.getvalue()).hexdigest()
     return Packed(data, digest, frozenset(describer.modules))
 
 
 class _Describer(cloudpickle.Pickler):  # type: ignore[misc]
-    """Pickles for a digest only, without the addresses, line numbers and ids of one session."""
+    """Pickles for a digest only, without the addresses, line numbers and ids of one session.
+
+    A function counts as cloudpickle sends it. Its source would not do: a prompt keeps none, and a
+    file may have been edited since the function was compiled.
+    """
 
     def __init__(self, stream: io.BytesIO) -> None:
         super().__init__(stream)
@@ -53,11 +58,10 @@ class _Describer(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, ModuleType):
             self.modules.add(value.__name__)
-        elif isinstance(value, CodeType):
+        elif isinstance(value, CodeType) and value.co_filename:
             steps = dis.get_instructions(value)
             self.modules |= {step.argval for step in steps if step.opname == "IMPORT_NAME"}
-            parts = value.co_code, value.co_consts, value.co_names, value.co_exceptiontable
-            return tuple, ((*parts, value.co_varnames),)
+            return tuple, ((value.replace(co_filename="", co_firstlineno=1, co_linetable=b""),),)
         elif isinstance(value, type | FunctionType):
             self.modules.add(value.__module__ or "")
             if isinstance(value, type) and not _is_importable(value):

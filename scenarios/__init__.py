@@ -1,1 +1,0 @@
-"""Bundled scenario and study files."""
