@@ -78,20 +78,19 @@ def run(
 def list_bundled() -> None:
     """List the bundled scenarios and studies, and the policies."""
     import tomllib
-    from importlib import resources
 
     from ceas.policies import BUILT_IN, policy_class
+    from netsim.scenario.bundled import bundled_folder, bundled_scenarios, bundled_studies
 
-    bundled = Path(str(resources.files("scenarios")))
-    for title, folder in (("Scenarios", bundled), ("Studies", bundled / "studies")):
+    for title, files in (("Scenarios", bundled_scenarios()), ("Studies", bundled_studies())):
         print(title)
-        for path in sorted(folder.glob("*.toml")):
+        for path in files.values():
             description = tomllib.loads(path.read_text(encoding="utf-8")).get("description", "")
             print(f"  {path.stem:<18} {description}")
     print("Policies")
     for name in BUILT_IN:
         print(f"  {name:<18} {(policy_class(name).__doc__ or '').splitlines()[0]}")
-    print(f"The files, to copy and change: {bundled}")
+    print(f"The files, to copy and change: {bundled_folder()}")
 
 
 def _simulate(simulation: "Simulation", interrupted: threading.Event) -> "Result":

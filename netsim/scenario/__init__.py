@@ -1,6 +1,7 @@
 """Scenario files: their tables, and how they are read."""
 
-from netsim.scenario.loader import bundled_scenarios, load_scenario
+from netsim.scenario.bundled import bundled_scenarios
+from netsim.scenario.loader import load_scenario
 from netsim.scenario.model import Scenario
 from netsim.scenario.overrides import parse_setting
 

@@ -1,8 +1,9 @@
 """Finding and reading scenario files."""
 
+import sys
 import tomllib
+import warnings
 from collections.abc import Mapping
-from importlib import resources
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,15 +11,10 @@ from typing import Any
 from ceas.parameters import suggest
 from netsim.errors import InputError
 from netsim.importers.text import read_text
-from netsim.scenario.model import FORMAT, Scenario, build_scenario
+from netsim.scenario.bundled import bundled_scenarios
+from netsim.scenario.model import FORMAT, Scenario, build_scenario, plug_in_modules
 
 MOST_SCENARIO_BYTES = 10**6
-
-
-def bundled_scenarios() -> dict[str, Path]:
-    """Return the files of the bundled scenarios, by name."""
-    folder = Path(str(resources.files("scenarios")))
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def load_scenario(
@@ -27,7 +23,9 @@ def load_scenario(
     """Read a bundled scenario by name, or a TOML file, and replace the dotted keys given."""
     path = _locate(scenario)
     tables = {"name": path.stem} | read_toml(path)
-    return build_scenario(tables, overrides or {}, path.parent, source=str(scenario))
+    loaded = build_scenario(tables, overrides or {}, path.parent, source=str(scenario))
+    _warn_of_hidden_plug_ins(loaded, path.parent)
+    return loaded
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -46,6 +44,18 @@ def read_toml(path: Path) -> dict[str, Any]:
             "upgrade ceas-netsim"
         )
     return tables
+
+
+def _warn_of_hidden_plug_ins(scenario: Scenario, folder: Path) -> None:
+    """Python keeps one module of a name, which need not be the file beside the scenario."""
+    for module in plug_in_modules(scenario):
+        beside = folder.joinpath(*module.split(".")).with_suffix(".py")
+        used = getattr(sys.modules.get(module), "__file__", None)
+        if used and beside.is_file() and Path(used).resolve() != beside.resolve():
+            warnings.warn(
+                f"{module} means {used} in this process, and not {beside}; rename one of them",
+                stacklevel=3,
+            )
 
 
 def _locate(scenario: str | PathLike[str]) -> Path:

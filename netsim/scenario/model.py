@@ -167,7 +167,8 @@ def build_scenario(
         checks.resolve_files(changed, folder, overrides)
         with checks.explained(Scenario, ""):
             scenario = Scenario.model_validate(changed)
-        _let_plug_ins_load(scenario, folder)
+        if plug_in_modules(scenario) and str(folder.resolve()) not in sys.path:
+            sys.path.append(str(folder.resolve()))  # they may lie beside the scenario file
         checks.check_models(scenario.users, scenario.tiers)
         checks.check_policies(scenario.policy, scenario.policy_name)
     except InputError as error:
@@ -177,10 +178,9 @@ def build_scenario(
     return scenario
 
 
-def _let_plug_ins_load(scenario: Scenario, folder: Path) -> None:
-    """A `module:Class` may lie beside the scenario file."""
+def plug_in_modules(scenario: Scenario) -> set[str]:
+    """Return the module of each `module:Class` that a scenario names."""
     names = [scenario.policy_name, *scenario.policy]
     names += [group.mobility_name for group in scenario.users.values()]
     names += [tier.path_loss or "" for tier in scenario.tiers.values()]
-    if any(":" in name for name in names) and str(folder.resolve()) not in sys.path:
-        sys.path.append(str(folder.resolve()))
+    return {name.rpartition(":")[0].removesuffix(".py") for name in names if ":" in name}

@@ -1,6 +1,6 @@
 """Many runs on paired worlds: comparisons of policies, and sweeps over scenario keys."""
 
-from netsim.studies.design import bundled_studies
+from netsim.scenario.bundled import bundled_studies
 from netsim.studies.folder import is_study, load_study
 from netsim.studies.runner import compare, sweep
 from netsim.studies.study import Study

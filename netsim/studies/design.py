@@ -1,7 +1,6 @@
 """Study files: which scenario, policies, seeds and grid to run."""
 
 from collections.abc import Iterator, Mapping
-from importlib import resources
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -11,6 +10,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 from ceas.parameters import Parameters, explain, suggest
 from netsim.errors import InputError
 from netsim.scenario import Scenario
+from netsim.scenario.bundled import bundled_studies
 from netsim.scenario.loader import read_toml
 from netsim.scenario.model import MOST_SEED
 
@@ -150,12 +150,6 @@ class Design(Parameters):
         if fixed := sorted({"seed", "policy.name"} & set(varied)):
             raise ValueError(f"a case cannot set {fixed[0]}; use seeds and policies")
         return self
-
-
-def bundled_studies() -> dict[str, Path]:
-    """Return the files of the bundled studies, by name."""
-    folder = Path(str(resources.files("scenarios"))) / "studies"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def read_study_file(study: str | PathLike[str]) -> tuple[dict[str, Any], Path]:

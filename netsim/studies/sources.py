@@ -13,9 +13,9 @@ from pathlib import Path
 
 import ceas
 
-OUR_PACKAGES = {"bridge", "ceas", "netsim", "scenarios"}
+OUR_PACKAGES = {"bridge", "ceas", "netsim"}
 # These parts of netsim cannot change the numbers of a run.
-_BYSTANDERS = {"cli", "gym", "ns3", "paper", "report", "studies"}
+_BYSTANDERS = {"cli", "gym", "ns3", "paper", "report", "runs", "starter.py", "studies"}
 
 
 @dataclass(frozen=True)
