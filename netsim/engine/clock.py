@@ -1,96 +1,165 @@
-"""Exact times, and the order of things that are due at the same instant."""
+"""Exact times, the order of things that are due at the same instant, and the end of time."""
 
-from collections.abc import Generator
+import math
+import signal
+import threading
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from enum import IntEnum, auto
-from heapq import heappush
+from typing import Any
 
 import simpy
+from simpy.core import EmptySchedule, StopSimulation
 from simpy.events import NORMAL, EventPriority
 
-Story = Generator[simpy.Event, None, None]
+Process = Generator[simpy.Event, None, None]
 
 RESOLUTION_S = 1e-9
 
 
 def rounded(time_s: float) -> float:
     """Round to nanoseconds, so that 3 x 0.2 s and 0.6 s are the same instant."""
-    return (time_s * 1e9 + 0.5) // 1 / 1e9 if time_s < 1e9 else time_s
+    return _nanoseconds(time_s) / 1e9
 
 
-class Due(IntEnum):
+def _nanoseconds(time_s: float) -> float:
+    return math.floor(time_s * 1e9 + 0.5) if time_s < math.inf else math.inf
+
+
+class Priority(IntEnum):
     """What is due at one instant happens in this order, after any SimPy process of the user's."""
 
-    WINDOW = 2
+    WINDOW = NORMAL + 1
     OUTAGE = auto()
     DEPARTURE = auto()
     RADIO = auto()
     T310 = auto()
     HANDOVER = auto()
-    RECOVERY = auto()
+    REESTABLISHMENT = auto()
     ARRIVAL = auto()
     REPORT = auto()
     WAKE = auto()
     TICK = auto()
+    SCHEDULER = auto()
     TRACK = auto()
     PAUSE = auto()
 
 
-class _Environment(simpy.Environment):
-    """Rounds the time of every event. SimPy's now + delay can miss an instant by one last digit."""
-
-    def schedule(
-        self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0
-    ) -> None:
-        heappush(self._queue, (rounded(self._now + delay), priority, next(self._eid), event))
-
-
-class _Alarm(simpy.Event):
+class _Alarm(simpy.Timeout):
     """A timeout with a priority."""
 
-    def __init__(self, env: simpy.Environment, delay_s: float, due: Due) -> None:
-        super().__init__(env)
-        self._ok, self._value = True, None
-        env.schedule(self, EventPriority(due), delay_s)
+    def __init__(self, env: simpy.Environment, delay_s: float, priority: Priority) -> None:
+        self.priority = EventPriority(priority)
+        super().__init__(env, delay_s)
 
 
 class _EscapeError(Exception):
     """Carries an error out of SimPy, which would rebuild it from its arguments alone."""
 
 
-class Clock:
-    """A SimPy environment whose times are `rounded` and whose instants are ordered."""
+class Clock(simpy.Environment):
+    """A SimPy environment in seconds that stops at `end_s`, and for good after an error.
 
-    def __init__(self) -> None:
-        self.env: simpy.Environment = _Environment(0.0)
+    SimPy's own time counts whole nanoseconds, since now + delay in seconds can miss an instant by
+    one last digit.
+    """
+
+    def __init__(self, end_s: float) -> None:
+        super().__init__(0)
+        self.failure: BaseException | None = None
+        """What interrupted the run. A process may have died of it, so time cannot go on."""
+        self.finished = False
+        self._end_s, self._end_ns = end_s, _nanoseconds(end_s)
+        self.at(end_s, Priority.PAUSE)  # so that `run` gets there
 
     @property
-    def now_s(self) -> float:
-        return self.env.now
+    def now(self) -> float:
+        return super().now / 1e9
 
-    def at(self, time_s: float, due: Due) -> simpy.Event:
-        return _Alarm(self.env, max(rounded(time_s) - self.env.now, 0.0), due)
+    def at(self, time_s: float, priority: Priority) -> simpy.Event:
+        return _Alarm(self, max(rounded(time_s) - self.now, 0.0), priority)
 
-    def after(self, delay_s: float, due: Due) -> simpy.Event:
-        return _Alarm(self.env, delay_s, due)
+    def after(self, delay_s: float, priority: Priority) -> simpy.Event:
+        return _Alarm(self, delay_s, priority)
 
-    def start(self, story: Story) -> None:
-        self.env.process(_carrying_errors(story))
+    def start(self, process: Process) -> None:
+        self.process(_carrying_errors(process))
 
-    def run_until(self, time_s: float) -> None:
-        """Carry out all that is due up to and including `time_s`."""
-        pause = self.at(time_s, Due.PAUSE)
+    def schedule(
+        self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0
+    ) -> None:
+        now_ns = super().now
+        delay_ns = _nanoseconds(now_ns / 1e9 + delay) - now_ns if delay else 0
+        super().schedule(event, event.priority if type(event) is _Alarm else priority, delay_ns)
+
+    def peek(self) -> float:
+        next_ns = super().peek()
+        return next_ns / 1e9 if next_ns <= self._end_ns else math.inf
+
+    def step(self) -> None:
+        self.check_running()
+        if super().peek() > self._end_ns:
+            raise EmptySchedule
         try:
-            while pause.callbacks is not None:
-                self.env.step()
+            return super().step()
+        except StopSimulation:
+            raise
         except _EscapeError as escape:
-            error = escape.args[0]
-        else:
+            self.failure = escape.args[0]
+        except BaseException as error:
+            self.failure = error
+        assert self.failure is not None
+        raise self.failure
+
+    def run(self, until: float | simpy.Event | None = None) -> Any:
+        """As SimPy's, but never beyond the end."""
+        self.check_running()
+        if not isinstance(until, simpy.Event | None) and until >= self._end_s:
+            until = None
+        with self._interrupted_between_events():
+            return super().run(until)
+
+    def run_through(self, time_s: float) -> None:
+        """Carry out all that is due up to and including `time_s`, or the end if that is sooner."""
+        self.run(self.at(min(time_s, self._end_s), Priority.PAUSE))
+
+    def check_running(self) -> None:
+        if self.finished:
+            raise RuntimeError("this simulation is finished; make a new one")
+        if self.failure is not None:
+            raise RuntimeError(
+                f"this simulation was stopped by {type(self.failure).__name__} at {self.now:g} s "
+                "and cannot go on; finish() returns what was done, as a partial result"
+            ) from self.failure
+
+    @contextmanager
+    def _interrupted_between_events(self) -> Iterator[None]:
+        """Let Ctrl-C wait for the event under way, so that the tables can still be closed.
+
+        A second Ctrl-C does not wait.
+        """
+
+        def note(*_: object) -> None:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            self.failure = KeyboardInterrupt()
+
+        if (
+            threading.current_thread() is not threading.main_thread()
+            or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+        ):
+            yield
             return
-        raise error
+        signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            if isinstance(self.failure, KeyboardInterrupt):
+                raise self.failure from None
 
 
-def _carrying_errors(story: Story) -> Story:
+def _carrying_errors(process: Process) -> Process:
     try:
-        yield from story
+        yield from process
     except Exception as error:
         raise _EscapeError(error) from None

@@ -1,102 +1,79 @@
-"""The handover procedure: order, preparation, command, execution, completion."""
-
-import numpy as np
+"""The handover procedure of TS 36.300 10.1.2.1: preparation, command, execution, completion."""
 
 from ceas.admission import admit_together
 from ceas.arrays import Ints
 from ceas.policy import Orders
-from netsim.engine.clock import Due, Story
-from netsim.engine.crowd import CONNECTED, EXECUTING, PREPARING
+from netsim.engine.clock import Priority, Process
+from netsim.engine.connections import MOVABLE
 from netsim.engine.link_monitor import LinkMonitor
-from netsim.engine.state import State
+from netsim.engine.ran import Ran
+from netsim.engine.reestablishment import Reestablishment
 
 
 class Handovers:
     """Orders given together go through the procedure together, as one process."""
 
-    def __init__(self, state: State, monitor: LinkMonitor) -> None:
-        self._state, self._monitor = state, monitor
-        self._settings = state.scenario.handover
-        self._attempts = 0
-        for name in ("attempt", "source", "target"):
-            state.crowd.add_column(name, np.int64, -1)
+    def __init__(self, ran: Ran, monitor: LinkMonitor, reestablishment: Reestablishment) -> None:
+        self._ran, self._monitor, self._reestablishment = ran, monitor, reestablishment
+        self._settings = ran.scenario.handover
 
     def order(self, orders: Orders, latency_s: float) -> None:
         """Send checked orders to the cells."""
         if len(orders.users) == 0:
             return
-        state = self._state
-        rows = state.crowd.rows_of(orders.users)
+        ran = self._ran
+        rows = ran.table.rows_of(orders.users)
         if latency_s:
-            state.clock.start(self._travel(orders, state.crowd.serving[rows], latency_s))
+            ran.clock.start(self._travel(orders, ran.connections.serving[rows], latency_s))
         else:
             self._begin(rows, orders.cells, orders.prepared)
 
-    def _travel(self, orders: Orders, sources: Ints, latency_s: float) -> Story:
-        state, crowd = self._state, self._state.crowd
-        yield state.clock.after(latency_s, Due.HANDOVER)
-        rows = crowd.rows_of(orders.users)
+    def _travel(self, orders: Orders, sources: Ints, latency_s: float) -> Process:
+        ran, connections = self._ran, self._ran.connections
+        yield ran.clock.after(latency_s, Priority.HANDOVER)
+        rows = ran.table.rows_of(orders.users)
         fresh = rows >= 0
         known = rows[fresh]
-        fresh[fresh] = (crowd.state[known] == CONNECTED) & (crowd.serving[known] == sources[fresh])
+        unmoved = connections.serving[known] == sources[fresh]
+        fresh[fresh] = connections.are(MOVABLE, known) & unmoved
         stale = (column[~fresh].tolist() for column in (orders.users, sources, orders.cells))
         for user, source, target in zip(*stale, strict=True):
-            state.recorder.event(state.clock.now_s, user, "order-stale", source, target)
+            ran.recorder.event(ran.clock.now, user, "order-stale", source, target)
         self._begin(rows[fresh], orders.cells[fresh], orders.prepared)
 
     def _begin(self, rows: Ints, targets: Ints, prepared: bool) -> None:
-        state, crowd = self._state, self._state.crowd
-        self._attempts += 1
-        crowd.state[rows], crowd.attempt[rows] = PREPARING, self._attempts
-        crowd.source[rows], crowd.target[rows] = crowd.serving[rows], targets
-        self._log("handover-started", rows, "prepared" if prepared else "")
-        state.clock.start(self._procedure(crowd.ids[rows], self._attempts, prepared))
+        ran = self._ran
+        attempt = ran.connections.start_handover(rows, targets, "prepared" if prepared else "")
+        ran.clock.start(self._procedure(ran.table.ids[rows], attempt, prepared))
 
-    def _procedure(self, users: Ints, attempt: int, prepared: bool) -> Story:
-        state, crowd, service = self._state, self._state.crowd, self._state.service
-        settings = self._settings
+    def _procedure(self, users: Ints, attempt: int, prepared: bool) -> Process:
+        clock, connections, settings = self._ran.clock, self._ran.connections, self._settings
 
-        yield state.clock.after(0.0 if prepared else settings.preparation_s, Due.HANDOVER)
-        rows = self._admitted(self._still_in(attempt, users))
+        # Source -> target: handover request. The target admits the user if it has room.
+        yield clock.after(0.0 if prepared else settings.preparation_s, Priority.HANDOVER)
+        rows = self._admitted(connections.still_in(attempt, users))
+
+        # Source -> user: the command. Who fails here leaves its slot, so the others still fit.
         if settings.fail_on_t310 and not prepared and (deaf := self._monitor.t310_runs(rows)).any():
-            self._monitor.fail(rows[deaf], "state-2")
-            rows = rows[~deaf]  # they have left their cells, so those who follow them still fit
-        service.detach(rows, "handover")
-        service.attach(rows, crowd.target[rows], "handover")
-        self._monitor.restart(rows)
+            self._reestablishment.after_failure(rows[deaf], "state-2")
+            rows = rows[~deaf]
+        connections.execute_handover(rows)
 
+        # User -> target: random access, and handover complete.
         if settings.execution_s:
-            crowd.state[rows] = EXECUTING
-            service.refresh(rows)
-            yield state.clock.after(settings.execution_s, Due.HANDOVER)
-            rows = self._still_in(attempt, users)
-            crowd.state[rows] = PREPARING  # served again, but not yet free to move
-        service.refresh(rows)
+            yield clock.after(settings.execution_s, Priority.HANDOVER)
+            rows = connections.still_in(attempt, users)
         if settings.qout_db is not None and (lost := self._monitor.under_qout(rows)).any():
-            self._monitor.fail(rows[lost], "state-3")
+            self._reestablishment.after_failure(rows[lost], "state-3")
             rows = rows[~lost]
-        crowd.state[rows], crowd.attempt[rows] = CONNECTED, -1
-        self._log("handover-completed", rows)
-
-    def _still_in(self, attempt: int, users: Ints) -> Ints:
-        """Return the rows of the users who have neither left nor lost their link."""
-        rows = self._state.crowd.present_rows(users)
-        in_it: Ints = rows[self._state.crowd.attempt[rows] == attempt]
-        return in_it
+        connections.complete_handover(rows)
 
     def _admitted(self, rows: Ints) -> Ints:
         """Refuse the handovers for which there is no room now, and return the others."""
-        crowd, service = self._state.crowd, self._state.service
-        fits = admit_together(
-            crowd.source[rows], crowd.target[rows], service.loads, service.network.caps
-        )
+        connections, caps = self._ran.connections, self._ran.cells.network.caps
+        sources, targets = connections.serving[rows], connections.targets[rows]
+        fits = admit_together(sources, targets, connections.loads, caps)
         if all(fits.tolist()):
             return rows
-        refused = rows[~fits]
-        self._log("handover-refused", refused, "no-room")
-        crowd.state[refused], crowd.attempt[refused] = CONNECTED, -1
+        connections.refuse_handover(rows[~fits])
         return rows[fits]
-
-    def _log(self, kind: str, rows: Ints, cause: str = "") -> None:
-        crowd = self._state.crowd
-        self._state.log(kind, rows, crowd.source[rows], crowd.target[rows], cause)

@@ -2,27 +2,24 @@
 
 import numpy as np
 
-from netsim.engine.clock import Due, Story
-from netsim.engine.link_monitor import LinkMonitor
-from netsim.engine.state import State
+from netsim.engine.clock import Priority, Process
+from netsim.engine.ran import Ran
+from netsim.engine.reestablishment import Reestablishment
 from netsim.world.layout import named_cells
 
 
-def start_outages(state: State, monitor: LinkMonitor) -> None:
+def start_outages(ran: Ran, reestablishment: Reestablishment) -> None:
     """Check the scenario's outages and set their process going."""
-    outages = state.scenario.outages
-    struck = [named_cells(state.world.cells, outage.cells) for outage in outages]
+    outages = ran.scenario.outages
+    struck = [named_cells(ran.world.cells, outage.cells) for outage in outages]
 
-    def story() -> Story:
+    def process() -> Process:
         times_s = {time_s for o in outages for time_s in (o.start_s, o.end_s) if time_s is not None}
         for time_s in sorted(times_s):
-            yield state.clock.at(time_s, Due.OUTAGE)
-            down = np.zeros(len(state.world.cells), np.bool_)
+            yield ran.clock.at(time_s, Priority.OUTAGE)
+            down = np.zeros(len(ran.world.cells), np.bool_)
             for outage, cells in zip(outages, struck, strict=True):
                 down |= cells & (outage.start_s <= time_s < (outage.end_s or np.inf))
-            state.service.set_cells_up(~down)
-            serving = state.crowd.serving
-            monitor.fail(((serving >= 0) & down[serving]).nonzero()[0], "cell-outage")
-            state.service.refresh()
+            reestablishment.after_outage(ran.connections.switch_cells(~down))
 
-    state.clock.start(story())
+    ran.clock.start(process())

@@ -2,55 +2,64 @@
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ceas.arrays import Floats, Ints
 from ceas.jit import kernel
-from netsim.engine.crowd import Crowd
+from netsim.engine.user_table import UserTable, per_user
 from netsim.errors import InputError
 from netsim.regions import Points
 
+# A mobility model that yields more has stopped advancing time, and would never return.
 MOST_WAYPOINTS_AT_ONE_TIME = 100_000
 
 
+class _Legs(NamedTuple):
+    start_s: Floats
+    end_s: Floats
+    start: Points
+    velocity_m_per_s: Points
+    odometer_m: Floats
+    """Distance travelled before this leg."""
+
+
 class Paths:
-    def __init__(self, crowd: Crowd) -> None:
-        self._crowd = crowd
-        for name in ("leg_start_s", "leg_end_s", "leg_odometer_m"):
-            crowd.add_column(name, np.float64)
-        for name in ("leg_from", "leg_velocity"):
-            crowd.add_column(name, np.complex128)
+    def __init__(self, table: UserTable) -> None:
+        self._table = table
+        real, point = per_user(np.float64), per_user(np.complex128)
+        self._legs = table.add_columns(_Legs(real, real, point, point, real))
 
     def begin(self, rows: Ints) -> None:
         """Put new users at their first waypoints."""
-        crowd = self._crowd
+        legs = self._legs.now
         for row in rows.tolist():
-            time_s, crowd.leg_from[row] = next(crowd.users[row].waypoints)
-            crowd.leg_start_s[row] = crowd.leg_end_s[row] = time_s
+            time_s, legs.start[row] = next(self._table.users[row].waypoints)
+            legs.start_s[row] = legs.end_s[row] = time_s
 
     def at(self, time_s: float, rows: Ints) -> tuple[Points, Floats]:
         """Return where users are, and how far they have come. Time must not go back."""
-        crowd = self._crowd
+        legs = self._legs.now
         points, travelled_m = np.empty(len(rows), np.complex128), np.empty(len(rows))
-        legs = crowd.leg_start_s, crowd.leg_end_s, crowd.leg_from, crowd.leg_velocity
-        while _along_legs(time_s, rows, *legs, crowd.leg_odometer_m, points, travelled_m):
-            for row in rows[crowd.leg_end_s[rows] < time_s].tolist():
+        while _along_legs(time_s, rows, legs, points, travelled_m):
+            for row in rows[legs.end_s[rows] < time_s].tolist():
                 self._next_leg(row, time_s)
         return points, travelled_m
 
-    def halt(self, time_s: float, rows: Ints) -> None:
-        """End the paths of users who are leaving."""
-        crowd = self._crowd
-        crowd.leg_from[rows], crowd.leg_odometer_m[rows] = self.at(time_s, rows)
-        crowd.leg_velocity[rows], crowd.leg_end_s[rows] = 0, math.inf
+    def halt(self, time_s: float, rows: Ints) -> Floats:
+        """End the paths of users who are leaving, and return their lengths in metres."""
+        legs = self._legs.now
+        legs.start[rows], legs.odometer_m[rows] = self.at(time_s, rows)
+        legs.velocity_m_per_s[rows], legs.end_s[rows] = 0, math.inf
+        return legs.odometer_m[rows]
 
     def _next_leg(self, row: int, time_s: float) -> None:
-        crowd, user = self._crowd, self._crowd.users[row]
-        end_s: float = crowd.leg_end_s.item(row)
-        covered: complex = crowd.leg_velocity.item(row) * (end_s - crowd.leg_start_s.item(row))
-        end: complex = crowd.leg_from.item(row) + covered
-        odometer_m, covered, stalls = crowd.leg_odometer_m.item(row) + abs(covered), 0j, 0
+        legs, user = self._legs.now, self._table.users[row]
+        end_s: float = legs.end_s.item(row)
+        covered: complex = legs.velocity_m_per_s.item(row) * (end_s - legs.start_s.item(row))
+        end: complex = legs.start.item(row) + covered
+        odometer_m, covered, stalls = legs.odometer_m.item(row) + abs(covered), 0j, 0
         start_s, start = end_s, end
         while end_s < time_s:
             start_s, start, odometer_m = end_s, end, odometer_m + abs(covered)
@@ -65,28 +74,20 @@ class Paths:
                     f"{start_s} s; times must rise and points must be finite"
                 )
             covered = end - start if end_s > start_s else 0j  # a jump is no distance travelled
-        crowd.leg_start_s[row], crowd.leg_end_s[row] = start_s, end_s
-        crowd.leg_from[row], crowd.leg_odometer_m[row] = start, odometer_m
-        crowd.leg_velocity[row] = covered / (end_s - start_s)
+        legs.start_s[row], legs.end_s[row] = start_s, end_s
+        legs.start[row], legs.odometer_m[row] = start, odometer_m
+        legs.velocity_m_per_s[row] = covered / (end_s - start_s)
 
 
 @kernel
 def _along_legs(
-    time_s: float,
-    rows: Ints,
-    start_s: Floats,
-    end_s: Floats,
-    starts: Points,
-    velocities: Points,
-    odometer_m: Floats,
-    points: Points,
-    travelled_m: Floats,
+    time_s: float, rows: Ints, legs: _Legs, points: Points, travelled_m: Floats
 ) -> bool:
-    """Fill in `points` and `travelled_m`, and say whether any user has run out of leg."""
+    """Fill in start + velocity x (time - start time), and say whether any leg has run out."""
     any_ended = False
     for index, row in enumerate(rows):
-        covered = velocities[row] * (time_s - start_s[row])
-        points[index] = starts[row] + covered
-        travelled_m[index] = odometer_m[row] + np.sqrt(covered.real**2 + covered.imag**2)
-        any_ended |= end_s[row] < time_s
+        covered = legs.velocity_m_per_s[row] * (time_s - legs.start_s[row])
+        points[index] = legs.start[row] + covered
+        travelled_m[index] = legs.odometer_m[row] + np.sqrt(covered.real**2 + covered.imag**2)
+        any_ended |= legs.end_s[row] < time_s
     return any_ended

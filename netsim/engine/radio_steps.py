@@ -5,35 +5,35 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from ceas.arrays import Ints
-from netsim.engine.clock import RESOLUTION_S, Due, Story, rounded
+from netsim.engine.clock import RESOLUTION_S, Priority, Process, rounded
 from netsim.engine.measurement import Batch
-from netsim.engine.state import State
+from netsim.engine.ran import Ran
 
 # Blocks of about this many links keep the working arrays in the processor's cache.
 LINKS_PER_BLOCK = 65_536
 
 
 def radio_steps(
-    state: State, threads: int, after_step: Callable[[int], None], after_reports: Callable[[], None]
-) -> Story:
-    scenario, clock, step_s = state.scenario, state.clock, state.scenario.step_s
+    ran: Ran, threads: int, after_step: Callable[[int], None], after_reports: Callable[[], None]
+) -> Process:
+    scenario, clock, step_s = ran.scenario, ran.clock, ran.scenario.step_s
     steps_per_period = round(scenario.measurement.period_s / step_s)
     step = 0
     while (time_s := rounded(step * step_s)) < scenario.duration_s:
-        yield clock.at(time_s, Due.RADIO)
+        yield clock.at(time_s, Priority.RADIO)
+        ran.scheduler.before_radio_step()
         period, phase = divmod(step, steps_per_period)
-        listen = partial(
-            _listen, state, time_s, phase or steps_per_period, None if phase else period
+        update = partial(
+            _update_block, ran, time_s, phase or steps_per_period, None if phase else period
         )
         if threads > 1:
             with ThreadPoolExecutor(threads) as pool:
-                batches = list(pool.map(listen, _blocks(state, 0)))
+                batches = list(pool.map(update, _blocks(ran, 0)))
         else:
-            batches = list(map(listen, _blocks(state, 0)))
-        state.service.refresh()
+            batches = list(map(update, _blocks(ran, 0)))
         after_step(step)
         if phase == 0:
-            delivery = _deliver(state, batches, period, after_reports)
+            delivery = _deliver(ran, batches, period, after_reports)
             if scenario.measurement.delay_s < step_s - RESOLUTION_S:
                 yield from delivery  # it is over before the next step, which spares a process
             else:
@@ -41,34 +41,34 @@ def radio_steps(
         step += 1
 
 
-def _listen(
-    state: State, time_s: float, sample: int, period: int | None, block: slice
+def _update_block(
+    ran: Ran, time_s: float, sample: int, period: int | None, block: slice
 ) -> Batch | None:
     """Update a block of users, and make their reports if a period ends here."""
-    gain_db = state.air.update(time_s, block)
-    state.measurements.sample(block, sample)
-    return None if period is None else state.measurements.measure(time_s, period, block, gain_db)
+    gain_db = ran.gains.update(time_s, block)
+    ran.measurements.sample(block, sample)
+    return None if period is None else ran.measurements.measure(time_s, period, block, gain_db)
 
 
-def first_reports(state: State, rows: Ints) -> None:
+def first_reports(ran: Ran, rows: Ints) -> None:
     """Measure users who have just arrived. These reports reach the network at once."""
-    now_s = state.clock.now_s
-    period = int(now_s / state.scenario.measurement.period_s + 1e-9)
-    for block in _blocks(state, int(rows[0])):
-        if batch := _listen(state, now_s, 1, period, block):
-            state.measurements.receive(batch, None)
+    now_s = ran.clock.now
+    period = int(now_s / ran.scenario.measurement.period_s + 1e-9)
+    for block in _blocks(ran, int(rows[0])):
+        if batch := _update_block(ran, now_s, 1, period, block):
+            ran.measurements.receive(batch, None)
 
 
 def _deliver(
-    state: State, batches: list[Batch | None], period: int, after_reports: Callable[[], None]
-) -> Story:
-    yield state.clock.after(state.scenario.measurement.delay_s, Due.REPORT)
+    ran: Ran, batches: list[Batch | None], period: int, after_reports: Callable[[], None]
+) -> Process:
+    yield ran.clock.after(ran.scenario.measurement.delay_s, Priority.REPORT)
     for batch in filter(None, batches):
-        state.measurements.receive(batch, period)
+        ran.measurements.receive(batch, period)
     after_reports()
 
 
-def _blocks(state: State, first_row: int) -> Iterator[slice]:
-    size, end = max(LINKS_PER_BLOCK // state.air.cell_lists.shape[1], 1), len(state.crowd.users)
+def _blocks(ran: Ran, first_row: int) -> Iterator[slice]:
+    size, end = max(LINKS_PER_BLOCK // ran.gains.cell_lists.shape[1], 1), len(ran.table)
     for start in range(first_row, end, size):
         yield slice(start, min(start + size, end))

@@ -14,16 +14,18 @@ from ceas.admission import check_orders
 from ceas.network import Reports
 from ceas.policies import BUILT_IN
 from ceas.policy import Orders, Policy, check_form
+from netsim.engine.connections import PRESENT
 from netsim.engine.control import Control
-from netsim.engine.crowd import DROPPED
 from netsim.engine.handovers import Handovers
 from netsim.engine.link_monitor import LinkMonitor
-from netsim.engine.meter import Meter
 from netsim.engine.outages import start_outages
 from netsim.engine.radio_steps import radio_steps
-from netsim.engine.sessions import Sessions
+from netsim.engine.ran import Ran
+from netsim.engine.rate_windows import RateWindows
+from netsim.engine.reestablishment import Reestablishment
+from netsim.engine.sessions import FileTransfers, Sessions
 from netsim.engine.size import refuse_if_too_large
-from netsim.engine.state import State
+from netsim.engine.tracks import Tracks
 from netsim.errors import InputError
 from netsim.radio.channel import Channel
 from netsim.radio.measured import open_measured
@@ -69,58 +71,63 @@ class Simulation:
         world, channel = _open_world(scenario, checked_seed(scenario, seed))
         start_policy(policy, name, world)
 
-        self._state = state = State(world, channel, _empty_folder(stream_to))
-        self._meter = Meter(state)
-        self._sessions = Sessions(state, policy)
-        monitor = LinkMonitor(state, self._sessions)
-        self._handovers = Handovers(state, monitor)
-        control = Control(state, policy, self._handovers, monitor)
-        start_outages(state, monitor)
-        state.clock.start(radio_steps(state, threads, monitor.after_step, control.on_reports))
+        self._ran = ran = Ran(world, channel, _empty_folder(stream_to))
+        self._windows, self._tracks = RateWindows(ran), Tracks(ran)
+        Sessions(ran, policy)
+        FileTransfers(ran)
+        reestablishment = Reestablishment(ran)
+        monitor = LinkMonitor(ran, reestablishment)
+        self._handovers = Handovers(ran, monitor, reestablishment)
+        control = Control(ran, policy, self._handovers, monitor)
+        start_outages(ran, reestablishment)
+        ran.clock.start(radio_steps(ran, threads, monitor.after_step, control.on_reports))
         self._result: Result | None = None
 
     @property
     def env(self) -> simpy.Environment:
-        """The SimPy environment, in seconds. Add processes to it, but advance by `run_until`."""
-        return self._state.clock.env
+        """The SimPy environment, in seconds. Its time stops at the scenario's end."""
+        return self._ran.clock
 
     @property
     def time_s(self) -> float:
-        return self._state.clock.now_s
+        return self._ran.clock.now
 
     def run_until(self, time_s: float) -> None:
-        """Carry out all that is due up to and including `time_s`, or the end if that is sooner."""
-        if self._result is not None:
-            raise RuntimeError("this simulation is finished; make a new one")
+        """Carry out all that is due up to and including `time_s`, or the end if that is sooner.
+
+        After Ctrl-C or an exception here, the simulation can only be finished.
+        """
+        self._ran.clock.check_running()
         if not time_s >= self.time_s - 1e-9:
             raise ValueError(f"cannot run until {time_s} s: it is {self.time_s} s already")
-        self._state.clock.run_until(min(time_s, self.scenario.duration_s))
+        self._ran.clock.run_through(time_s)
 
     def reports(self) -> Reports:
         """Return what a policy would be shown now."""
-        return self._state.reports()
+        return self._ran.reports()
 
     def order(self, orders: Orders) -> None:
         """Give orders from outside the policy. They travel and are checked like a controller's."""
+        self._ran.clock.check_running()
         checked = check_orders("the caller", orders, self.reports())
         self._handovers.order(checked, self.scenario.handover.order_latency_s)
 
     def users(self) -> pd.DataFrame:
-        """Return the truth about everyone present: place, cell, SINR, rate and bits so far."""
-        state, crowd = self._state, self._state.crowd
-        rows = (crowd.state < DROPPED).nonzero()[0]
-        points = state.world.region.wrap(state.paths.at(self.time_s, rows)[0])
+        """Return the truth about everyone present: position, cell, SINR, rate and bits so far."""
+        ran = self._ran
+        rows = ran.connections.are(PRESENT).nonzero()[0]
+        points = ran.world.region.wrap(ran.paths.at(self.time_s, rows)[0])
         with np.errstate(divide="ignore"):
-            sinr_db = 10 * np.log10(crowd.sinr[rows])
+            sinr_db = 10 * np.log10(ran.scheduler.serving_sinr[rows])
         return pd.DataFrame(
             {
-                "user": crowd.ids[rows],
+                "user": ran.table.ids[rows],
                 "x_m": points.real,
                 "y_m": points.imag,
-                "cell": crowd.serving[rows],
+                "cell": ran.connections.serving[rows],
                 "sinr_db": sinr_db,
-                "rate_mbps": crowd.rate_mbps[rows],
-                "mbit": state.service.mbit_now()[rows],
+                "rate_mbps": ran.scheduler.rate_mbps[rows],
+                "mbit": ran.scheduler.peek_mbit()[rows],
             }
         )
 
@@ -132,15 +139,18 @@ class Simulation:
         `transfers`, the files done; and `transfer_utility`, the sum of their ln(Mbit/s).
         """
         names = ("user_s", "utility", "transfers", "transfer_utility", *EVENT_KINDS)
-        return {name: self._state.recorder.totals[name] for name in names}
+        return {name: self._ran.recorder.totals[name] for name in names}
 
     def finish(self) -> Result:
-        """Stop here and return the result, which is marked partial if time remains."""
+        """Stop here and return the result, marked partial if time remains or the run broke."""
         if self._result is None:
-            self._meter.close()
-            self._sessions.close()
-            tables = self._state.recorder.finish(self.time_s, self.scenario.policy_name)
+            self._ran.clock.finished = True
+            self._windows.close()
+            self._tracks.flush()
+            self._ran.connections.close()
+            tables = self._ran.recorder.finish(self.time_s, self.scenario.policy_name)
             self._result = Result.of(tables)
+            self._result.summary["partial"] |= self._ran.clock.failure is not None
         return self._result
 
 

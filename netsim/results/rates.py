@@ -71,6 +71,18 @@ class RateStatistics:
 
 
 @kernel
+def log_utility(mbit: Floats, present_s: Floats) -> tuple[float, float]:
+    """Return the sums over users of t, and of t ln(max(mbit / t, floor)), for their times t."""
+    user_s = utility = 0.0
+    for user in range(len(mbit)):
+        time_s = present_s[user]
+        if time_s > 0:
+            user_s += time_s
+            utility += time_s * np.log(max(mbit[user] / time_s, FLOOR_MBPS))
+    return user_s, utility
+
+
+@kernel
 def _add_window(
     mbit: Floats, present_s: Floats, demand_mbps: Floats, histogram: Floats, counted: bool
 ) -> tuple[float, float, float, float, float]:

@@ -15,7 +15,7 @@ import pandas as pd
 
 from ceas.arrays import Floats
 from netsim.results.churn import Churn
-from netsim.results.rates import FLOOR_MBPS, RateStatistics
+from netsim.results.rates import FLOOR_MBPS, RateStatistics, log_utility
 from netsim.results.run_tables import FORMAT, RunTables
 from netsim.results.tables import SCHEMAS, GrowingTable
 from netsim.world.traffic import User
@@ -108,6 +108,12 @@ class Recorder:
             self._exposure.interrupted_s += exposure.interrupted_s
             self._exposure.dropped_s += exposure.dropped_s
             self._exposure.distance_m += exposure.distance_m
+
+    def add_utility(self, mbit: Floats, present_s: Floats) -> None:
+        """Add a window to the `totals` of time and of its integral of ln(Mbit/s)."""
+        user_s, utility = log_utility(mbit, present_s)
+        self.totals["user_s"] += user_s
+        self.totals["utility"] += utility
 
     def user(self, user: User, end_s: float, outcome: str, mbit: float, distance_m: float) -> None:
         """Record how a user ended: blocked, completed, dropped or still active."""

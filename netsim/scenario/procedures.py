@@ -59,6 +59,16 @@ class Handover(Parameters):
         """Qin, where links are monitored."""
         return self.qin_db if self.qin_db is not None or self.qout_db is None else self.qout_db + 2
 
+    @property
+    def qout(self) -> float:
+        """Qout as a linear SINR, and 0 where links are not monitored."""
+        return 0.0 if self.qout_db is None else 10 ** (self.qout_db / 10)
+
+    @property
+    def qin(self) -> float:
+        """Likewise Qin."""
+        return 0.0 if self.entry_db is None else 10 ** (self.entry_db / 10)
+
     @model_validator(mode="after")
     def _monitoring_is_whole(self) -> Self:
         if self.qout_db is None:

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import netsim
-from netsim.engine.air import to_linear
+from netsim.engine.link_gains import to_linear
 from netsim.radio import hashed_random
 from netsim.radio.channel import Listeners
 from netsim.radio.geometry import bearings_deg
