@@ -234,6 +234,7 @@ def _shortlist(
 
 @kernel_step
 def _count_at_least(shortlist: Records, least_sinr: float) -> int:
+    """Count the cells whose control SINR is `least_sinr` or more."""
     count = 0
     for index in range(len(shortlist)):
         count += shortlist[index]["control_sinr"] >= least_sinr

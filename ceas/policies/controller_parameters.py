@@ -21,7 +21,7 @@ class ControllerParameters(BuiltIn.Parameters):
     admit_by_price: bool = True
     """Admit an arrival where its utility less the price is highest, not to the strongest."""
     guard_ratio: float = Field(0.0, ge=0, lt=1)
-    """Share of each cell's places that is kept for handovers. It buys rate with blocking."""
+    """Share of each cell's slots that is kept for handovers. It buys rate with blocking."""
     forecast_s: float = Field(0.4, ge=0, le=10)
     """How far ahead to forecast each link from its reports. With 0 they are taken as they are."""
     max_moves: int | None = Field(None, ge=0)
@@ -29,7 +29,7 @@ class ControllerParameters(BuiltIn.Parameters):
     entry_floor_db: float = Field(-3.0, ge=-200, le=100)
     """Least SINR at which a cell may be entered. A user's strongest cell is always allowed."""
     stay_floor_db: float = Field(-4.0, ge=-200, le=100)
-    """SINR under which a link is taken to be dying: its worth falls by a factor of 2.5 for each dB.
+    """SINR under which a link is taken to be failing: its rate is derated 2.5 times for each dB.
 
     The two floors' defaults suit links that fail near -5 dB, as in ns-3.
     """

@@ -196,6 +196,7 @@ def _adopt(objective: IncrementalObjective, search: Search, size: int, sample: i
 
 @kernel_step
 def _cell_of(objective: IncrementalObjective, search: Search, row: int, option: int) -> int:
+    """Return the cell of one option of a block's user."""
     cell: int = objective.links[search.options[row, option]["link"]]["cell"]
     return cell
 

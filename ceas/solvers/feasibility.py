@@ -118,6 +118,7 @@ def _match_everyone(matching: Matching, request: _Request, saturated: Bools, que
 
 @kernel_step
 def _grant_if_room(matching: Matching, user: int, link: int) -> None:
+    """Give a user this link if its cell has a free slot: a chain of one move."""
     cell = matching.cells[matching.link_cells[link]]
     if cell["load"] < cell["cap"]:
         cell["by_link"], cell["by_slot"] = link, -1

@@ -38,7 +38,7 @@ def test_a3_needs_strictly_more_than_offset_plus_hysteresis(scene, lead_db, move
     assert run.report([[10, 10 + lead_db]], [0]) == moves
 
 
-def test_a3_times_each_neighbour_whatever_its_place_in_the_report(scene):
+def test_a3_times_each_neighbour_whatever_its_column_in_the_report(scene):
     run = scene("a3", 3, hysteresis_db=0, time_to_trigger_s=0.3)
     assert run.report([[10, 12]], [0], 0.1) == {}
     assert (run.orders.wake_s, run.orders.triggered.tolist()) == (0.4, [0])
@@ -52,6 +52,17 @@ def test_a3_timers_follow_users_as_others_come_and_go(scene):
     run = scene("a3", time_to_trigger_s=1)
     run.report([[10, 0], [10, 20]], [0, 0], 0, users=[3, 5])
     assert run.report([[10, 20], [10, 20]], [0, 0], 1, users=[5, 8]) == {5: 1}
+
+
+def test_a3_restarts_the_time_to_trigger_when_the_serving_cell_changes(scene):
+    run, levels_db = scene("a3", 3, time_to_trigger_s=1), [[10, 11, 20]]
+    run.report(levels_db, [0], 0)
+    assert [run.report(levels_db, [1], time_s) for time_s in (0.5, 1, 1.5)] == [{}, {}, {0: 2}]
+
+
+def test_a3_gives_a_slot_that_one_user_frees_to_the_next(scene):
+    run = scene("a3", 3, caps=[1, 1, 1], **AT_ONCE)
+    assert run.report([[10, 20, 0], [20, 0, 10]], [0, 2]) == {0: 1, 1: 0}
 
 
 def test_a3_starts_no_timer_on_an_old_report(scene):
@@ -81,7 +92,7 @@ def test_a3_names_a_mistyped_tier(scene):
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
-def test_users_without_a_usable_cell_are_placed(scene, name):
+def test_users_without_a_usable_cell_get_one(scene, name):
     run = scene(name, **({"time_to_trigger_s": 0} if name in ("a3", "cho", "mlb") else {}))
     assert run.tick([[10, 30], [GONE, GONE]], [-1, -1]) == {0: 1}
     run.tick([[GONE, 30]], [0], 1, users=[2])
@@ -93,6 +104,18 @@ def test_nobody_moves_within_the_least_time_of_stay(scene, name):
     run = scene(name, min_stay_s=2)
     assert [run.tick([[10, 40]], [0], time_s) for time_s in (5, 6.9, 7)] == [{}, {}, {0: 1}]
     assert [run.tick([[40, 10]], [1], time_s) for time_s in (8, 9, 9.5)] == [{}, {}, {}]
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_a_user_whose_cell_is_down_waits_for_no_timer_and_no_time_of_stay(scene, name):
+    assert scene(name, caps=[0, 9], min_stay_s=2).tick([[40, 30]], [0]) == {0: 1}
+
+
+@pytest.mark.parametrize(("level_db", "preparations"), [(16.9, 0), (17.1, 1)])
+def test_cho_prepares_from_5_db_short_of_the_a3_condition(scene, level_db, preparations):
+    run = scene("cho", prepare_ahead_db=5, release_db=2, **AT_ONCE)
+    run.report([[20, level_db]], [0])
+    assert run.orders.preparations == preparations
 
 
 def test_cho_executes_at_once_only_when_the_target_is_prepared(scene):

@@ -93,10 +93,18 @@ def test_arrivals_are_admitted_in_turn_at_the_rising_price(scene, by_price, cell
     assert run.admit(snr_db([[5, 4]] * 3), loads=[2, 0]) == cells
 
 
-def test_a_full_cell_has_a_price_above_its_crowding(scene):
+def test_a_full_cell_has_a_price_above_its_congestion_cost(scene):
     run = scene("exact", caps=[9, 1], network=apart(), handover_cost=0)
     run.tick(snr_db([[1, 12], [1, 10]]), [1, 0])
     assert run.orders.prices[1] >= np.log(10) - 1e-4 > 2 * np.log(2)
+
+
+@pytest.mark.parametrize(("bits", "moves"), [(2, {}), (16, {1: 1})])
+def test_a_slot_freed_between_ticks_still_costs_its_shadow_price(scene, bits, moves):
+    # The shadow price is at least ln 10 - 2 ln 2 = 0.92 and at most ln 12.
+    run = scene("exact", caps=[9, 1], network=apart(), handover_cost=0, forecast_s=0)
+    run.tick(snr_db([[1, 12], [1, 10]]), [1, 0])
+    assert run.report(snr_db([[1, bits]]), [0], 0.2, users=[1]) == moves
 
 
 @pytest.mark.parametrize("tick", [True, False])
@@ -230,7 +238,7 @@ def test_a_half_given_utility_is_refused(settings, message):
 
 
 @pytest.mark.parametrize("alpha", [0, 1, 2])
-def test_an_offer_is_the_exact_change_in_the_objective(scene, alpha):
+def test_a_net_utility_is_the_exact_change_in_the_objective(scene, alpha):
     rng = np.random.default_rng(alpha)
     serving = np.array([0, 0, 0, 1, 2, 2])
     reports = scene("ceas", 4).reports(rng.normal(20, 3, (6, 4)), serving)
@@ -294,7 +302,7 @@ def test_a_cell_over_its_cap_sheds_the_user_who_loses_least(scene):
 
 
 @pytest.mark.parametrize("by_price", [True, False])
-def test_guard_places_are_kept_from_arrivals_but_open_to_handovers(scene, by_price):
+def test_guard_slots_are_kept_from_arrivals_but_open_to_handovers(scene, by_price):
     run = scene("ceas", caps=[10, 10], guard_ratio=0.2, admit_by_price=by_price)
     assert run.admit([[40, -np.inf]] * 3, loads=[6, 0]) == [0, 0, -1]
     levels_db, serving = [[40, 0], [40, -np.inf]] + [[40, 0]] * 8, [1, -1] + [0] * 8

@@ -26,13 +26,13 @@ def follow(run, reported_db, forecast):
     return np.array([forecast.gain_db(report) for report in reports]) - run.NOISE_DBM
 
 
-@pytest.mark.parametrize(("step_db", "pace"), [(0.1, (1, 1.1)), (3, (2, 2.5))])
-def test_the_forecast_beats_the_report_for_slow_and_fast_users(scene, step_db, pace):
+@pytest.mark.parametrize(("step_db", "speed_factor"), [(0.1, (1, 1.1)), (3, (2, 2.5))])
+def test_the_forecast_beats_the_report_for_slow_and_fast_users(scene, step_db, speed_factor):
     true_db, reported_db = truth_and_reports(step_db)
     forecast = Forecast(0.4)
     expected_db = follow(scene("a3", CELLS), reported_db, forecast)
     assert (expected_db - true_db)[20:].std() < 0.85 * (reported_db - true_db)[20:].std()
-    assert pace[0] <= forecast.speed_factors().mean() <= pace[1]
+    assert speed_factor[0] <= forecast.speed_factors().mean() <= speed_factor[1]
 
 
 def test_the_forecast_follows_links_through_reordering_and_repeated_calls(scene):
@@ -61,6 +61,14 @@ def test_a_cell_that_comes_and_goes_starts_afresh(scene):
     assert expected_db[0, 0] < reports.gain_db[0, 0]
 
 
+def test_the_forecast_stays_within_3_db_of_the_report(scene):
+    run, forecast = scene("a3"), Forecast(0.4)
+    for step in range(5):
+        reports = run.reports([[10 * step, -10 * step]], [0], 0.2 * step)
+        correction_db = forecast.gain_db(reports) - reports.gain_db
+    assert correction_db[0] == pytest.approx([3, -3])
+
+
 def first_move(run):
     """Return the lead of cell 1, which gains 2 dB in each report, when the user is moved."""
     for step, lead_db in enumerate(range(-20, 20, 2)):
@@ -79,3 +87,12 @@ def test_adapting_to_speed_holds_a_fast_user_longer(scene):
     settings = {"forecast_s": 0, "handover_cost": 0.9, "stay_floor_db": -20}
     assert first_move(scene("ceas", **settings)) == 4
     assert first_move(scene("ceas", adapt_to_speed=True, **settings)) == 6
+
+
+@pytest.mark.parametrize(("speed_factor", "moves"), [(1.0, {0: 1}), (2.5, {})])
+def test_a_fast_user_has_a_lower_stay_floor(scene, monkeypatch, speed_factor, moves):
+    # The move gains 1.13 in ln(rate) and costs 2.25 in price. A link 2 dB under the floor of -4 dB
+    # is derated by 1.84, but it is above the fast user's floor of -6.25 dB.
+    monkeypatch.setattr(Forecast, "speed_factors", lambda _: np.full(4, speed_factor))
+    run = scene("ceas", network={"carriers": np.arange(2)}, adapt_to_speed=True, handover_cost=0)
+    assert run.report([[-6, 0]] + [[-30, 30]] * 3, [0, 1, 1, 1]) == moves

@@ -8,6 +8,7 @@ import ceas
 from benchmarks.solver_problems import drop, utilities
 from ceas.solvers import ceas as ceas_method
 from ceas.solvers import incremental_objective, max_sinr
+from ceas.solvers.incumbent import Incumbent
 
 
 def quality(problem, solution):
@@ -20,7 +21,7 @@ def quality(problem, solution):
 )
 def test_is_near_the_optimum_at_every_size(size, taken, least):
     if size[0] > 3000 and taken == 1.2:
-        size = (6000, 456)  # the exact yardstick is slow where users outnumber places
+        size = (6000, 456)  # the exact yardstick is slow where users outnumber slots
     network = drop(*size, 0)
     problem = network.problem(caps=taken and network.caps(taken))
     assert quality(problem, ceas.solve(problem)) >= least
@@ -68,10 +69,10 @@ def test_equals_or_beats_local_search(name):
 
 
 @pytest.mark.parametrize("cap", [8, 10])
-def test_with_every_place_taken_the_sum_rate_is_near_scipys_assignment(cap, plain_case):
+def test_with_every_slot_taken_the_sum_rate_is_near_scipys_assignment(cap, plain_case):
     case = plain_case(120, 12, 0, cap)
-    places = np.repeat(case.rates / cap, cap, axis=1)
-    optimum = places[linear_sum_assignment(places, maximize=True)].sum()
+    slots = np.repeat(case.rates / cap, cap, axis=1)
+    optimum = slots[linear_sum_assignment(slots, maximize=True)].sum()
     problem = ceas.Problem(case.rates, cap, utility="sum-rate")
     assert ceas.solve(problem, iterations=2).objective > 0.999 * optimum
 
@@ -90,6 +91,43 @@ def test_the_incremental_objective_agrees_with_a_plain_statement_of_the_objectiv
     # The history is the running total over many moves, counted back from the last objective.
     history = ceas.solve(problem, "annealing", iterations=20).history
     assert history[0] == pytest.approx(case.rank(feasible.cells_of(feasible.chosen))[2], rel=1e-5)
+
+
+def test_each_region_keeps_the_better_of_two_associations():
+    problem = ceas.Problem([[9, 1, 0, 0], [0, 0, 1, 2]])
+    objective = incremental_objective.make_objective(
+        problem, max_sinr.associate_by_strength(problem), 0
+    )
+    incremental_objective.reset(objective, problem.links.find(np.array([0, 2])))
+    best = Incumbent.of(objective)
+    incremental_objective.reset(objective, problem.links.find(np.array([1, 3])))
+    best.take_gains(objective)
+    assert problem.links.cells[best.chosen].tolist() == [0, 3]
+
+
+def test_perturbing_improves_the_sum_rate(monkeypatch):
+    problems = [drop(300, 28, seed).problem(utility="sum-rate") for seed in range(3)]
+
+    def total():
+        return sum(ceas.solve(problem, iterations=3, samples=0).objective for problem in problems)
+
+    perturbed = total()
+    monkeypatch.setattr(ceas_method, "_PERTURBATIONS", 0)
+    assert perturbed > total()
+
+
+def test_for_other_utilities_a_price_is_what_one_more_user_costs_the_rest():
+    problem = ceas.Problem([[6, 0], [2, 0], [0, 9]], utility="sum-rate")
+    assert ceas.solve(problem).prices == pytest.approx([8 / 2 - 8 / 3, 9 - 9 / 2])
+
+
+def test_a_warm_start_inherits_the_shadow_price_of_a_full_cell():
+    problem = ceas.Problem([[1, 50], [1, 40]], caps=[9, 1])
+    first = ceas.solve(problem)
+    run = ceas_method._Run(problem, ceas_method.Options(), 0, first.for_users([0, 1]))
+    load_price = (0 + 2 * np.log(2)) / 2  # midway between the first and the second user's
+    assert first.prices[1] > load_price + 1
+    assert run.search.shadow_prices == pytest.approx([0, first.prices[1] - load_price])
 
 
 def test_a_warm_start_follows_users_who_come_go_and_walk():

@@ -36,7 +36,7 @@ def test_one_step_refits_to_the_elites_and_smooths(monkeypatch):
     assert solution.history == pytest.approx(np.log([16, 16]))
 
 
-def test_caps_with_no_place_to_spare_are_kept(plain_case):
+def test_caps_with_no_slot_to_spare_are_kept(plain_case):
     problem = plain_case(40, 8, 0, cap=5).problem()
     solution = ceas.solve(problem, "ceas-paper", samples=30, iterations=4)
     assert np.bincount(solution.cells).tolist() == [5] * 8

@@ -22,16 +22,16 @@ def random_problem(seed, cap):
 
 @pytest.mark.parametrize("cap", [4, 7, 8, 40])
 @pytest.mark.parametrize("seed", range(3))
-def test_equals_scipys_assignment_of_users_to_places(seed, cap):
+def test_equals_scipys_assignment_of_users_to_slots(seed, cap):
     problem, gains = random_problem(seed, cap)
-    places = (gains[:, :, None] - place_cost(np.arange(1, cap + 1))).reshape(150, -1)
+    slots = (gains[:, :, None] - place_cost(np.arange(1, cap + 1))).reshape(150, -1)
     kept = problem.current >= 0
     unserved = np.repeat(np.where(kept, -1e6, -1e3)[:, None], 150, axis=1)
-    users, columns = linear_sum_assignment(np.hstack([places, unserved]), maximize=True)
-    served = columns < places.shape[1]
+    users, columns = linear_sum_assignment(np.hstack([slots, unserved]), maximize=True)
+    served = columns < slots.shape[1]
     solution = ceas.solve(problem, "exact")
     assert (solution.cells >= 0).sum() == served.sum()
-    optimum = places[users[served], columns[served]].sum() - 0.7 * (kept & ~served).sum()
+    optimum = slots[users[served], columns[served]].sum() - 0.7 * (kept & ~served).sum()
     assert solution.objective == pytest.approx(optimum, abs=1e-7)
 
 
