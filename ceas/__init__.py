@@ -2,15 +2,17 @@
 
 from ceas.admission import orders_within_caps
 from ceas.contract import check_policy
-from ceas.network import Network, Reports
+from ceas.network import LinkFailure, Network, Reports
 from ceas.parameters import Parameters
 from ceas.policies import make_policy
-from ceas.policy import Orders, Policy, PolicyError
+from ceas.policy import Candidates, Orders, Policy, PolicyError
 from ceas.problem import Problem
 from ceas.solution import Solution
 from ceas.solve import solve
 
 __all__ = [
+    "Candidates",
+    "LinkFailure",
     "Network",
     "Orders",
     "Parameters",

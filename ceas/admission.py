@@ -1,12 +1,13 @@
 """The rules that keep every cell within its cap, whichever policy and network are in use."""
 
 from collections import defaultdict, deque
+from dataclasses import replace
 
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints, find_rows
 from ceas.jit import kernel
-from ceas.network import Reports
+from ceas.network import Network, Reports
 from ceas.policy import Orders, Policy, PolicyError
 
 
@@ -16,9 +17,11 @@ def admit_arrivals(policy: Policy, reports: Reports, usable: Bools | None = None
     if scores.shape != reports.cells.shape or np.isnan(scores).any():
         raise PolicyError(
             f"{type(policy).__name__}.admit must return scores of shape {reports.cells.shape} "
-            "(users x places) without NaN"
+            "(users x columns) without NaN"
         )
     heard = reports.gain_db > -np.inf
+    if reports.allowed is not None:
+        heard &= reports.allowed
     scores = np.where(heard if usable is None else heard & usable, scores, -np.inf)
     return best_with_room(scores, reports.cells, reports.network.caps - reports.loads)
 
@@ -29,10 +32,10 @@ def best_with_room(scores: Floats, cells: Ints, room: Ints) -> Ints:
     chosen = np.full(len(scores), -1)
     for row in range(len(scores)):
         best = -np.inf
-        for place in range(scores.shape[1]):
-            if scores[row, place] > best and room[cells[row, place]] > 0:
-                best = scores[row, place]
-                chosen[row] = cells[row, place]
+        for column in range(scores.shape[1]):
+            if scores[row, column] > best and room[cells[row, column]] > 0:
+                best = scores[row, column]
+                chosen[row] = cells[row, column]
         if chosen[row] >= 0:
             room[chosen[row]] -= 1
     return chosen
@@ -42,7 +45,7 @@ def admit_together(sources: Ints, targets: Ints, loads: Ints, caps: Ints) -> Boo
     """Return which simultaneous moves can happen. Earlier ones have priority; -1 is no source.
 
     A move into an overfull cell is refused along with the shortest chain of moves that needed
-    the place it would have freed.
+    the slot it would have freed.
     """
     accepted = np.ones(len(targets), np.bool_)
     room, overfull = _room_after(sources, targets, loads, caps)
@@ -101,6 +104,8 @@ def orders_within_caps(reports: Reports, wanted_cells: Ints) -> Orders:
         return Orders()
     targets = wanted_cells[rows].astype(np.int64, casting="same_kind")
     _check_cells("the policy", reports.users[rows], targets, len(reports.loads))
+    if (barred := _barred(reports, rows, targets)).any():
+        rows, targets = rows[~barred], targets[~barred]
     fits = admit_together(reports.serving[rows], targets, reports.loads, reports.network.caps)
     return Orders(reports.users[rows[fits]], targets[fits])
 
@@ -114,7 +119,7 @@ def checked_orders(policy: Policy, reports: Reports, *, tick: bool) -> Orders:
 def check_orders(name: str, orders: Orders, reports: Reports) -> Orders:
     """Refuse orders that are wrong by what their giver was shown.
 
-    Orders to stay put and orders for users in mid-handover are left out.
+    Orders to stay put, for users in mid-handover, and into cells that bar the user are left out.
     """
     if not isinstance(orders, Orders):
         raise PolicyError(f"{name} must return ceas.Orders, not {type(orders).__name__}")
@@ -123,6 +128,7 @@ def check_orders(name: str, orders: Orders, reports: Reports) -> Orders:
     users, cells = np.asarray(orders.users), np.asarray(orders.cells)
     if users.ndim != 1 or users.shape != cells.shape:
         raise PolicyError(f"{name} gave users of shape {users.shape} and cells of {cells.shape}")
+    _check_other_orders(name, orders, reports)
     if len(users) == 0:
         return orders
     if users.dtype.kind not in "iu" or cells.dtype.kind not in "iu":
@@ -138,13 +144,66 @@ def check_orders(name: str, orders: Orders, reports: Reports) -> Orders:
     _check_cells(name, users, cells, len(reports.loads))
     sources, caps = reports.serving[rows], reports.network.caps
     moves = (cells != sources) & reports.movable[rows]
-    users, cells = users[moves], cells[moves]
-    if (cell := _room_after(sources[moves], cells, reports.loads, caps)[1]) >= 0:
+    if (cell := _room_after(sources[moves], cells[moves], reports.loads, caps)[1]) >= 0:
         raise PolicyError(
             f"{name} would put cell {cell} over its cap of {caps[cell]} at {reports.time_s:g} s; "
             "ceas.orders_within_caps keeps the moves that fit"
         )
-    return Orders(**vars(orders) | {"users": users, "cells": cells})
+    if (barred := _barred(reports, rows, cells) & moves).any():
+        moves &= ~barred  # and with them go the moves that needed their slots
+        moves[moves] = admit_together(sources[moves], cells[moves], reports.loads, caps)
+    orders = replace(orders, users=users, cells=cells)
+    return orders if moves.all() else orders.only(moves)
+
+
+def _barred(reports: Reports, rows: Ints, cells: Ints) -> Bools:
+    if reports.allowed is None:
+        return np.zeros(len(rows), np.bool_)
+    return np.asarray(
+        ((reports.cells[rows] == cells[:, None]) & ~reports.allowed[rows]).any(axis=1)
+    )
+
+
+def _check_other_orders(name: str, orders: Orders, reports: Reports) -> None:
+    """Check all that an answer holds besides its moves."""
+    for field in ("local", "reasons", "expected_gains"):
+        values = getattr(orders, field)
+        one_for_all = isinstance(values, bool | np.bool_ | str | None)
+        if not one_for_all and np.shape(values) != np.shape(orders.users):
+            raise PolicyError(f"{name} must give as many {field} as users")
+    if orders.gap_users is not None:
+        _whole_numbers(name, "gap_users", orders.gap_users)
+    for field in ("sleep_cells", "wake_cells"):
+        if len(getattr(orders, field)):
+            _check_sleepers(name, field, getattr(orders, field), reports.network)
+    if (wanted := orders.candidates) is not None:
+        users = _whole_numbers(name, "candidates.users", wanted.users)
+        cells = _whole_numbers(name, "candidates.cells", wanted.cells)
+        margins_db = np.zeros(len(users)) if wanted.margins_db is None else wanted.margins_db
+        if not users.shape == cells.shape == np.shape(margins_db) or np.isnan(margins_db).any():
+            raise PolicyError(f"{name} must give a cell and a margin for each user of a candidate")
+        if not (wanted.time_to_trigger_s >= 0 and (wanted.preparation_s or 0) >= 0):
+            raise PolicyError(f"{name} gave candidates a negative time")
+        if len(users):
+            _check_cells(name, users, cells, len(reports.loads))
+
+
+def _check_sleepers(name: str, field: str, cells: Ints, network: Network) -> None:
+    for cell in _whole_numbers(name, field, cells).tolist():
+        if not 0 <= cell < len(network.caps):
+            raise PolicyError(f"{name} named unknown cell {cell} in {field}")
+        if network.sleep_w is None or np.isnan(network.sleep_w[cell]):
+            raise PolicyError(
+                f"{name} named cell {cell} in {field}, but it cannot sleep: "
+                f"give its tier {network.tiers[cell]!r} an energy model"
+            )
+
+
+def _whole_numbers(name: str, field: str, values: Ints) -> Ints:
+    array = np.asarray(values)
+    if array.ndim != 1 or (len(array) and array.dtype.kind not in "iu"):
+        raise PolicyError(f"{name} must give {field} as a list of integers")
+    return array
 
 
 def _check_cells(name: str, users: Ints, cells: Ints, cell_count: int) -> None:

@@ -28,6 +28,17 @@ CQI_BITS = np.array(
 )  # fmt: skip
 _CQI_THRESHOLD = 10 ** (CQI_THRESHOLD_DB / 10)
 
+# By subcarrier spacing in kHz and bandwidth in MHz: table 5.3.2-1 of TS 38.101-1 and of -2.
+# At 60 kHz, 50 and 100 MHz are in both; these are FR1's, within 0.1 dB of FR2's.
+NR_RESOURCE_BLOCKS: dict[int, dict[float, int]] = {
+    15: {5: 25, 10: 52, 15: 79, 20: 106, 25: 133, 30: 160, 40: 216, 50: 270},
+    30: {5: 11, 10: 24, 15: 38, 20: 51, 25: 65, 30: 78, 40: 106, 50: 133, 60: 162, 70: 189,
+         80: 217, 90: 245, 100: 273},
+    60: {10: 11, 15: 18, 20: 24, 25: 31, 30: 38, 40: 51, 50: 65, 60: 79, 70: 93, 80: 107,
+         90: 121, 100: 135, 200: 264},
+    120: {50: 32, 100: 66, 200: 132, 400: 264},
+}  # fmt: skip
+
 
 def spectral_efficiency(sinr: Floats, link: Link) -> Floats:
     """Return bit/s/Hz for a linear SINR of any shape."""
@@ -40,13 +51,27 @@ def spectral_efficiency(sinr: Floats, link: Link) -> Floats:
     return np.where(sinr < ATTENUATED_LEAST_SINR, 0.0, attenuated)
 
 
-def noise_mw(bandwidth_mhz: Floats, noise_figure_db: float) -> Floats:
+def noise_mw(bandwidth_mhz: Floats, noise_figure_db: float | Floats) -> Floats:
     """Return the receiver's noise power over the whole bandwidth."""
-    density_mw_per_hz: float = 10 ** ((THERMAL_NOISE_DBM_PER_HZ + noise_figure_db) / 10)
-    return density_mw_per_hz * bandwidth_mhz * 1e6
+    density_mw_per_hz = 10 ** ((THERMAL_NOISE_DBM_PER_HZ + noise_figure_db) / 10)
+    return np.asarray(density_mw_per_hz * bandwidth_mhz * 1e6)
 
 
-def subcarrier_power_dbm(power_dbm: Floats, bandwidth_mhz: Floats) -> Floats:
-    """Return the power per LTE subcarrier, so that RSRP is this plus the gain."""
-    resource_blocks = np.where(np.isclose(bandwidth_mhz, 1.4), 6, 5 * bandwidth_mhz)
-    return np.asarray(power_dbm - 10 * np.log10(12 * resource_blocks))
+def subcarrier_power_dbm(
+    power_dbm: Floats, bandwidth_mhz: Floats, subcarrier_khz: Floats | None = None
+) -> Floats:
+    """Return P / (12 N_RB), the power of one subcarrier, so that RSRP is this plus the gain.
+
+    A cell without a spacing (NaN) is LTE, which fills 90% of its band with subcarriers of 15 kHz.
+    """
+    blocks = np.where(np.isclose(bandwidth_mhz, 1.4), 6, 5 * bandwidth_mhz)
+    if subcarrier_khz is not None:
+        for cell in np.flatnonzero(~np.isnan(subcarrier_khz)):
+            blocks[cell] = nr_resource_blocks(bandwidth_mhz[cell], subcarrier_khz[cell])
+    return np.asarray(power_dbm - 10 * np.log10(12 * blocks))
+
+
+def nr_resource_blocks(bandwidth_mhz: float, subcarrier_khz: float) -> float:
+    """Return N_RB. A pair that the tables lack fills 95% of its band, as theirs roughly do."""
+    listed = NR_RESOURCE_BLOCKS.get(round(subcarrier_khz), {}).get(bandwidth_mhz)
+    return listed or 0.95 * bandwidth_mhz * 1e3 / (12 * subcarrier_khz)

@@ -1,14 +1,14 @@
 """The interface through which the simulator and the bridge drive every policy."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import ValidationError
 
 from ceas import parameters as settings
-from ceas.arrays import Floats, Ints
+from ceas.arrays import Bools, Floats, Ints
 from ceas.network import Network, Reports
 
 
@@ -18,6 +18,31 @@ class PolicyError(ValueError):
 
 def _nobody() -> Ints:
     return np.empty(0, np.int64)
+
+
+@dataclass(eq=False)
+class Candidates:
+    """All the targets that a policy wants prepared, as pairs of user (id) and cell.
+
+    The network prepares the new pairs, sends each user its configuration, and releases the pairs
+    that are no longer listed. A handover to a prepared target skips the preparation. It reserves
+    no slot, so the target can be full when the time comes.
+    """
+
+    users: Ints = field(default_factory=_nobody)
+    cells: Ints = field(default_factory=_nobody)
+    margins_db: Floats | None = None
+    """Conditional handover: the user leaves by itself, with no report and no command, once its own
+    RSRP of the cell has exceeded that of its serving cell by this for `time_to_trigger_s`.
+    With inf or None it waits for an order."""
+    time_to_trigger_s: float = 0.0
+    preparation_s: float | None = None
+    """In place of the network's own time for a preparation."""
+    recovery: bool = False
+    """After a link failure, a user whose best cell is prepared hands over to it at once."""
+    synchronised: bool = False
+    """As in LTM: users keep in step with their candidates, so a switch to one interrupts less, and
+    the others stay prepared after it."""
 
 
 @dataclass(eq=False)
@@ -34,13 +59,36 @@ class Orders:
     triggered: Ints = field(default_factory=_nobody)
     """Users whose handover condition holds but who are not ordered yet (TR 36.839 state 2)."""
     prepared: bool = False
-    """The targets were prepared ahead, as in conditional handover, so execution starts at once."""
+    """The targets were prepared ahead, as in conditional handover, so execution starts at once.
+    This is taken on trust. With `candidates`, the network itself knows what is prepared."""
     preparations: int = 0
     """How many targets were prepared ahead in this call. It counts as signalling."""
     prices: Floats | None = None
     """Each cell's load price, in units of utility."""
     notes: Mapping[str, float] = field(default_factory=dict)
     """Figures about a tick, which become columns of a result's `ticks` table."""
+    local: Bools | bool = False
+    """In the answer to a tick: the serving cell decided this order, so it has no latency."""
+    reasons: Sequence[str] | str = ""
+    """Why each order is given, or why all are, in a word such as "a3" or "rescue"."""
+    expected_gains: Floats | None = None
+    """What each order is expected to gain, in units of utility."""
+    candidates: Candidates | None = None
+    """The targets to keep prepared from now on. None changes nothing."""
+    gap_users: Ints | None = None
+    """The users who measure other carriers from now on. Until it is first given, all do."""
+    sleep_cells: Ints = field(default_factory=_nobody)
+    """Cells that take no more users, and fall asleep as soon as they are empty."""
+    wake_cells: Ints = field(default_factory=_nobody)
+
+    def only(self, kept: Bools) -> "Orders":
+        """Return these orders with some of their moves left out."""
+        moves = {"users": self.users, "cells": self.cells}
+        for name in ("local", "reasons", "expected_gains"):
+            if not isinstance(values := getattr(self, name), bool | np.bool_ | str | None):
+                moves[name] = values
+        cut: dict[str, Any] = {name: np.asarray(values)[kept] for name, values in moves.items()}
+        return replace(self, **cut)
 
 
 class Policy:
@@ -62,11 +110,16 @@ class Policy:
         """Time between ticks, or None for a policy that only answers reports."""
         return getattr(self.parameters, "period_s", None)
 
+    @property
+    def layer1_reports(self) -> bool:
+        """Ask for unfiltered reports at every radio step, as LTM does, in place of the usual."""
+        return False
+
     def start(self, network: Network, seed: int) -> None:
         """Begin a run. Set up all state here, so that the object can be run again."""
 
     def admit(self, reports: Reports) -> Floats:
-        """Score each reported cell of users who have none, users x places.
+        """Score each reported cell of users who have none, users x columns.
 
         Each user gets its best-scored cell that has room. A score of -inf rules a cell out.
         """
@@ -78,7 +131,8 @@ class Policy:
 
     def on_tick(self, reports: Reports) -> Orders:
         """Answer a tick. Reports that arrive at this instant come here and not to `on_reports`."""
-        return self.on_reports(reports)
+        orders = self.on_reports(reports)
+        return replace(orders, local=True) if isinstance(orders, Orders) else orders
 
 
 def check_form(policy: Policy) -> None:
