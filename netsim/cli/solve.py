@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from ceas.arrays import Floats
     from netsim.importers.snapshot import Snapshot
 
+# The macro cell of the CEAS letter.
 _DEFAULT_POWER_DBM = 43.0
+# Rows of a table, about one screen.
 _MOST_LISTED = 40
 _PER_CELL = "One number, or one for each cell in the file's order, with commas between."
 

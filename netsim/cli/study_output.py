@@ -36,6 +36,7 @@ Scheduler = Annotated[
 
 EXIT_RUNS_FAILED = 1
 EXIT_INTERRUPTED = 130
+# Keeps the log of a long batch job short.
 LOG_EVERY_S = 10.0
 
 
@@ -55,8 +56,8 @@ def run_study(start: Callable[..., "Study"], name: str, out: Path | None, as_jso
             print(f"Stopped. Finished runs are in {folder}; the same command resumes.")
             raise typer.Exit(EXIT_INTERRUPTED) from None
     print(json.dumps(study.summary, indent=2, allow_nan=False) if as_json else as_text(study))
-    places = {"Table: ": folder / "runs.csv", "Report:": folder / "report.html"}
-    for title, path in places.items():
+    files = {"Table: ": folder / "runs.csv", "Report:": folder / "report.html"}
+    for title, path in files.items():
         if path.exists():
             print(title, path, file=sys.stderr if as_json else sys.stdout)
     if not study.complete:

@@ -101,7 +101,7 @@ class AssociationEnv(gymnasium.Env[Observation, Any]):
         self._simulation = simulation = Simulation(self.scenario, self._seed, policy=policy)
         if (cells := len(simulation.reports().loads)) > self._view.max_cells:
             raise InputError(f"max_cells: the world of seed {self._seed} has {cells}; raise it")
-        self._steps, self._paid, self._is_running = 0, 0.0, True
+        self._steps, self._reward_so_far, self._is_running = 0, 0.0, True
         self._view.clear()
         return self._advance(simulation)
 
@@ -115,8 +115,8 @@ class AssociationEnv(gymnasium.Env[Observation, Any]):
         if simulation.time_s >= self.scenario.duration_s - 1e-9:
             self._is_running = False
             info["summary"] = simulation.finish().summary
-        earned = self._earned(simulation)
-        reward, self._paid = earned - self._paid, earned
+        total = self._total_reward(simulation)
+        reward, self._reward_so_far = total - self._reward_so_far, total
         return observation, reward, False, not self._is_running, info
 
     def action_masks(self) -> Any:
@@ -134,7 +134,7 @@ class AssociationEnv(gymnasium.Env[Observation, Any]):
             simulation = Simulation(self.scenario, seed, policy=policy)
         simulation.run_until(self.scenario.duration_s)
         summary = simulation.finish().summary
-        return self._earned(simulation), summary
+        return self._total_reward(simulation), summary
 
     def _act(self, simulation: Simulation, action: Any) -> None:
         if action.shape != self.action_space.shape or not np.isfinite(action).all():
@@ -159,7 +159,7 @@ class AssociationEnv(gymnasium.Env[Observation, Any]):
         info = {"seed": self._seed, "time_s": simulation.time_s, "users": self._view.users.copy()}
         return observation, info
 
-    def _earned(self, simulation: Simulation) -> float:
+    def _total_reward(self, simulation: Simulation) -> float:
         """Return the reward since time 0: utility less the cost of each handover that started."""
         totals = simulation.totals()
         cost = self._options.handover_cost * totals["handover-started"]

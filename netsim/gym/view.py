@@ -12,9 +12,11 @@ from netsim.world.world import World
 
 Observation = dict[str, Any]
 
+# Gymnasium wants finite bounds. These lie beyond any real link or load.
 LEAST_DBM, MOST_DBM = -200.0, 100.0
 MOST_MBPS = 1e6
 MOST_LOAD = 1e6
+# Only sizes the slots. Several times a usual transfer, since too few slots would hide users.
 _ASSUMED_TRANSFER_S = 10.0
 
 
@@ -47,7 +49,7 @@ class View:
         self.allowed = np.zeros(self.cells.shape, np.bool_)
 
     def observe(self, reports: Reports) -> Observation:
-        rows, is_new = self._seat(reports.users)
+        rows, is_new = self._assign_slots(reports.users)
         used = rows >= 0
         rows = rows[used]
         self.cells = np.full(self.cells.shape, -1)
@@ -79,7 +81,7 @@ class View:
         wanted[find_rows(reports.users, self.users[slots])] = self.cells[slots, action[slots]]
         return wanted
 
-    def _seat(self, users: Ints) -> tuple[Ints, Any]:
+    def _assign_slots(self, users: Ints) -> tuple[Ints, Any]:
         """Give free slots to newcomers; return each slot's row, and whether it is new."""
         rows = find_rows(users, self.users)
         waiting = np.setdiff1d(np.arange(len(users)), rows)
@@ -95,11 +97,11 @@ class View:
         cells, rsrp_dbm = padded(reports.cells, -1), padded(reports.rsrp_dbm(), -np.inf)
         is_serving = cells == reports.serving[rows, None]
         others = np.argsort(np.where(is_serving, np.inf, -rsrp_dbm), axis=1, kind="stable")
-        # A serving cell that was not reported takes the last place, which is padding.
+        # A serving cell that was not reported takes the last column, which is padding.
         first = np.where(is_serving.any(axis=1), is_serving.argmax(axis=1), -1)
-        places = np.column_stack([first, others[:, : self.candidates - 1]])
+        columns = np.column_stack([first, others[:, : self.candidates - 1]])
         cells, rsrp_dbm, rates_mbps, is_serving = (
-            np.take_along_axis(values, places, axis=1)
+            np.take_along_axis(values, columns, axis=1)
             for values in (cells, rsrp_dbm, padded(reports.rates_mbps(), 0), is_serving)
         )
         unused = rsrp_dbm == -np.inf

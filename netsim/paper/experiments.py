@@ -32,6 +32,7 @@ ENTRIES = {
 # Samples and elites. The letter settles on 500 and 10.
 CONVERGENCE_SETTINGS = ((50, 10), (200, 10), (500, 10), (1000, 10), (500, 2), (500, 50))
 CONVERGENCE_ITERATIONS = 30
+# Each drop costs one solve for each setting, so the mean curves use only the first drops.
 CONVERGENCE_DROPS = 30
 
 

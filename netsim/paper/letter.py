@@ -41,7 +41,11 @@ def drop_rates_mbps(rng: np.random.Generator) -> Floats:
 
 
 def rates_mbps(distance_m: Floats, shadowing_db: Floats) -> Floats:
-    """Apply the letter's path loss and its equations 1 and 2."""
+    """Apply the letter's path loss and its equations 1 and 2. All arrays are users x cells.
+
+    loss = 128.1 + 37.6 log10(d / km) + shadowing, in dB
+    rate = W log2(1 + received / (the other cells' received + noise)), with W in MHz
+    """
     distance_km = np.maximum(distance_m, LEAST_DISTANCE_M) / 1000
     received_mw = 10 ** ((POWER_DBM - 128.1 - 37.6 * np.log10(distance_km) - shadowing_db) / 10)
     others_mw = received_mw @ (1 - np.eye(len(POWER_DBM)))

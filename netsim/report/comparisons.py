@@ -17,6 +17,7 @@ from netsim.report.wording import setting
 from netsim.results.metric import Metric
 from netsim.results.metrics import BLOCKING, EDGE_RATE, FAILURES, HANDOVERS, OUTAGE, RATE
 
+# As many panels, rows and lines as stay legible in a page-wide figure.
 MOST_FACETS = 5
 MOST_ROWS = 60
 MOST_LINES = 10
@@ -90,14 +91,14 @@ def differences(variants: Variants) -> Chart | None:
     panels = figure.subplots(1, len(metrics), sharey=True)
     policies = variants.points["policy"][rows]
     for axes, metric in zip(panels, metrics, strict=True):
-        changes = variants.changes(metric).loc[rows].assign(place=range(len(rows)))
+        changes = variants.changes(metric).loc[rows].assign(row=range(len(rows)))
         axes.axvline(0, color=style.INK, linewidth=0.6)
         for policy, own in changes.groupby(policies, sort=False):
             look = _look(variants, policy) | {"linestyle": "", "mew": 0.8}
-            axes.hlines(own["place"], own["low"], own["high"], look["color"], linewidth=1)
+            axes.hlines(own["row"], own["low"], own["high"], look["color"], linewidth=1)
             clear = (own["low"] > 0) | (own["high"] < 0)
-            axes.plot(own["mean"][clear], own["place"][clear], **look)
-            axes.plot(own["mean"][~clear], own["place"][~clear], mfc="white", **look)
+            axes.plot(own["mean"][clear], own["row"][clear], **look)
+            axes.plot(own["mean"][~clear], own["row"][~clear], mfc="white", **look)
         axes.set_title("\n".join(textwrap.wrap(metric.title, 15)), size=8.5)
         axes.set_xlabel(variants.change_unit(metric), size=8)
         axes.locator_params(axis="x", nbins=3)

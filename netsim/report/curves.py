@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from ceas.arrays import Floats
 from netsim.report import style
 from netsim.report.map_layout import MapLayout
-from netsim.report.maps import MOST_TIERS, TROUBLE
+from netsim.report.maps import FAILURE_LOOKS, MOST_TIERS
 from netsim.report.style import Chart
 from netsim.report.wording import counted
 from netsim.results import series
@@ -22,13 +22,14 @@ from netsim.results.metrics import BLOCKING, EDGE_RATE, MEAN_RATE, METRICS, OUTA
 from netsim.results.rates import FLOOR_MBPS
 from netsim.results.run_tables import RunTables
 
+# About one point for each pixel across a page-wide figure; bars and bands need fewer.
 MOST_POINTS = 2000
 _MOST_BINS = 150
 _LOAD_SAMPLES = 300
 _BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1.0, 0.5)}
 
 
-def timeline(result: RunTables, ground: MapLayout) -> Chart | None:
+def timeline(result: RunTables, layout: MapLayout) -> Chart | None:
     """Load, rate, handovers and failures over the whole run."""
     if result.timeline.empty:
         return None
@@ -36,7 +37,7 @@ def timeline(result: RunTables, ground: MapLayout) -> Chart | None:
     figure = style.new_figure(style.PAGE_IN, 4.8)
     panels = figure.subplots(4, sharex=True, height_ratios=(4, 4, 3, 3))
     _draw_loads(
-        panels[0], result, ground.tiers, np.linspace(0, end_s, _LOAD_SAMPLES, endpoint=False)
+        panels[0], result, layout.tiers, np.linspace(0, end_s, _LOAD_SAMPLES, endpoint=False)
     )
     _draw_rates(panels[1], result)
     bin_s = _draw_events(panels[2], panels[3], result)
@@ -53,7 +54,7 @@ def timeline(result: RunTables, ground: MapLayout) -> Chart | None:
     )
 
 
-def rate_cdf(result: RunTables, ground: MapLayout) -> Chart | None:
+def rate_cdf(result: RunTables, layout: MapLayout) -> Chart | None:
     rates, summary = result.rates, result.summary
     if rates.empty:
         return None
@@ -74,7 +75,7 @@ def rate_cdf(result: RunTables, ground: MapLayout) -> Chart | None:
     )
 
 
-def stay_cdf(result: RunTables, ground: MapLayout) -> Chart | None:
+def stay_cdf(result: RunTables, layout: MapLayout) -> Chart | None:
     stays_s = np.sort(times_of_stay_s(result.events, result.scenario.warmup_s))
     if len(stays_s) == 0:
         return None
@@ -96,7 +97,7 @@ def stay_cdf(result: RunTables, ground: MapLayout) -> Chart | None:
     )
 
 
-def optimum_gap(result: RunTables, ground: MapLayout) -> Chart | None:
+def optimum_gap(result: RunTables, layout: MapLayout) -> Chart | None:
     """How far each tick's solution is from the exact optimum of the same problem."""
     ticks = series.optimum_gaps(result)
     if ticks.empty:
@@ -155,8 +156,8 @@ def _shade(axes: Axes, result: RunTables, named: bool) -> None:
     for start_s, end_s, colour, name in spans:
         axes.axvspan(start_s, end_s, color=colour, alpha=0.12, linewidth=0, zorder=0)
         if named:
-            place = axes.get_xaxis_transform()
-            axes.text((start_s + end_s) / 2, 1.02, name, transform=place, ha="center", size=8)
+            transform = axes.get_xaxis_transform()
+            axes.text((start_s + end_s) / 2, 1.02, name, transform=transform, ha="center", size=8)
 
 
 def _draw_loads(axes: Axes, result: RunTables, tiers: list[str], times_s: Floats) -> None:
@@ -189,7 +190,7 @@ def _draw_rates(axes: Axes, result: RunTables) -> None:
     style.legend(axes, entries, **_BESIDE)
 
 
-def _draw_events(handovers: Axes, trouble: Axes, result: RunTables) -> float:
+def _draw_events(handovers: Axes, failures: Axes, result: RunTables) -> float:
     """Draw the handovers, and a stack of all that went wrong. Return the width of a bin."""
     end_s = result.summary["simulated_s"]
     bin_s = math.ceil(end_s / _MOST_BINS)
@@ -199,17 +200,19 @@ def _draw_events(handovers: Axes, trouble: Axes, result: RunTables) -> float:
     handovers.stairs(per_s["handover"], edges_s, fill=True, color=style.BLUE, alpha=0.75, lw=0)
     handovers.set_ylabel("Handovers/s")
     below, entries = np.zeros(len(edges_s) - 1), []
-    for name, look in TROUBLE.items():
+    for name, look in FAILURE_LOOKS.items():
         if per_s[name].any():
             top = below + per_s[name]
-            bars = trouble.stairs(top, edges_s, baseline=below, fill=True, fc=look["color"], lw=0)
+            bars = failures.stairs(top, edges_s, baseline=below, fill=True, fc=look["color"], lw=0)
             entries.append((bars, name))
             below = top
     if not entries:
         nothing = "no link failed, and nobody was blocked or dropped"
-        trouble.text(0.5, 0.5, nothing, transform=trouble.transAxes, ha="center", color=style.GREY)
-    trouble.set_ylabel("Failures/s")
-    style.legend(trouble, entries[::-1], **_BESIDE)
+        failures.text(
+            0.5, 0.5, nothing, transform=failures.transAxes, ha="center", color=style.GREY
+        )
+    failures.set_ylabel("Failures/s")
+    style.legend(failures, entries[::-1], **_BESIDE)
     return float(min(bin_s, end_s))
 
 

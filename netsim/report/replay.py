@@ -15,6 +15,7 @@ from netsim.report.wording import one_line
 from netsim.results import series
 from netsim.results.run_tables import RunTables
 
+# Together these keep a page under about 10 MB, so that it can be sent by mail.
 MOST_FRAMES = 1200
 MOST_LOADS = 600_000
 MOST_USER_BYTES = 4_500_000
@@ -26,7 +27,7 @@ _UNKNOWN_LEVEL = 65535
 _LEVELS = ("x_m", "y_m", "sinr_db", "rsrp_dbm", "neighbour_rsrp_dbm")
 
 
-def replay_data(result: RunTables, ground: MapLayout) -> dict[str, Any]:
+def replay_data(result: RunTables, layout: MapLayout) -> dict[str, Any]:
     frames_s = _frames_s(result)
     tracks = result.tracks[result.tracks["time_s"].isin(frames_s)]
     events = result.events[result.events["kind"] != "handover-started"]
@@ -36,25 +37,25 @@ def replay_data(result: RunTables, ground: MapLayout) -> dict[str, Any]:
         table[table["user"].isin(users["user"])].sort_values(["user", "time_s"], kind="stable")
         for table in (tracks, events)
     )
-    cells, bounds_m = ground.cells, ground.bounds_m
+    cells, bounds_m = layout.cells, layout.bounds_m
     schematic = not np.isfinite(points_of(tracks) if len(tracks) else cells).any()
     if schematic:
         cells, tracks, bounds_m = _schematic(len(cells), tracks)
-    wraps = math.isfinite(ground.longest_link_m) and not schematic
+    wraps = math.isfinite(layout.longest_link_m) and not schematic
     return {
         "frames_s": frames_s.tolist(),
         "warmup_s": result.scenario.warmup_s,
         "bounds_m": bounds_m,
-        "close_up_m": bounds_m if schematic else ground.close_up_m,
+        "close_up_m": bounds_m if schematic else layout.close_up_m,
         "schematic": schematic,
-        "longest_link_m": ground.longest_link_m if wraps else None,
+        "longest_link_m": layout.longest_link_m if wraps else None,
         "palette": COLOURS,
-        "tiers": [one_line(tier, _LONGEST_NAME) for tier in ground.tiers],
+        "tiers": [one_line(tier, _LONGEST_NAME) for tier in layout.tiers],
         "outages": series.outages(result),
         "most_events": MOST_EVENTS_OF_ONE,
         "all_users": int((result.users["outcome"] != "blocked").sum()),
         "columns": {
-            "cells": _cell_columns(result, ground, cells, frames_s, schematic),
+            "cells": _cell_columns(result, layout, cells, frames_s, schematic),
             "users": _user_columns(users, tracks, events),
             "samples": {
                 "frame": _whole(np.searchsorted(frames_s, tracks["time_s"])),
@@ -78,15 +79,15 @@ def _frames_s(result: RunTables) -> Floats:
     step_s *= int(np.gcd.reduce(np.rint(sampled_s / step_s).astype(np.int64))) or 1
     most = min(MOST_FRAMES, max(MOST_LOADS // len(result.cells), 2))
     stride = max(math.ceil(end_s / step_s / most - 1e-6), 1)
-    places = np.rint(sampled_s / step_s).astype(np.int64)
+    steps = np.rint(sampled_s / step_s).astype(np.int64)
     frames_s = np.arange(max(math.ceil(end_s / step_s / stride - 1e-6), 1)) * (stride * step_s)
-    kept = (places % stride == 0) & (places // stride < len(frames_s))
-    frames_s[places[kept] // stride] = sampled_s[kept]
+    kept = (steps % stride == 0) & (steps // stride < len(frames_s))
+    frames_s[steps[kept] // stride] = sampled_s[kept]
     return np.asarray(frames_s, float)
 
 
 def _choose_users(users: pd.DataFrame, tracks: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
-    """Return a random sample of the tracked users, as many as fit with their whole stories."""
+    """Return a random sample of the tracked users, as many as fit with their samples and events."""
     users = users[users["user"].isin(tracks["user"])].sample(frac=1, random_state=0)
     sizes = _USER_BYTES + _LETTER_BYTES * users["name"].str.len().clip(upper=_LONGEST_NAME)
     for table, row_bytes in ((tracks, _SAMPLE_BYTES), (events, _EVENT_BYTES)):
@@ -97,26 +98,26 @@ def _choose_users(users: pd.DataFrame, tracks: pd.DataFrame, events: pd.DataFram
 def _schematic(
     cell_count: int, tracks: pd.DataFrame
 ) -> tuple[Points, pd.DataFrame, tuple[float, float, float, float]]:
-    """Put cells on a grid and users around their cell. The last place is for those with none."""
+    """Put cells on a grid and users around their cell. The last position is for those with none."""
     across = math.ceil(math.sqrt(1.5 * (cell_count + 1)))
     rows, columns = np.divmod(np.arange(cell_count + 1), across)
-    places = columns - 1j * rows
+    grid = columns - 1j * rows
     user = tracks["user"].to_numpy(float)
-    # Irrational steps spread users evenly, and each keeps its seat from frame to frame.
-    seats = (0.2 + 0.15 * (user * math.sqrt(2) % 1)) * np.exp(1j * math.pi * (3 - 5**0.5) * user)
-    points = places[tracks["cell"].to_numpy(int)] + seats
+    # Irrational steps spread users evenly, and each keeps its offset from frame to frame.
+    offsets = (0.2 + 0.15 * (user * math.sqrt(2) % 1)) * np.exp(1j * math.pi * (3 - 5**0.5) * user)
+    points = grid[tracks["cell"].to_numpy(int)] + offsets
     bounds = -0.5, -float(rows[-1]) - 0.6, across - 0.5, 0.5
-    return places[:-1], tracks.assign(x_m=points.real, y_m=points.imag), bounds
+    return grid[:-1], tracks.assign(x_m=points.real, y_m=points.imag), bounds
 
 
 def _cell_columns(
-    result: RunTables, ground: MapLayout, points: Points, frames_s: Floats, schematic: bool
+    result: RunTables, layout: MapLayout, points: Points, frames_s: Floats, schematic: bool
 ) -> dict[str, Any]:
     cells = result.cells
     return {
         "name": [one_line(name, _LONGEST_NAME) for name in cells["name"]],
-        "tier": _whole(cells["tier"].map(ground.tiers.index)),
-        "colour": _whole(ground.colours),
+        "tier": _whole(cells["tier"].map(layout.tiers.index)),
+        "colour": _whole(layout.colours),
         "x_m": _levels(points.real),
         "y_m": _levels(points.imag),
         "azimuth_deg": _levels(cells["azimuth_deg"] * (math.nan if schematic else 1)),

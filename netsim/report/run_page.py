@@ -4,7 +4,7 @@ from pathlib import Path
 
 from netsim.report import curves, maps, style
 from netsim.report.files import RUN_FIGURES
-from netsim.report.map_layout import survey
+from netsim.report.map_layout import lay_out_map
 from netsim.report.page import Picture, publish
 from netsim.report.replay import replay_data
 from netsim.results import series
@@ -14,7 +14,7 @@ from netsim.results.run_tables import RunTables
 _DRAWINGS = {
     "map": maps.association,
     "timeline": curves.timeline,
-    "handover-map": maps.handover_places,
+    "handover-map": maps.handover_map,
     "rate-cdf": curves.rate_cdf,
     "stay-cdf": curves.stay_cdf,
     "optimum-gap": curves.optimum_gap,
@@ -25,9 +25,9 @@ _MOST_TIER_PAIRS = 50
 
 
 def write(result: RunTables, folder: Path) -> Path:
-    ground, summary = survey(result), result.summary
+    layout, summary = lay_out_map(result), result.summary
     with style.house_style():
-        pictures = {name: Picture.of(_DRAWINGS[name](result, ground)) for name in RUN_FIGURES}
+        pictures = {name: Picture.of(_DRAWINGS[name](result, layout)) for name in RUN_FIGURES}
     leading = headline(lambda metric: metric.value(summary) is not None)
     return publish(
         folder,
@@ -38,7 +38,7 @@ def write(result: RunTables, folder: Path) -> Path:
         headline=[*leading, METRICS["users_mean"]],
         metrics=METRICS,
         tier_metrics=[METRICS[key] for key in _BY_TIER if key in result.churn],
-        replay=replay_data(result, ground),
+        replay=replay_data(result, layout),
         cell_count=len(result.cells),
         optimises="objective" in result.ticks,
         borders=series.busiest_borders(result, _MOST_BORDERS).to_dict("records"),

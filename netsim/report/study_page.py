@@ -14,6 +14,7 @@ from netsim.results.metric import number
 from netsim.results.metrics import headline
 from netsim.results.study_tables import StudyTables
 
+# Longer tables slow a browser down, and the CSV files hold them whole.
 MOST_ROWS = 1000
 _MOST_ERRORS = 20
 _DRAWINGS = {

@@ -24,7 +24,7 @@ HANDOVER_FAILURES = ("state-2", "state-3")
 
 
 @dataclass(slots=True)
-class _Past:
+class _UserHistory:
     """What the classification of a user's next event depends on."""
 
     command_s: float = math.nan
@@ -43,14 +43,14 @@ class Churn:
         self._warmup_s = warmup_s
         # Times are sums of floats, and a stay of exactly the limit is not short.
         self._short_s = short_stay_s - 1e-7
-        self._past: defaultdict[int, _Past] = defaultdict(_Past)
+        self._history: defaultdict[int, _UserHistory] = defaultdict(_UserHistory)
         self._pairs: defaultdict[tuple[str, str], defaultdict[str, float]] = defaultdict(
             lambda: defaultdict(float)
         )
 
     def command(self, time_s: float, user: int) -> None:
         """Note that a user left its source, which begins the interruption."""
-        self._past[user].command_s = time_s
+        self._history[user].command_s = time_s
 
     def prepared_ahead(self, time_s: float, count: int) -> None:
         self._counts(time_s, -1, -1)["preparations"] += count
@@ -61,46 +61,57 @@ class Churn:
         if kind == "handover-started":
             self._counts(time_s, cell, target)["preparations"] += cause != "prepared"
         elif kind == "handover-completed":
-            self._handed_over(time_s, self._past[user], cell, target)
+            self._handed_over(time_s, self._history[user], cell, target)
         elif kind == "handover-refused":
             self._counts(time_s, cell, target)["preparations_refused"] += 1
         elif kind == "order-stale":
             self._counts(time_s, cell, target)["orders_stale"] += 1
         elif kind == "link-failed":
-            self._lost_link(time_s, self._past[user], cell, target, cause)
+            self._lost_link(time_s, self._history[user], cell, target, cause)
         elif kind == "reestablished":
-            self._reestablished(time_s, self._past[user], cell)
+            self._reestablished(time_s, self._history[user], cell)
         elif kind in ("completed", "dropped"):
-            self._past.pop(user, None)
+            self._history.pop(user, None)
 
-    def _handed_over(self, time_s: float, past: _Past, source: int, target: int) -> None:
+    def _handed_over(self, time_s: float, history: _UserHistory, source: int, target: int) -> None:
+        """Time of stay = now - the handover into the source (TR 36.839 5.2).
+
+        A stay under the limit is short, and a ping-pong if the target is the cell before.
+        """
         counts = self._counts(time_s, source, target)
         counts["handovers"] += 1
-        if not math.isnan(past.command_s):
-            counts["interruption_s"] += time_s - past.command_s
-        if not math.isnan(stay_s := time_s - past.entered_s):
+        if not math.isnan(history.command_s):
+            counts["interruption_s"] += time_s - history.command_s
+        if not math.isnan(stay_s := time_s - history.entered_s):
             counts["timed_stays"] += 1
             counts["stay_s"] += stay_s
             counts["short_stays"] += stay_s < self._short_s
-            counts["ping_pongs"] += stay_s < self._short_s and target == past.came_from
-        past.command_s, past.entered_s, past.came_from = math.nan, time_s, source
+            counts["ping_pongs"] += stay_s < self._short_s and target == history.came_from
+        history.command_s, history.entered_s, history.came_from = math.nan, time_s, source
 
-    def _lost_link(self, time_s: float, past: _Past, cell: int, target: int, cause: str) -> None:
+    def _lost_link(
+        self, time_s: float, history: _UserHistory, cell: int, target: int, cause: str
+    ) -> None:
         counts = self._counts(time_s, cell, target)
         counts["link_failures"] += 1
         counts["handover_failures"] += cause in HANDOVER_FAILURES
         if cause == "cell-outage":
-            past.failure = None
+            history.failure = None
         elif cause == "state-3":
-            past.failure = cell, target
-        elif time_s - past.entered_s < self._short_s:
-            past.failure = past.came_from, cell
+            history.failure = cell, target
+        elif time_s - history.entered_s < self._short_s:
+            history.failure = history.came_from, cell
         else:
-            past.failure = cell, -1
-        past.entered_s = math.nan
+            history.failure = cell, -1
+        history.entered_s = math.nan
 
-    def _reestablished(self, time_s: float, past: _Past, cell: int) -> None:
-        source, entered = past.failure or (-1, -1)
+    def _reestablished(self, time_s: float, history: _UserHistory, cell: int) -> None:
+        """Classify the failure by the cell of re-establishment (TS 36.300 22.4.2).
+
+        In or soon after a handover from A to B: A is too early, a third cell is the wrong cell.
+        After a long stay in A: any other cell is too late.
+        """
+        source, entered = history.failure or (-1, -1)
         counts = self._counts(time_s, source, cell if entered < 0 else entered)
         counts["reestablishments"] += 1
         if entered >= 0:
@@ -108,7 +119,7 @@ class Churn:
             counts["wrong_cell"] += cell not in (source, entered)
         elif source >= 0:
             counts["too_late"] += cell != source
-        past.failure = None
+        history.failure = None
 
     def _counts(self, time_s: float, source: int, target: int) -> defaultdict[str, float]:
         if time_s < self._warmup_s:
@@ -132,7 +143,7 @@ class Churn:
 
 
 def times_of_stay_s(events: pd.DataFrame, warmup_s: float) -> Floats:
-    """Return each of the stays of which `Churn` keeps only the mean."""
+    """Return each of the stays of which `Churn` keeps only the mean, shape (stays,)."""
     events = events[events["kind"].isin(("handover-completed", "link-failed"))]
     entered_s = events["time_s"].where(events["kind"] == "handover-completed")
     stays_s = entered_s.groupby(events["user"]).diff()
@@ -140,6 +151,8 @@ def times_of_stay_s(events: pd.DataFrame, warmup_s: float) -> Floats:
 
 
 def _figures(counts: defaultdict[str, float]) -> dict[str, float | None]:
+    """Ping-pongs and short stays are shares of the completed handovers, and failures of the
+    completed and the failed together (TR 36.839 5.2)."""
     handovers, failures = counts["handovers"], counts["handover_failures"]
     stays = counts["timed_stays"]
     return {name: int(counts[name]) for name in COUNTS} | {

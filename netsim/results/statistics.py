@@ -41,6 +41,7 @@ class Samples:
     def differences(
         self, shared_axes: Sequence[str], policy_axes: Mapping[str, Sequence[str]]
     ) -> pd.DataFrame:
+        """Return the `interval` of variant - baseline over the seeds that both have: paired t."""
         baselines = self._baselines(shared_axes, policy_axes)
         rows = np.flatnonzero(baselines != np.arange(len(baselines)))
         theirs = self._values[baselines[rows]]

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from netsim.regions import Region
 
+# Rows wait as Python tuples, a few MB of them, and then become one row group of Parquet.
 ROWS_PER_CHUNK = 20_000
 
 EVENT_KINDS = (
@@ -49,7 +50,7 @@ SCHEMAS = {
 class GrowingTable:
     """Takes rows one by one and packs them into columns, in memory or in a Parquet file.
 
-    Places are wrapped into the region on the way.
+    Positions are wrapped into the region on the way.
     """
 
     def __init__(self, name: str, region: Region, folder: Path | None) -> None:

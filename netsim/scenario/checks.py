@@ -23,20 +23,20 @@ _KEYWORDS_OF_NAMED_TABLES = (("tiers", "path_loss"), ("tiers", "los"), ("users",
 
 def fold_keywords(tables: dict[str, Any]) -> None:
     """Put the values that name a built-in choice in lower case."""
-    places = [(tables.get(name), key) for name, key in _KEYWORDS]
+    entries = [(tables.get(name), key) for name, key in _KEYWORDS]
     for name, key in _KEYWORDS_OF_NAMED_TABLES:
         if isinstance(named := tables.get(name), dict):
-            places += [(table, key) for table in named.values()]
-    for table, key in places:
+            entries += [(table, key) for table in named.values()]
+    for table, key in entries:
         if isinstance(table, dict) and isinstance(table.get(key), str) and ":" not in table[key]:
             table[key] = table[key].strip().lower()
 
 
 def resolve_files(tables: dict[str, Any], folder: Path, overrides: Mapping[str, Any]) -> None:
     groups = tables["users"] if isinstance(tables.get("users"), dict) else {}
-    places = [(name, tables.get(name), "file") for name in ("layout", "gains")]
-    places += [(f"users.{name}", group, "trace") for name, group in groups.items()]
-    for name, table, key in places:
+    entries = [(name, tables.get(name), "file") for name in ("layout", "gains")]
+    entries += [(f"users.{name}", group, "trace") for name, group in groups.items()]
+    for name, table, key in entries:
         if isinstance(table, dict) and isinstance(table.get(key), str | PathLike):
             given = Path(table[key]).expanduser()
             paths = [folder / given, folder / str(given).replace("\\", "/")]

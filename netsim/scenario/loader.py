@@ -14,6 +14,7 @@ from netsim.importers.text import read_text
 from netsim.scenario.bundled import bundled_scenarios
 from netsim.scenario.model import FORMAT, Scenario, build_scenario, plug_in_modules
 
+# Scenarios take a few kB, so a larger file is a trace or gains that were named by mistake.
 MOST_SCENARIO_BYTES = 10**6
 
 

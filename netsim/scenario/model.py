@@ -21,6 +21,7 @@ from netsim.scenario.procedures import Handover, Measurement, Output
 from netsim.scenario.users import Group
 
 FORMAT = 1
+# The largest integer of TOML, and of an int64 column.
 MOST_SEED = 2**63 - 1
 
 

@@ -12,10 +12,11 @@ from netsim.scenario.network import Height, Loss, Ratio, changed_keys
 
 Speed = Annotated[float, Field(ge=0, le=2000)]
 
+# A guess at a file's time, which only the estimate of how many users are present needs.
 USUAL_TRANSFER_S = 2.0
 
-_PLACES = {"hotspot_tier", "hotspots_m", "crowd_path_m", "area_m"}
-_MOVEMENT = {"mobility", "mobility_parameters", "speed_kmh", "hotspot_radius_m", *_PLACES}
+_POSITION_KEYS = {"hotspot_tier", "hotspots_m", "crowd_path_m", "area_m"}
+_MOVEMENT = {"mobility", "mobility_parameters", "speed_kmh", "hotspot_radius_m", *_POSITION_KEYS}
 # For each source of users, the keys that make no sense beside it.
 FOREIGN_GROUP_KEYS = {
     "count": {"arrivals_per_s", "trace", "read", "session_s", "start_full"},
@@ -113,7 +114,7 @@ class Group(Parameters):
 
     @model_validator(mode="after")
     def _movement_is_whole(self) -> Self:
-        if len(places := changed_keys(self) & _PLACES) > 1:
+        if len(places := changed_keys(self) & _POSITION_KEYS) > 1:
             raise ValueError(f"give only one of {', '.join(sorted(places))}")
         if (
             self.speed_kmh is None

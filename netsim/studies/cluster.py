@@ -20,21 +20,22 @@ import distributed
 from distributed.comm.core import CommClosedError
 
 from netsim.errors import InputError
-from netsim.studies.jobs import Cargo, Job, Outcome
+from netsim.studies.jobs import Job, JobInputs, Outcome
 from netsim.studies.pool import Pool, WorkerDied, as_finished
 from netsim.studies.sources import simulator_digest
 from netsim.studies.worker import Setup
 
+# Long enough for a busy scheduler, and short enough to learn soon of a mistyped address.
 CONNECT_TIMEOUT_S = 10
 SAME_RELEASE = "install the same release of ceas-netsim on the scheduler and on every worker"
 
 
 def run_on_cluster(
-    jobs: Sequence[Job], cargo: Cargo, scheduler: Any
+    jobs: Sequence[Job], inputs: JobInputs, scheduler: Any
 ) -> Generator[tuple[Job, Outcome], None, None]:
     """Yield each job's outcome as it comes. Closing the generator clears the cluster."""
     name = f"netsim-{uuid.uuid4().hex}"
-    with _connected(scheduler) as client, _delivered(client, cargo, name):
+    with _connected(scheduler) as client, _delivered(client, inputs, name):
         # A batch system may end a run's process just before its Dask worker, hence the retry.
         keys = [f"{name}-{job.id}" for job in jobs]
         futures = client.map(_run, [_Opaque(job) for job in jobs], key=keys, study=name, retries=1)
@@ -58,17 +59,17 @@ class _Opaque:
 
 
 def _run(wrapped: _Opaque, study: str) -> Outcome:
-    depot: Any = distributed.get_worker().plugins.get(study)
-    if depot is None or depot.pool is None:
+    plugin: Any = distributed.get_worker().plugins.get(study)
+    if plugin is None or plugin.pool is None:
         raise RuntimeError("the study's files did not reach this worker; see its log")
-    if depot.mismatch:
+    if plugin.mismatch:
         return Outcome(
             error=f"a worker has other code than this machine; {SAME_RELEASE}", is_mistake=True
         )
     try:
-        outcome: Outcome = depot.pool.run(wrapped.job)
+        outcome: Outcome = plugin.pool.run(wrapped.job)
     except WorkerDied:
-        if depot.pool.closed:
+        if plugin.pool.closed:
             raise distributed.Reschedule from None
         raise
     return outcome
@@ -102,6 +103,7 @@ class _WorkerWatch:
         self._calls += 1
         if self._client.status != "running":
             raise _lost()
+        # Calls come a second apart, and workers that are starting need a few to register.
         if self._calls % 5 == 0 and not self._warned:
             with suppress(OSError):
                 if not self._client.nthreads():
@@ -132,19 +134,19 @@ def _connected(scheduler: Any) -> Iterator[Any]:
 
 
 @contextmanager
-def _delivered(client: Any, cargo: Cargo, name: str) -> Iterator[None]:
+def _delivered(client: Any, inputs: JobInputs, name: str) -> Iterator[None]:
     def withdraw(unregister: Any) -> None:
         with suppress(OSError, ValueError):
             if client.status == "running":
                 unregister(name)
 
-    depot = _Depot(cargo)
+    plugin = _WorkerInputs(inputs)
     with ExitStack() as stack:
         stack.callback(withdraw, client.unregister_scheduler_plugin)
         stack.callback(withdraw, client.unregister_worker_plugin)
         try:
-            client.register_plugin(_Sweeper(name, client.id), name=name)
-            client.register_plugin(depot, name=name)
+            client.register_plugin(_CleanupOnDisconnect(name, client.id), name=name)
+            client.register_plugin(plugin, name=name)
         except (ImportError, AttributeError) as error:
             raise InputError(
                 f"the cluster cannot load the study ({error}); {SAME_RELEASE}"
@@ -152,14 +154,14 @@ def _delivered(client: Any, cargo: Cargo, name: str) -> Iterator[None]:
         yield
 
 
-class _Depot(distributed.WorkerPlugin):
+class _WorkerInputs(distributed.WorkerPlugin):
     """Unpacks a study's files on a Dask worker, and keeps the processes that do its runs."""
 
-    def __init__(self, cargo: Cargo) -> None:
-        self._simulator = cargo.simulator
-        self._sources = cargo.sources
-        self._files = [(path, Path(path).name, Path(path).read_bytes()) for path in cargo.files]
-        if path := cargo.changed_file(cargo.files):
+    def __init__(self, inputs: JobInputs) -> None:
+        self._simulator = inputs.simulator
+        self._sources = inputs.sources
+        self._files = [(path, Path(path).name, Path(path).read_bytes()) for path in inputs.files]
+        if path := inputs.changed_file(inputs.files):
             raise InputError(f"{path} changed as the study began; start it again")
         self.pool: Pool | None = None
         self.mismatch = False
@@ -195,7 +197,7 @@ class _Depot(distributed.WorkerPlugin):
         return str(path)
 
 
-class _Sweeper(distributed.SchedulerPlugin):
+class _CleanupOnDisconnect(distributed.SchedulerPlugin):
     """Takes a study off the workers if its client is killed."""
 
     def __init__(self, study: str, client_id: str) -> None:

@@ -14,7 +14,9 @@ from netsim.scenario.bundled import bundled_studies
 from netsim.scenario.loader import read_toml
 from netsim.scenario.model import MOST_SEED
 
+# The plan and the table of runs are held in memory. A larger study is most likely a slip.
 MOST_RUNS = 100_000
+# The columns of a study's tables, whose names no axis may take.
 _COLUMNS = {"variant", "policy", "seed", "status", "error", "run_id", "metric", "mean", "low"}
 _COLUMNS |= {"high", "seeds", "baseline", "baseline_mean"}
 

@@ -65,12 +65,12 @@ class Grid:
         for label, policy in self.policies.items():
             keys = [*self.policy_axes[label], *self.shared_axes]
             name = policy if isinstance(policy, str) else None
-            for places in itertools.product(*(range(len(self.axes[key])) for key in keys)):
-                chosen = list(zip(keys, places, strict=True))
-                point = {key: self.axes[key][place] for key, place in chosen}
+            for indices in itertools.product(*(range(len(self.axes[key])) for key in keys)):
+                chosen = list(zip(keys, indices, strict=True))
+                point = {key: self.axes[key][index] for key, index in chosen}
                 values = dict(self.design.set)
-                for key, place in chosen:
-                    values |= self._steps[key][place]
+                for key, index in chosen:
+                    values |= self._steps[key][index]
                 overrides = self._overrides(values, name)
                 words = [f"{short_names[key]}={_text(value)}" for key, value in point.items()]
                 variants.append(
@@ -224,7 +224,7 @@ def _short_names(keys: list[str]) -> dict[str, str]:
         parts = key.split(".")
         if parts[0] != "policy":
             return "", parts[-1]
-        start = next((place for place, part in enumerate(parts) if ":" in part), 1) + 1
+        start = next((index for index, part in enumerate(parts) if ":" in part), 1) + 1
         return ".".join(parts[1:start]).strip("*"), ".".join(parts[start:]) or key
 
     def is_clear(key: str) -> bool:

@@ -44,7 +44,7 @@ class InputFile:
     stamp: tuple[int, int] | None
 
 
-class Cargo:
+class JobInputs:
     """Makes a study's jobs, and gathers the files and source code that they need."""
 
     def __init__(self) -> None:

@@ -27,8 +27,8 @@ def pack(value: Any, label: str) -> Packed:
     try:
         data = cloudpickle.dumps(value)
         stream = io.BytesIO()
-        describer = _Describer(stream)
-        describer.dump(value)
+        pickler = _DigestPickler(stream)
+        pickler.dump(value)
     except Exception as error:
         raise InputError(
             f"{label} cannot be sent to a worker process: {error}. Open files, sockets and the "
@@ -36,10 +36,10 @@ def pack(value: Any, label: str) -> Packed:
         ) from error
     # Compiled code means something only to the Python that made it.
     digest = hashlib.sha256(sys.implementation.cache_tag.encode() + stream.getvalue()).hexdigest()
-    return Packed(data, digest, frozenset(describer.modules))
+    return Packed(data, digest, frozenset(pickler.modules))
 
 
-class _Describer(cloudpickle.Pickler):  # type: ignore[misc]
+class _DigestPickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Pickles for a digest only, without the addresses, line numbers and ids of one session.
 
     A function counts as cloudpickle sends it. Its source would not do: a prompt keeps none, and a

@@ -15,7 +15,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
-from netsim.studies.jobs import Cargo, Job, Outcome
+from netsim.studies.jobs import Job, JobInputs, Outcome
 from netsim.studies.worker import Setup
 
 # The pipes move to private descriptors first, so that a plug-in's print() cannot garble them.
@@ -116,17 +116,17 @@ def local_cores() -> int:
 
 
 def run_locally(
-    jobs: Sequence[Job], cargo: Cargo, processes: int
+    jobs: Sequence[Job], inputs: JobInputs, processes: int
 ) -> Generator[tuple[Job, Outcome], None, None]:
     """Yield each job's outcome as it comes. Closing the generator ends the workers."""
-    pool = Pool(Setup(cargo.sources))
+    pool = Pool(Setup(inputs.sources))
 
     def run(job: Job) -> Outcome:
         try:
             outcome = pool.run(job)
         except WorkerDied as error:
             return Outcome(error=str(error))
-        if path := cargo.changed_file(job.files):
+        if path := inputs.changed_file(job.files):
             return Outcome(error=f"{path} changed while the study ran")
         return outcome
 

@@ -18,13 +18,13 @@ from netsim.scenario import Scenario
 from netsim.studies.design import check_design, read_study_file
 from netsim.studies.folder import Folder
 from netsim.studies.grid import Grid
-from netsim.studies.jobs import Cargo, Job, Outcome
+from netsim.studies.jobs import Job, JobInputs, Outcome
 from netsim.studies.lock import locked
 from netsim.studies.pool import local_cores, run_locally
 from netsim.studies.study import Study
 
 Progress = Callable[[int, int], None]
-Executor = Callable[[Sequence[Job], Cargo], Generator[tuple[Job, Outcome], None, None]]
+Executor = Callable[[Sequence[Job], JobInputs], Generator[tuple[Job, Outcome], None, None]]
 Location = str | PathLike[str]
 MOST_FAILURES_SHOWN = 5
 
@@ -97,11 +97,11 @@ class _Runner:
         self._name = name
         self._grid = grid
         self._folder = None if out is None else Folder(out, name)
-        self._cargo = Cargo()
+        self._inputs = JobInputs()
         self._plan = [
             (variant, job)
             for variant in grid.variants()
-            for job in self._cargo.jobs(variant, grid.seeds)
+            for job in self._inputs.jobs(variant, grid.seeds)
         ]
         self._outcomes: dict[str, Outcome] = {}
 
@@ -116,8 +116,8 @@ class _Runner:
     def _complete(self, execute: Executor, progress: Progress) -> Study:
         folder = self._folder
         # Seed by seed, so that a study cut short is still paired.
-        place = {seed: place for place, seed in enumerate(self._grid.seeds)}
-        jobs = {job.id: job for _, job in sorted(self._plan, key=lambda run: place[run[1].seed])}
+        rank = {seed: rank for rank, seed in enumerate(self._grid.seeds)}
+        jobs = {job.id: job for _, job in sorted(self._plan, key=lambda run: rank[run[1].seed])}
         if folder:
             self._outcomes = {key: done for key in jobs if (done := folder.finished(key))}
             folder.begin(self._study(), self._grid.scenario)
@@ -135,7 +135,7 @@ class _Runner:
         if not waiting:
             return
         warned: set[str] = set()
-        with closing(execute(waiting, self._cargo)) as finishing:
+        with closing(execute(waiting, self._inputs)) as finishing:
             for job, outcome in finishing:
                 if self._folder and not outcome.error:
                     self._folder.record(job.id, outcome)
@@ -196,7 +196,7 @@ def _executor(processes: int | None, scheduler: Any) -> Executor:
     if scheduler is None:
         if processes is not None and processes < 1:
             raise InputError(f"jobs: should be at least 1, not {processes}")
-        return lambda jobs, cargo: run_locally(jobs, cargo, processes or local_cores())
+        return lambda jobs, inputs: run_locally(jobs, inputs, processes or local_cores())
     if processes is not None:
         raise InputError("give jobs for local processes or a scheduler for Dask, not both")
     try:
@@ -205,7 +205,7 @@ def _executor(processes: int | None, scheduler: Any) -> Executor:
         raise InputError(
             f"a scheduler needs Dask ({error}); pip install 'ceas-netsim[cluster]'"
         ) from None
-    return lambda jobs, cargo: run_on_cluster(jobs, cargo, scheduler)
+    return lambda jobs, inputs: run_on_cluster(jobs, inputs, scheduler)
 
 
 def _status(outcome: Outcome | None) -> str:

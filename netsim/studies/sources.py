@@ -15,7 +15,7 @@ import ceas
 
 OUR_PACKAGES = {"bridge", "ceas", "netsim"}
 # These parts of netsim cannot change the numbers of a run.
-_BYSTANDERS = {"cli", "gym", "ns3", "paper", "report", "runs", "starter.py", "studies"}
+_WITHOUT_EFFECT_ON_RUNS = {"cli", "gym", "ns3", "paper", "report", "runs", "starter.py", "studies"}
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def simulator_digest() -> str:
     digest = hashlib.sha256()
     for root in (Path(ceas.__path__[0]), Path(__file__).parents[1]):
         for parts in sorted(path.relative_to(root).parts for path in root.rglob("*.py")):
-            if parts[0] not in _BYSTANDERS and not parts[-1].startswith("."):
+            if parts[0] not in _WITHOUT_EFFECT_ON_RUNS and not parts[-1].startswith("."):
                 digest.update(root.joinpath(*parts).read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
 

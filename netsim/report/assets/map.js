@@ -13,13 +13,13 @@ class MapView {
     this.look(run.close_up_m);
   }
 
-  /** The angles of each cell's gauge. Sectors of one mast share the circle. */
+  /** The angles of each cell's gauge. Sectors of one site share the circle. */
   gaugeArcs() {
-    const { x_m, y_m, azimuth_deg } = this.run.cells, masts = new Map();
+    const { x_m, y_m, azimuth_deg } = this.run.cells, sites = new Map();
     const keys = range(0, this.run.cellCount).map((cell) => `${x_m[cell]} ${y_m[cell]}`);
-    keys.forEach((key, cell) => masts.set(key, [...(masts.get(key) ?? []), cell]));
+    keys.forEach((key, cell) => sites.set(key, [...(sites.get(key) ?? []), cell]));
     return keys.map((key, cell) => {
-      const peers = masts.get(key), aimed = !Number.isNaN(azimuth_deg[cell]);
+      const peers = sites.get(key), aimed = !Number.isNaN(azimuth_deg[cell]);
       const share = TURN / Math.max(peers.length, aimed ? 3 : 1);
       const width = share * (share < TURN ? 0.88 : 1);
       const middle = aimed ? -azimuth_deg[cell] * TURN / 360 : TURN / 4 + share * peers.indexOf(cell);
@@ -86,7 +86,7 @@ class MapView {
     canvas.height = this.height * devicePixelRatio;
     pen.scale(devicePixelRatio, devicePixelRatio);
     pen.font = "11px system-ui, sans-serif";
-    this.masts = range(0, run.cellCount).map((c) => this.toScreen([run.cells.x_m[c], run.cells.y_m[c]]));
+    this.sites = range(0, run.cellCount).map((c) => this.toScreen([run.cells.x_m[c], run.cells.y_m[c]]));
     this.userMarks = run.samplesIn[frame].map((sample) => (
       { sample, user: run.userOf[sample], at: this.toScreen(run.place(sample, share)) }));
     if (!run.schematic) this.drawLinks(cell);
@@ -122,11 +122,11 @@ class MapView {
   drawLinks(chosenCell) {
     const { run, pen } = this, longest = (run.longest_link_m ?? Infinity) * this.scale;
     for (const { sample, at } of this.userMarks) {
-      const cell = run.samples.cell[sample], mast = this.masts[cell];
-      if (!mast || !(this.visible(at) || this.visible(mast))) continue;
-      if (!(Math.hypot(mast[0] - at[0], mast[1] - at[1]) < longest)) continue;
+      const cell = run.samples.cell[sample], site = this.sites[cell];
+      if (!site || !(this.visible(at) || this.visible(site))) continue;
+      if (!(Math.hypot(site[0] - at[0], site[1] - at[1]) < longest)) continue;
       pen.globalAlpha = chosenCell === undefined ? 0.3 : cell === chosenCell ? 0.9 : 0.06;
-      this.stroke(run.colour(cell), 1, () => { pen.moveTo(...at); pen.lineTo(...mast); });
+      this.stroke(run.colour(cell), 1, () => { pen.moveTo(...at); pen.lineTo(...site); });
     }
     pen.globalAlpha = 1;
   }
@@ -134,7 +134,7 @@ class MapView {
   drawCells(frame, chosenCell) {
     const { run, pen, size } = this, down = run.cellsDown(frame);
     this.cellMarks = [];
-    this.masts.forEach((at, cell) => {
+    this.sites.forEach((at, cell) => {
       if (!this.visible(at)) return;
       const strongest = run.cells.tier[cell] === 0, { start, width } = this.arcs[cell];
       const radius = size * (strongest ? 14 : 8), thickness = size * (strongest ? 7 : 4);

@@ -131,13 +131,13 @@ def test_the_slider_shows_each_cells_load_against_its_cap(page, town, town_repor
 
 
 def test_a_click_on_a_user_tells_its_story(page, town, town_report):
-    from netsim.report.map_layout import survey
+    from netsim.report.map_layout import lay_out_map
     from netsim.report.style import COLOURS
 
     page.open(town_report)
     page.slide_to(8)
     user = lone_user(town, 8)
-    assert page.colour_at(user.x_m, user.y_m) == COLOURS[survey(town).colours[user.cell]]
+    assert page.colour_at(user.x_m, user.y_m) == COLOURS[lay_out_map(town).colours[user.cell]]
     assert not page.find("#user").is_displayed()
     page.point_at(user.x_m, user.y_m).click().perform()
     assert page.find("#user h3").text == "User " + town.users.set_index("user")["name"][user.user]

@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 
 from netsim.report import replay
-from netsim.report.map_layout import survey
+from netsim.report.map_layout import lay_out_map
 
 
 def data_of(result):
-    return replay.replay_data(result, survey(result))
+    return replay.replay_data(result, lay_out_map(result))
 
 
 def unpack(column):

@@ -12,7 +12,7 @@ from netsim.cli import app
 from netsim.errors import InputError
 from netsim.report import curves, maps, style, write_run_report
 from netsim.report.files import RUN_FIGURES
-from netsim.report.map_layout import survey
+from netsim.report.map_layout import lay_out_map
 
 pytestmark = pytest.mark.filterwarnings(
     "error::UserWarning",
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings(
 
 def draw(drawing, result):
     with style.house_style():
-        return drawing(result, survey(result))
+        return drawing(result, lay_out_map(result))
 
 
 def test_a_whole_report_with_hostile_names(hostile_town, hostile, tmp_path):
@@ -57,7 +57,7 @@ def test_the_timeline_holds_every_handover_and_failure(town):
 
 
 def test_the_hexagons_hold_the_summarys_handovers(town):
-    tiles = draw(maps.handover_places, town).figure.axes[0].collections[0]
+    tiles = draw(maps.handover_map, town).figure.axes[0].collections[0]
     assert tiles.get_array().sum() == town.summary["handovers"]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from netsim.report.map_layout import points_of, survey
+from netsim.report.map_layout import lay_out_map, points_of
 from netsim.results import series
 from netsim.results.churn import times_of_stay_s
 from netsim.results.metric import number
@@ -55,7 +55,7 @@ def test_an_outage_names_the_cells_that_the_engine_emptied(town):
 
 
 def test_sectors_of_a_mast_differ_in_colour(town):
-    colours = town.cells.assign(colour=survey(town).colours).groupby("site")["colour"]
+    colours = town.cells.assign(colour=lay_out_map(town).colours).groupby("site")["colour"]
     assert (colours.nunique() == colours.size()).all()
 
 
@@ -63,9 +63,9 @@ def test_a_large_network_has_a_close_up_where_its_users_are(town, changed):
     rows, columns = np.divmod(np.arange(2500), 50)
     cells = town.cells.iloc[[0] * 2500].assign(x_m=100.0 * columns, y_m=100.0 * rows)
     tracks = town.tracks.assign(x_m=1000.0, y_m=3000.0)
-    ground = survey(changed(town, cells=cells, tracks=tracks))
-    assert ground.close_up_m == (500, 2500, 1500, 3500)
-    assert ground.holds(points_of(cells)).all()
+    layout = lay_out_map(changed(town, cells=cells, tracks=tracks))
+    assert layout.close_up_m == (500, 2500, 1500, 3500)
+    assert layout.holds(points_of(cells)).all()
 
 
 @pytest.mark.parametrize(

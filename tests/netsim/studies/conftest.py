@@ -99,7 +99,7 @@ def executed(monkeypatch):
     """Do runs in this process, which saves starting workers, and list the jobs that ran."""
     jobs_run = []
 
-    def run_here(jobs, cargo, processes):
+    def run_here(jobs, inputs, processes):
         for job in jobs:
             jobs_run.append(job)
             yield job, execute(job, {})

@@ -33,7 +33,7 @@ class Cluster:
     def add_worker(self):
         return self._start("worker", self.address, "--nthreads", "1", "--no-nanny")
 
-    def depots(self):
+    def input_folders(self):
         return list(self.folder.rglob("netsim-*"))
 
     def _start(self, role, *arguments):
@@ -111,10 +111,10 @@ def test_a_crash_a_killed_client_and_a_lost_scheduler(cluster, gate, wait_for, h
     with subprocess.Popen(command) as client:
         try:
             wait_for(lambda: len(gate.starts()) == 3)
-            assert cluster.depots()
+            assert cluster.input_folders()
         finally:
             client.kill()
-    wait_for(lambda: has_ended(gate.starts()[2][1]) and not cluster.depots(), timeout_s=30)
+    wait_for(lambda: has_ended(gate.starts()[2][1]) and not cluster.input_folders(), timeout_s=30)
 
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as client:
         try:
