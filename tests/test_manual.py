@@ -72,5 +72,8 @@ def test_the_generated_reference_is_current():
 def test_the_api_page_names_all_that_is_public(package):
     page, module = (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), __import__(package)
     for name in module.__all__:
-        assert getattr(module, name).__doc__
+        # A dataclass without a docstring is given its signature as one.
+        assert not (getattr(module, name).__doc__ or f"{name}(").startswith(f"{name}("), name
         assert re.search(rf"`{package}\.{name}\b", page), name
+    listed = re.findall(rf"^\| `{package}\.(\w+)[(`]", page, re.MULTILINE)
+    assert listed and set(listed) <= set(module.__all__)

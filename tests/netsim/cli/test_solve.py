@@ -119,3 +119,8 @@ def test_names_stay_text(solve):
 def test_a_mistake_names_its_cause(solve, text, options, message):
     with pytest.raises(InputError, match=message):
         solve(text, *options)
+
+
+def test_the_mean_rates_are_those_of_the_served_users(solve):
+    facts = solve("user,cell,rate_mbps\nu,a,2\nv,b,8\nw,c,5\n", "--caps", "1,1,0")
+    assert (facts["rate_geomean_mbps"], facts["rate_mean_mbps"]) == pytest.approx((4, 5))

@@ -19,7 +19,11 @@ def test_a_rate_by_hand():
 
 def test_the_letters_claims_hold(monkeypatch):
     monkeypatch.setattr(experiments, "CONVERGENCE_DROPS", 1)
-    table = experiments.run_experiments(25, 0, lambda _: None).table()
+    findings = experiments.run_experiments(25, 0, lambda _: None)
+    table = findings.table()
+    # Tables give t = 2.064 for 24 degrees of freedom.
+    margin = 2.064 * findings.utilities("exact").std(ddof=1) / 5
+    assert table["exact"]["utility_margin"] == pytest.approx(margin, rel=1e-3)
     assert 0 <= table["ceas-paper"]["utility_gap"] < 0.1
     assert table["max-sinr"]["utility_gap"] > 2
     assert table["max-sinr"]["rate_mbps"] > table["ceas-paper"]["rate_mbps"]

@@ -1,5 +1,6 @@
 import io
 import json
+import pickle
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +10,7 @@ import netsim
 from netsim.results import tables
 from netsim.results.csv import write_csv
 from netsim.results.run_tables import TABLES
+from netsim.runs.folder import writing
 
 FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "format1"
 MOVING = {"users.all": {"count": 9, "speed_kmh": 90}, "policy.name": "exact"}
@@ -52,14 +54,29 @@ def test_an_earlier_result_is_replaced_only_when_asked_and_own_files_stay(
     result, simulate, tmp_path
 ):
     folder = simulate().save(tmp_path / "out", report=False, csv=True)
-    (folder / "notes.txt").write_text("mine")
+    (folder / "figures").mkdir()
+    for name in ("notes.txt", "report.html", "figures/map.png", "figures/mine.png"):
+        (folder / name).write_text("mine")
     with pytest.raises(netsim.InputError, match="earlier result"):
         result.save(folder, report=False)
     assert netsim.load_result(folder).summary["arrivals"] == 0
     result.save(folder, overwrite=True, report=False)
     assert_same(result, netsim.load_result(folder))
     assert (folder / "notes.txt").read_text() == "mine"
-    assert not list(folder.glob("*.csv"))
+    assert not [*folder.glob("*.csv"), *folder.glob("*.html")]
+    assert [path.name for path in (folder / "figures").iterdir()] == ["mine.png"]
+
+
+def test_a_result_that_appears_during_a_save_is_not_replaced(result, tmp_path):
+    with pytest.raises(netsim.InputError, match="earlier result"), writing(tmp_path / "out", False):
+        result.save(tmp_path / "out", report=False)
+    assert_same(result, netsim.load_result(tmp_path / "out"))
+
+
+def test_a_result_survives_pickling(result):
+    copy = pickle.loads(pickle.dumps(result))
+    assert_same(result, copy)
+    assert (type(copy), copy.scenario) == (netsim.Result, result.scenario)
 
 
 def test_a_folder_of_other_files_is_never_written_to(result, tmp_path):
@@ -96,6 +113,13 @@ def test_names_stay_text_in_a_spreadsheet():
     text = io.StringIO()
     write_csv(pd.DataFrame({"=name": ["=1+1", "@x", "plain"], "x_m": [-1.5, 2, 3]}), text)
     assert text.getvalue().split() == ["'=name,x_m", "'=1+1,-1.5", "'@x,2.0", "plain,3.0"]
+
+
+@pytest.mark.parametrize("name", ["+A1", "-A1", "\tA1", "\rA1", "  =A1"])
+def test_every_start_of_a_formula_gets_an_apostrophe(name):
+    text = io.StringIO(newline="")
+    write_csv(pd.DataFrame({"name": [name]}), text)
+    assert f"'{name}" in text.getvalue()
 
 
 def test_a_result_of_format_1_opens_and_later_runs_have_all_its_names():

@@ -1,10 +1,12 @@
 """Every scenario key changes a result. Those of readers and policies are tested beside them."""
 
+import numpy as np
 import pytest
 
 import netsim
 from ceas.parameters import table_in
 from netsim import mobility, path_loss
+from netsim.results.metrics import METRICS
 
 BASE = {
     "duration_s": 6,
@@ -23,7 +25,7 @@ OUTAGE = {"outages": [{"cells": [0, 1, 2], "start_s": 1}]}
 
 # Each key with a new value, and any settings without which it does not apply.
 CHANGES = {
-    "name": "other", "seed": 2, "duration_s": 5, "warmup_s": 1, "policy": {"name": "a3"},
+    "seed": 2, "duration_s": 5, "warmup_s": 1, "policy": {"name": "a3"},
     "layout.kind": ("hex", POISSON, {"layout.site_distance_m": 200}),
     "layout.rings": 0, "layout.site_distance_m": 300, "layout.wrap_around": True,
     "layout.radius_m": (300, {"layout": {"kind": "disc", "radius_m": 200}}),
@@ -69,7 +71,8 @@ CHANGES = {
     "output.track_step_s": 2, "output.track_rows": 0,
 }  # fmt: skip
 TESTED_ELSEWHERE = {
-    "format", "description", "layout.file", "layout.read", "users.*.trace", "users.*.read", "gains",
+    "format", "name", "description", "layout.file", "layout.read", "users.*.trace", "users.*.read",
+    "gains",
 }  # fmt: skip
 MODEL_CHANGES = {
     "random-direction": {"turn_s": 1, "heading_deg": 0},
@@ -104,9 +107,25 @@ def starred(key):
     )
 
 
-def outcome(simulate, settings):
-    result = simulate(settings)
-    return result.summary, len(result.tracks)
+def outcome(scenario, key):
+    """What was measured. The rest of a summary only echoes keys, as the table of cells does."""
+    result = netsim.run(scenario)
+    if key.startswith("output."):
+        return [len(result.tracks)]
+    return [result.summary[metric] for metric in METRICS]
+
+
+def has_effect(before, after, key):
+    """A difference within float32 rounding is none."""
+    old, new = (np.array(outcome(scenario, key), float) for scenario in (before, after))
+    return not np.allclose(new, old, rtol=1e-6, equal_nan=True)
+
+
+def test_a_key_that_is_only_echoed_counts_as_without_effect(make_scenario):
+    before = make_scenario(BASE | {"duration_s": 1})
+    after = before.with_overrides({"name": "other"})
+    assert not has_effect(before, after, "name")
+    assert netsim.run(after).summary["scenario"] == "other"
 
 
 def test_no_key_is_left_untested():
@@ -125,15 +144,15 @@ def test_a_key_has_an_effect(make_scenario, key):
     )
     before = make_scenario(BASE | needed)
     after = before.with_overrides({key: value} | beside)
-    assert outcome(netsim.run, before) != outcome(netsim.run, after)
+    assert has_effect(before, after, key)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "key"), [(m, k) for m in MODEL_CHANGES for k in MODEL_CHANGES[m]]
 )
-def test_a_model_s_parameter_has_an_effect(simulate, model, key):
+def test_a_model_s_parameter_has_an_effect(make_scenario, model, key):
     table = "users.a.mobility" if model in mobility.BUILT_IN else "tiers.macro.path_loss"
     before = BASE | {table: model}
     after = before | {f"{table}_parameters.{key}": MODEL_CHANGES[model][key]}
-    assert outcome(simulate, before) != outcome(simulate, after)
+    assert has_effect(make_scenario(before), make_scenario(after), key)

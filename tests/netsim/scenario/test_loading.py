@@ -180,3 +180,9 @@ def test_a_scenario_that_cannot_fit_is_refused_with_the_estimate(changes):
 def test_a_mistyped_group_in_an_override_is_warned_of():
     with pytest.warns(UserWarning, match="adds 'walker' beside 'walkers'"):
         netsim.load_scenario("hetnet", {"users.walker.count": 3})
+
+
+def test_a_large_file_is_refused_unread(tmp_path):
+    (tmp_path / "trace.csv").write_text("1,2\n" * 300_000)
+    with pytest.raises(netsim.InputError, match="over 1 MB"):
+        netsim.load_scenario(tmp_path / "trace.csv")

@@ -5,6 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from netsim.cli import app
+from netsim.cli.study_output import _cell
 
 pytestmark = pytest.mark.usefixtures("home", "executed")
 
@@ -59,3 +60,8 @@ def test_a_study_gets_its_report():
     result = netsim("compare tiny.toml --policies a3,cho --seeds 2 --out out")
     assert "report.html" in result.stdout
     assert "cho" in Path("out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("high", "text"), [(0.03, "+2.00 ±1.00*"), (0.05, "+2.00 ±3.00")])
+def test_a_star_marks_a_difference_whose_interval_leaves_out_zero(high, text):
+    assert _cell({"mean": 0.02, "high": high, "seeds": 3}, 100, 3, "+") == text

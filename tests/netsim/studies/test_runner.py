@@ -193,3 +193,11 @@ def test_format_1_is_still_read_and_run(executed):
     again = netsim.sweep(FORMAT_1 / "study.toml", out="out", report=False)
     assert again.complete
     assert again.runs.variant.tolist() == stored.runs.variant.tolist()
+
+
+@pytest.mark.parametrize("draw", ["random.random()", "np.random.random()"])
+def test_a_plugin_that_draws_from_a_global_generator_repeats(executed, draw):
+    edit("mine.py", "rng.uniform(-50, 50)", f"50 * {draw}")
+    edit("mine.py", "import os", "import os, random")
+    options = {"overrides": {"users.cars.mobility": "mine:Shuttle"}, "out": None}
+    pd.testing.assert_frame_equal(*(compare(["a3"], 1, **options).runs for _ in range(2)))
