@@ -44,5 +44,6 @@ class RateWindows:
         exposure.distance_m = sum((travelled_m - counted.travelled_m).tolist())
         window_mbit = mbit - counted.mbit
         ran.recorder.window(start_s, now_s, window_mbit, present_s, scheduler.demand_mbps, exposure)
+        ran.recorder.instant_rate.add_window(start_s, exposure.log_rate_s)
         ran.recorder.add_utility(window_mbit, present_s * (scheduler.file_mbit == np.inf))
         counted.mbit[:], counted.travelled_m[:], self._start_s = mbit, travelled_m, now_s

@@ -15,6 +15,7 @@ from netsim.engine.cells import Cells
 from netsim.engine.clock import Clock
 from netsim.engine.sinr import Sinr
 from netsim.engine.user_table import UserTable, per_user
+from netsim.results.instant import sum_of_log_rates
 from netsim.results.recorder import Exposure
 from netsim.scenario.model import Scenario
 
@@ -168,6 +169,7 @@ class Scheduler:
             self._exposure.outage_s += outage * elapsed_s
             self._exposure.interrupted_s += interrupted * elapsed_s
             self._exposure.dropped_s += dropped * elapsed_s
+            self._exposure.log_rate_s += sum_of_log_rates(self.rate_mbps) * elapsed_s
             self._settled_s = now_s
 
     def _share(self) -> None:

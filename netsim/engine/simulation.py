@@ -68,7 +68,7 @@ class Simulation:
         check_form(policy)
         self.scenario = scenario = scenario.under(name, _parameters_of(policy))
         refuse_if_too_large(scenario, streaming=stream_to is not None)
-        world, channel = _open_world(scenario, checked_seed(scenario, seed))
+        world, channel = open_world(scenario, checked_seed(scenario, seed))
         start_policy(policy, name, world)
 
         self._ran = ran = Ran(world, channel, _empty_folder(stream_to))
@@ -187,7 +187,8 @@ def start_policy(policy: Policy, name: str, world: World) -> None:
         raise InputError(f"{world.scenario.name}: policy.{name}: {error}") from error
 
 
-def _open_world(scenario: Scenario, seed: int) -> tuple[World, Channel]:
+def open_world(scenario: Scenario, seed: int) -> tuple[World, Channel]:
+    """Return the world of a seed, and its source of gains."""
     if scenario.gains:
         return open_measured(scenario, seed)
     world = build_world(scenario, seed)

@@ -21,6 +21,10 @@ TOPICS: dict[str, tuple[Metric, ...]] = {
                shown="always", short="5th percentile"),
         Metric("rate_median_mbps", "Median rate", "Mbit/s", "more",
                "the rate under which half of user time is spent, to 0.1%"),
+        Metric("rate_instant_geomean_mbps", "Instantaneous geometric-mean rate", "Mbit/s", "more",
+               "geometric mean of the rate at each instant, floored at 0.01 Mbit/s, over the time "
+               "that all users meant to stay, the blocked included. It is what `netsim bound` "
+               "bounds. Undefined for files, partial runs and ns-3"),
         Metric("quality_mean", "Solution quality", "%", "more",
                "mean over ticks of the controller's geometric-mean rate over the optimum's, if the "
                "policy records it"),
@@ -128,6 +132,7 @@ RATE = METRICS["rate_geomean_mbps"]
 MEAN_RATE = METRICS["rate_mean_mbps"]
 EDGE_RATE = METRICS["rate_p5_mbps"]
 HANDOVERS = METRICS["handovers_per_user_min"]
+INSTANT_RATE = METRICS["rate_instant_geomean_mbps"]
 FAILURES = METRICS["handover_failure_ratio"]
 BLOCKING = METRICS["blocking_ratio"]
 OUTAGE = METRICS["outage_ratio"]

@@ -15,6 +15,7 @@ import pandas as pd
 
 from ceas.arrays import Floats
 from netsim.results.churn import Churn
+from netsim.results.instant import InstantRate
 from netsim.results.rates import FLOOR_MBPS, RateStatistics, log_utility
 from netsim.results.run_tables import FORMAT, RunTables
 from netsim.results.tables import SCHEMAS, GrowingTable
@@ -36,6 +37,8 @@ class Exposure:
     dropped_s: float = 0.0
     """Time for which dropped users would have stayed."""
     distance_m: float = 0.0
+    log_rate_s: float = 0.0
+    """The integral of `sum_of_log_rates`, from an engine that knows the rates of each instant."""
 
 
 class Recorder:
@@ -49,6 +52,7 @@ class Recorder:
         short_stay_s = world.scenario.handover.short_stay_s
         self.churn = Churn(world.cells["tier"].tolist(), self._warmup_s, short_stay_s)
         self._rates = RateStatistics()
+        self.instant_rate = InstantRate(world.scenario)
         self._exposure = Exposure()
         self._ticks: list[dict[str, float]] = []
         self._counts: Counter[str] = Counter()
@@ -119,6 +123,7 @@ class Recorder:
         """Record how a user ended: blocked, completed, dropped or still active."""
         row = user.id, user.name, user.group, user.arrival_s, end_s, outcome, mbit, distance_m
         self._tables["users"].add(*row)
+        self.instant_rate.add_user(user)
         transferred = outcome == "completed" and mbit >= user.file_mbit
         if transferred:
             self.totals["transfers"] += 1
@@ -150,6 +155,7 @@ class Recorder:
             "partial": end_s < world.scenario.duration_s - 1e-9,
             **self._population(end_s),
             **self._service(),
+            "rate_instant_geomean_mbps": self.instant_rate.geomean_mbps(end_s),
             **self._handovers(),
             "quality_mean": self._mean_quality(ticks),
             "versions": dict(_versions()),

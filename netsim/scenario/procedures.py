@@ -60,6 +60,11 @@ class Handover(Parameters):
         return self.qin_db if self.qin_db is not None or self.qout_db is None else self.qout_db + 2
 
     @property
+    def least_interruption_s(self) -> float:
+        """The shortest time without data in any change of cell. The bound relies on it."""
+        return min(self.execution_s, self.reestablish_s)
+
+    @property
     def qout(self) -> float:
         """Qout as a linear SINR, and 0 where links are not monitored."""
         return 0.0 if self.qout_db is None else 10 ** (self.qout_db / 10)
