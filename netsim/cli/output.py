@@ -30,8 +30,8 @@ def print_summary(summary: dict[str, Any], folder: Path, as_json: bool) -> None:
 def _phrase(metric: Metric, summary: dict[str, Any], topic: str) -> str:
     """Write a value and its label, unless the line's topic has said that already."""
     value = metric.show_with_unit(summary)
-    if metric.title == topic:
-        return value if metric.value(summary) is not None else f"{value} {metric.unit}".strip()
+    if metric.title == topic and metric.unit:
+        return value if metric.value(summary) is not None else f"{value} {metric.unit}"
     return f"{value} {metric.short_label}"
 
 

@@ -35,7 +35,8 @@ TOPICS: dict[str, tuple[Metric, ...]] = {
                "under overload",
                shown="if-defined", short="a file"),
         Metric("transfers", "Files done", "", "more",
-               "files begun after the warm-up and finished"),
+               "files begun after the warm-up and finished",
+               shown="with-topic"),
         Metric("demand_met_ratio", "Demand met", "%", "more",
                "share of the time of users with a demand in which they got 99% of it",
                shown="if-defined"),
@@ -43,7 +44,7 @@ TOPICS: dict[str, tuple[Metric, ...]] = {
     "Handovers": (
         Metric("handovers", "Handovers", "", "less",
                "completed handovers",
-               shown="with-topic"),
+               shown="with-topic", short="completed"),
         Metric("handovers_per_user_min", "Handovers", "per user-minute", "less",
                "`handovers` over the time for which users were present",
                shown="always"),
@@ -80,7 +81,7 @@ TOPICS: dict[str, tuple[Metric, ...]] = {
                "orders that no longer applied when they arrived"),
     ),
     "Users": (
-        Metric("users_mean", "Users present", "", "",
+        Metric("users_mean", "Mean users present", "", "",
                "admitted users present, averaged over time",
                shown="with-topic", short="present on average"),
         Metric("arrivals", "Arrivals", "", "",
