@@ -1,4 +1,4 @@
-"""What `compare` and `sweep` share on the terminal: options, progress and tables."""
+"""What `compare`, `sweep` and `tune` share on the terminal: options, progress and tables."""
 
 import json
 import math
@@ -6,7 +6,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import AbstractContextManager, ExitStack, contextmanager, redirect_stdout
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -40,10 +40,11 @@ EXIT_INTERRUPTED = 130
 LOG_EVERY_S = 10.0
 
 
-def run_study(start: Callable[..., "Study"], name: str, out: Path | None, as_json: bool) -> None:
-    """Call `start(out=, progress=)`, and show its study or say how to resume it."""
-    from netsim.studies.folder import default_folder
-
+@contextmanager
+def resumable(
+    name: str, out: Path | None, default_folder: Callable[[str], AbstractContextManager[Path]]
+) -> Iterator[tuple[Path, Callable[[int, int], None]]]:
+    """Yield a folder and a function for progress. After Ctrl-C, say how to resume."""
     with ExitStack() as stack:
         stack.enter_context(redirect_stdout(sys.stderr))  # what a plug-in prints is no result
         before = signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -51,10 +52,18 @@ def run_study(start: Callable[..., "Study"], name: str, out: Path | None, as_jso
         folder = out or stack.enter_context(default_folder(name))
         try:
             with _progress(name) as progress:
-                study = start(out=folder, progress=progress)
+                yield folder, progress
         except KeyboardInterrupt:
             print(f"Stopped. Finished runs are in {folder}; the same command resumes.")
             raise typer.Exit(EXIT_INTERRUPTED) from None
+
+
+def run_study(start: Callable[..., "Study"], name: str, out: Path | None, as_json: bool) -> None:
+    """Call `start(out=, progress=)`, and show its study."""
+    from netsim.studies.folder import default_folder
+
+    with resumable(name, out, default_folder) as (folder, progress):
+        study = start(out=folder, progress=progress)
     print(json.dumps(study.summary, indent=2, allow_nan=False) if as_json else as_text(study))
     files = {"Table: ": folder / "runs.csv", "Report:": folder / "report.html"}
     for title, path in files.items():
@@ -81,7 +90,7 @@ def as_text(study: "Study") -> str:
             if summary["baselines"][variant] == baseline:
                 cells = (_cell(figures.get(m.key), m.scale, seeds, "+") for m in columns)
                 rows.append([variant, *cells])
-    lines += _aligned(rows)
+    lines += aligned(rows)
     cells_shown = "".join(cell for row in rows[2:] for cell in row[1:])
     notes = {
         "*": "* The interval of this difference leaves out zero.",
@@ -106,7 +115,7 @@ def _cell(figure: dict[str, Any] | None, scale: float, seeds: int, sign: str) ->
     return text + (f" [{figure['seeds']}]" if figure["seeds"] < seeds else "")
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*(r for r in rows if r[1:]), strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 

@@ -9,7 +9,7 @@ import tempfile
 import time
 import uuid
 import warnings
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
@@ -20,7 +20,7 @@ import distributed
 from distributed.comm.core import CommClosedError
 
 from netsim.errors import InputError
-from netsim.studies.jobs import Job, JobInputs, Outcome
+from netsim.studies.jobs import Job, JobInputs, Outcome, Workers
 from netsim.studies.pool import Pool, WorkerDied, as_finished
 from netsim.studies.sources import simulator_digest
 from netsim.studies.worker import Setup
@@ -30,22 +30,27 @@ CONNECT_TIMEOUT_S = 10
 SAME_RELEASE = "install the same release of ceas-netsim on the scheduler and on every worker"
 
 
-def run_on_cluster(
-    jobs: Sequence[Job], inputs: JobInputs, scheduler: Any
-) -> Generator[tuple[Job, Outcome], None, None]:
-    """Yield each job's outcome as it comes. Closing the generator clears the cluster."""
+@contextmanager
+def cluster_workers(inputs: JobInputs, scheduler: Any) -> Iterator[Workers]:
+    """Keep a study's files on the workers for any number of batches. Leaving clears the cluster."""
     name = f"netsim-{uuid.uuid4().hex}"
-    with _connected(scheduler) as client, _delivered(client, inputs, name):
+    futures: list[Any] = []
+
+    def run_batch(jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:
         # A batch system may end a run's process just before its Dask worker, hence the retry.
         keys = [f"{name}-{job.id}" for job in jobs]
-        futures = client.map(_run, [_Opaque(job) for job in jobs], key=keys, study=name, retries=1)
+        wrapped = [_Opaque(job) for job in jobs]
+        futures[:] = client.map(_run, wrapped, key=keys, study=name, retries=1)
         job_of_key = dict(zip(keys, jobs, strict=True))
+        for future in as_finished(futures, _WorkerWatch(client)):
+            outcome = _outcome(future)
+            # Otherwise Dask would repeat this run if the worker holding its result died.
+            future.release()
+            yield job_of_key[future.key], outcome
+
+    with _connected(scheduler) as client, _delivered(client, inputs, name):
         try:
-            for future in as_finished(futures, _WorkerWatch(client)):
-                outcome = _outcome(future)
-                # Otherwise Dask would repeat this run if the worker holding its result died.
-                future.release()
-                yield job_of_key[future.key], outcome
+            yield run_batch
         finally:
             if client.status == "running":
                 client.cancel(futures)

@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count, product
 from os import PathLike
@@ -43,26 +43,28 @@ def load_study(folder: str | PathLike[str]) -> Study:
     return Study(**{key: manifest[key] for key in MANIFEST_KEYS}, runs=runs)
 
 
-@contextmanager
-def default_folder(name: str) -> Iterator[Path]:
-    """Hold a folder under results/: that of an unfinished study of this name, or a new one."""
-    stem = "".join(c if c.isalnum() or c in "-_" else "_" for c in name)[-120:]
-    with ExitStack() as stack:
-        for number in count(1):
-            path = Path("results", stem if number == 1 else f"{stem}-{number}")
-            if not path.exists() or _is_unfinished(path, name):
-                with suppress(FolderInUse):
-                    stack.enter_context(locked(path))
-                    break
-        yield path
-
-
-def _is_unfinished(folder: Path, name: str) -> bool:
+def is_unfinished_study(folder: Path, name: str) -> bool:
     try:
         study = load_study(folder)
     except InputError:
         return False
     return study.name == name and not study.complete
+
+
+@contextmanager
+def default_folder(
+    name: str, is_unfinished: Callable[[Path, str], bool] = is_unfinished_study
+) -> Iterator[Path]:
+    """Hold a folder under results/: that of an unfinished study of this name, or a new one."""
+    stem = "".join(c if c.isalnum() or c in "-_" else "_" for c in name)[-120:]
+    with ExitStack() as stack:
+        for number in count(1):
+            path = Path("results", stem if number == 1 else f"{stem}-{number}")
+            if not path.exists() or is_unfinished(path, name):
+                with suppress(FolderInUse):
+                    stack.enter_context(locked(path))
+                    break
+        yield path
 
 
 def _read_manifest(folder: Path) -> dict[str, Any]:
@@ -84,25 +86,29 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-class Folder:
-    """The folder of the study of this name. Any other that holds something is refused."""
+def check_claim(path: Path, owner: str | None, name: str) -> None:
+    """Refuse a folder that the study `owner` has, or that holds other files, for `name`."""
+    if owner not in (None, name):
+        raise InputError(
+            f"{path}: holds the study {owner!r}, and this is {name!r}; name another folder"
+        )
+    is_taken = path.exists() and (
+        not path.is_dir() or any(item.name[0] != "." for item in path.iterdir())
+    )
+    if owner is None and is_taken:
+        raise InputError(f"{path}: exists and is not this study's; name a new or empty folder")
 
-    def __init__(self, path: str | PathLike[str], name: str) -> None:
-        self.path = Path(path).expanduser().absolute()
-        if is_study(self.path):
-            if (other := _read_manifest(self.path)["name"]) != name:
-                raise InputError(
-                    f"{path}: holds the study {other!r}, and this is {name!r}; name another folder"
-                )
-        elif self.path.exists() and (
-            not self.path.is_dir() or any(item.name[0] != "." for item in self.path.iterdir())
-        ):
-            raise InputError(f"{path}: exists and is not this study's; name a new or empty folder")
+
+class Journal:
+    """The outcome of each finished run, in a file of its own under a study's folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / "journal"
 
     def finished(self, run_id: str) -> Outcome | None:
-        """Return a run's outcome from the journal. A damaged entry counts as none."""
+        """Return a run's outcome. A damaged entry counts as none."""
         try:
-            entry = json.loads(self._entry(run_id).read_bytes())
+            entry = json.loads((self._path / f"{run_id}.json").read_bytes())
             if entry["format"] == FORMAT:
                 return Outcome(dict(entry["metrics"]))
         except (OSError, ValueError, TypeError, KeyError):
@@ -110,7 +116,16 @@ class Folder:
         return None
 
     def record(self, run_id: str, outcome: Outcome) -> None:
-        _write_json(self._entry(run_id), {"format": FORMAT, "metrics": outcome.metrics})
+        write_json(self._path / f"{run_id}.json", {"format": FORMAT, "metrics": outcome.metrics})
+
+
+class Folder:
+    """The folder of the study of this name. Any other that holds something is refused."""
+
+    def __init__(self, path: str | PathLike[str], name: str) -> None:
+        self.path = Path(path).expanduser().absolute()
+        owner = _read_manifest(self.path)["name"] if is_study(self.path) else None
+        check_claim(Path(path).expanduser(), owner, name)
 
     def begin(self, study: Study, scenario: Scenario) -> None:
         """Make the folder describe this study, and set aside results that it no longer has."""
@@ -125,20 +140,17 @@ class Folder:
         (self.path / PAGE).unlink(missing_ok=True)
         for figure, suffix in product(STUDY_FIGURES, ("png", "pdf")):
             (self.path / "figures" / f"{figure}.{suffix}").unlink(missing_ok=True)
-        with _replacing(self.path / "scenario.toml") as file:
+        with replacing(self.path / "scenario.toml") as file:
             file.write_text(scenario.to_toml(), encoding="utf-8")
 
     def save(self, study: Study) -> None:
         manifest = {key: getattr(study, key) for key in MANIFEST_KEYS}
-        _write_json(self.path / MANIFEST, {"format": FORMAT, **manifest})
-        with _replacing(self.path / RUNS) as file:
+        write_json(self.path / MANIFEST, {"format": FORMAT, **manifest})
+        with replacing(self.path / RUNS) as file:
             study.runs.to_parquet(file, index=False)
         for name in ("runs", "means", "differences"):
-            with _replacing(self.path / f"{name}.csv") as file:
+            with replacing(self.path / f"{name}.csv") as file:
                 write_csv(getattr(study, name), file)
-
-    def _entry(self, run_id: str) -> Path:
-        return self.path / "journal" / f"{run_id}.json"
 
     def _has_runs_outside(self, study: Study) -> bool:
         try:
@@ -148,13 +160,13 @@ class Folder:
         return not set(runs.loc[runs["status"] == "ok", "run_id"]) <= set(study.runs["run_id"])
 
 
-def _write_json(path: Path, content: dict[str, Any]) -> None:
-    with _replacing(path) as file:
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    with replacing(path) as file:
         file.write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", encoding="utf-8")
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path) -> Iterator[Path]:
     """Yield a file to write, which then takes the place of `path` whole or not at all."""
     partial = path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name}")
     try:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -36,6 +36,10 @@ class Outcome:
     is_mistake: bool = False
     """The error is one that `netsim run` would put down to its input."""
     warnings: tuple[str, ...] = ()
+
+
+# Does a batch of jobs, and yields each one's outcome as it comes.
+Workers = Callable[[Sequence[Job]], Iterator[tuple[Job, Outcome]]]
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from netsim.studies.jobs import Job, JobInputs, Outcome
+from netsim.studies.jobs import Job, JobInputs, Outcome, Workers
 from netsim.studies.worker import Setup
 
 # The pipes move to private descriptors first, so that a plug-in's print() cannot garble them.
@@ -115,10 +115,9 @@ def local_cores() -> int:
     return os.cpu_count() or 1
 
 
-def run_locally(
-    jobs: Sequence[Job], inputs: JobInputs, processes: int
-) -> Generator[tuple[Job, Outcome], None, None]:
-    """Yield each job's outcome as it comes. Closing the generator ends the workers."""
+@contextmanager
+def local_workers(inputs: JobInputs, processes: int) -> Iterator[Workers]:
+    """Keep worker processes for any number of batches. Leaving ends them, in mid-run too."""
     pool = Pool(Setup(inputs.sources))
 
     def run(job: Job) -> Outcome:
@@ -130,11 +129,14 @@ def run_locally(
             return Outcome(error=f"{path} changed while the study ran")
         return outcome
 
-    threads = ThreadPoolExecutor(processes)
-    try:
+    def run_batch(jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:
         futures: dict[Future[Outcome], Job] = {threads.submit(run, job): job for job in jobs}
         for future in as_finished(list(futures)):
             yield futures[future], future.result()
+
+    threads = ThreadPoolExecutor(processes)
+    try:
+        yield run_batch
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
         pool.close()

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, nullcontext
 from importlib.metadata import version
 from os import PathLike
@@ -16,15 +16,14 @@ from netsim.errors import InputError
 from netsim.report import write_study_report
 from netsim.scenario import Scenario
 from netsim.studies.design import check_design, read_study_file
-from netsim.studies.folder import Folder
+from netsim.studies.dispatch import Dispatcher
+from netsim.studies.folder import Folder, Journal
 from netsim.studies.grid import Grid
-from netsim.studies.jobs import Job, JobInputs, Outcome
+from netsim.studies.jobs import Outcome
 from netsim.studies.lock import locked
-from netsim.studies.pool import local_cores, run_locally
 from netsim.studies.study import Study
 
 Progress = Callable[[int, int], None]
-Executor = Callable[[Sequence[Job], JobInputs], Generator[tuple[Job, Outcome], None, None]]
 Location = str | PathLike[str]
 MOST_FAILURES_SHOWN = 5
 
@@ -49,8 +48,7 @@ def compare(
     """
     tables = {"scenario": scenario, "policies": policies, "seeds": seeds, "first_seed": first_seed}
     grid = Grid(check_design(tables | {"set": overrides or {}}), Path.cwd())
-    runner = _Runner(comparison_name(grid.scenario), grid, out)
-    return runner.run(_executor(jobs, scheduler), progress, report)
+    return _Runner(comparison_name(grid.scenario), grid, out, jobs, scheduler).run(progress, report)
 
 
 def comparison_name(scenario: Scenario) -> str:
@@ -89,62 +87,54 @@ def sweep(
     if first_seed is not None:
         changes["first_seed"] = first_seed
     grid = Grid(check_design(dict(design) | changes), folder)
-    return _Runner(design.name, grid, out).run(_executor(jobs, scheduler), progress, report)
+    return _Runner(design.name, grid, out, jobs, scheduler).run(progress, report)
 
 
 class _Runner:
-    def __init__(self, name: str, grid: Grid, out: Location | None) -> None:
+    def __init__(
+        self, name: str, grid: Grid, out: Location | None, processes: int | None, scheduler: Any
+    ) -> None:
         self._name = name
         self._grid = grid
         self._folder = None if out is None else Folder(out, name)
-        self._inputs = JobInputs()
+        journal = Journal(self._folder.path) if self._folder else None
+        self._dispatcher = Dispatcher(processes, scheduler, journal)
         self._plan = [
             (variant, job)
             for variant in grid.variants()
-            for job in self._inputs.jobs(variant, grid.seeds)
+            for job in self._dispatcher.inputs.jobs(variant, grid.seeds)
         ]
-        self._outcomes: dict[str, Outcome] = {}
+        self._outcomes = self._dispatcher.outcomes
 
-    def run(self, execute: Executor, progress: Progress | None, report: bool) -> Study:
+    def run(self, progress: Progress | None, report: bool) -> Study:
         with locked(self._folder.path) if self._folder else nullcontext():
-            study = self._complete(execute, progress or (lambda done, total: None))
-            self._tell_of_failures()
+            study = self._complete(progress or (lambda done, total: None))
+            tell_of_failures(
+                [(variant.label, job.seed, self._outcomes[job.id]) for variant, job in self._plan]
+            )
             if self._folder and report and study.metrics:
                 write_study_report(study, self._folder.path)
         return study
 
-    def _complete(self, execute: Executor, progress: Progress) -> Study:
+    def _complete(self, progress: Progress) -> Study:
         folder = self._folder
         # Seed by seed, so that a study cut short is still paired.
         rank = {seed: rank for rank, seed in enumerate(self._grid.seeds)}
-        jobs = {job.id: job for _, job in sorted(self._plan, key=lambda run: rank[run[1].seed])}
+        jobs = sorted((job for _, job in self._plan), key=lambda job: rank[job.seed])
+        missing = self._dispatcher.missing(jobs)
+        total = len(self._outcomes) + len(missing)
         if folder:
-            self._outcomes = {key: done for key in jobs if (done := folder.finished(key))}
             folder.begin(self._study(), self._grid.scenario)
         try:
-            self._do(execute, list(jobs.values()), progress)
+            with closing(self._dispatcher):
+                progress(len(self._outcomes), total)
+                for done in self._dispatcher.run(missing):
+                    progress(done, total)
         finally:
             study = self._study()
             if folder:
                 folder.save(study)
         return study
-
-    def _do(self, execute: Executor, jobs: list[Job], progress: Progress) -> None:
-        progress(len(self._outcomes), len(jobs))
-        waiting = [job for job in jobs if job.id not in self._outcomes]
-        if not waiting:
-            return
-        warned: set[str] = set()
-        with closing(execute(waiting, self._inputs)) as finishing:
-            for job, outcome in finishing:
-                if self._folder and not outcome.error:
-                    self._folder.record(job.id, outcome)
-                self._outcomes[job.id] = outcome
-                for message in outcome.warnings:
-                    if message not in warned:
-                        warned.add(message)
-                        warnings.warn(message, stacklevel=5)
-                progress(len(self._outcomes), len(jobs))
 
     def _study(self) -> Study:
         grid = self._grid
@@ -169,43 +159,33 @@ class _Runner:
             shared_axes=grid.shared_axes,
             policy_axes=grid.policy_axes,
             metrics=metrics,
-            versions={name: version(name) for name in ("ceas-netsim", "numpy", "numba", "simpy")},
+            versions=package_versions(),
             runs=pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(metrics, "float64")),
         )
 
-    def _tell_of_failures(self) -> None:
-        runs_of_error = defaultdict(list)
-        for variant, job in self._plan:
-            if error := self._outcomes[job.id].error:
-                runs_of_error[error].append(f"{variant.label}, seed {job.seed}")
-        if all(outcome.is_mistake for outcome in self._outcomes.values()):
-            raise InputError(next(iter(runs_of_error)))
-        lines = [
-            f"  {runs[0]}{f' and {len(runs) - 1} more' if runs[1:] else ''}: {error}"
-            for error, runs in runs_of_error.items()
-        ]
-        if lines[MOST_FAILURES_SHOWN:]:
-            lines[MOST_FAILURES_SHOWN:] = ["  the other errors are in the table of runs"]
-        if lines:
-            failed = sum(map(len, runs_of_error.values()))
-            head = f"{failed} of {len(self._plan)} runs failed, and are left out of the means"
-            warnings.warn("\n".join([head, *lines]), stacklevel=4)
+
+def package_versions() -> dict[str, str]:
+    return {name: version(name) for name in ("ceas-netsim", "numpy", "numba", "simpy")}
 
 
-def _executor(processes: int | None, scheduler: Any) -> Executor:
-    if scheduler is None:
-        if processes is not None and processes < 1:
-            raise InputError(f"jobs: should be at least 1, not {processes}")
-        return lambda jobs, inputs: run_locally(jobs, inputs, processes or local_cores())
-    if processes is not None:
-        raise InputError("give jobs for local processes or a scheduler for Dask, not both")
-    try:
-        from netsim.studies.cluster import run_on_cluster
-    except ImportError as error:
-        raise InputError(
-            f"a scheduler needs Dask ({error}); pip install 'ceas-netsim[cluster]'"
-        ) from None
-    return lambda jobs, inputs: run_on_cluster(jobs, inputs, scheduler)
+def tell_of_failures(runs: Sequence[tuple[str, int, Outcome]]) -> None:
+    """Warn of failed runs (label, seed, outcome), or raise if the input made them all fail."""
+    runs_of_error = defaultdict(list)
+    for label, seed, outcome in runs:
+        if outcome.error:
+            runs_of_error[outcome.error].append(f"{label}, seed {seed}")
+    if all(outcome.is_mistake for *_, outcome in runs):
+        raise InputError(next(iter(runs_of_error)))
+    lines = [
+        f"  {names[0]}{f' and {len(names) - 1} more' if names[1:] else ''}: {error}"
+        for error, names in runs_of_error.items()
+    ]
+    if lines[MOST_FAILURES_SHOWN:]:
+        lines[MOST_FAILURES_SHOWN:] = ["  the other errors are in the table of runs"]
+    if lines:
+        failed = sum(map(len, runs_of_error.values()))
+        head = f"{failed} of {len(runs)} runs failed, and are left out of the means"
+        warnings.warn("\n".join([head, *lines]), stacklevel=4)
 
 
 def _status(outcome: Outcome | None) -> str:

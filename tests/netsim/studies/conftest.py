@@ -1,10 +1,11 @@
 import sys
 import time
+from contextlib import nullcontext
 
 import psutil
 import pytest
 
-from netsim.studies import runner
+from netsim.studies import dispatch
 from netsim.studies.worker import execute
 
 TINY = """
@@ -99,12 +100,12 @@ def executed(monkeypatch):
     """Do runs in this process, which saves starting workers, and list the jobs that ran."""
     jobs_run = []
 
-    def run_here(jobs, inputs, processes):
+    def run_here(jobs):
         for job in jobs:
             jobs_run.append(job)
             yield job, execute(job, {})
 
-    monkeypatch.setattr(runner, "run_locally", run_here)
+    monkeypatch.setattr(dispatch, "local_workers", lambda *_: nullcontext(run_here))
     return jobs_run
 
 
