@@ -62,6 +62,9 @@ def main() -> None:
     compiler_log = logging.getLogger("ceas.jit")
     compiler_log.setLevel(logging.INFO)
     compiler_log.addHandler(_CompilingNotice())
+    progress_log = logging.getLogger("netsim.progress")
+    progress_log.setLevel(logging.INFO)
+    progress_log.addHandler(logging.StreamHandler())
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # names may lie outside a console's code page
     try:

@@ -29,7 +29,7 @@ class _Traits(NamedTuple):
 class LinkGains:
     def __init__(self, table: UserTable, paths: Paths, channel: Channel) -> None:
         self._table, self._paths, self._channel = table, paths, channel
-        self.cell_lists, self.far_tiers = channel.cell_lists, channel.far_tiers
+        self.cell_lists, self.far_cells = channel.cell_lists, channel.far_cells
         self._traits = table.add_columns(
             _Traits(per_user(float, width=channel.traits([]).shape[1]))
         )
@@ -37,7 +37,7 @@ class LinkGains:
             Gains(
                 lists=per_user(np.int64),
                 gain=per_user(np.float32, width=self.cell_lists.shape[1]),
-                far_mw=per_user(np.float64, width=len(self.far_tiers)),
+                far_mw=per_user(np.float64, width=len(self.far_cells)),
             )
         )
 
@@ -62,7 +62,7 @@ class LinkGains:
         )
         links = self._channel.links(time_s, listeners)
         to_linear(links.gain_db, gains.gain[block])
-        if self.far_tiers or len(self.cell_lists) > 1:
+        if len(self.far_cells) or len(self.cell_lists) > 1:
             gains.lists[block], gains.far_mw[block] = links.lists, links.far_mw
         return links.gain_db
 

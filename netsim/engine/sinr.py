@@ -33,7 +33,7 @@ class Sinr:
     def __init__(self, gains: LinkGains, cells: Cells) -> None:
         self._gains, self._cells = gains, cells
         network = cells.network
-        self._far_cells = np.array(network.tiers) == np.array(gains.far_tiers, str)[:, None]
+        self._far_cells = gains.far_cells
         self._on_carrier = network.carriers == np.arange(network.carriers.max() + 1)[:, None]
 
     def transmitters(self, activity: Bools | Floats) -> Transmitters:

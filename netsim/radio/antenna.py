@@ -13,19 +13,16 @@ from netsim.scenario.network import Antenna
 LEAST_ARRAY_GAIN = 1e-6
 
 
-def _depression_rad(links: Geometry) -> Floats:
+def depression_rad(links: Geometry) -> Floats:
     """Return the angle below the horizon at which the site sees each user."""
     return np.arctan2(links.site_height_m - links.user_height_m, links.ground_m)
 
 
-def vertical_loss_db(antenna: Antenna, links: Geometry) -> Floats:
+def vertical_loss_db(antenna: Antenna, off_tilt_deg: Floats) -> Floats:
     """Return A_V = min(12 ((depression - tilt) / vertical beamwidth)^2, floor) for each link."""
-    if antenna.tilt_deg is None:
-        return np.zeros_like(links.ground_m)
-    off_axis = (
-        np.degrees(_depression_rad(links)) - antenna.tilt_deg
-    ) / antenna.vertical_beamwidth_deg
-    return np.minimum(12 * off_axis**2, min(antenna.vertical_floor_db, antenna.floor_db))
+    off_axis = off_tilt_deg / antenna.vertical_beamwidth_deg
+    floor_db = min(antenna.vertical_floor_db, antenna.floor_db)
+    return np.asarray(np.minimum(12 * off_axis**2, floor_db))
 
 
 def column_gain_db(antenna: Antenna, links: Geometry) -> Floats:
@@ -34,7 +31,7 @@ def column_gain_db(antenna: Antenna, links: Geometry) -> Floats:
     G = element gain + 10 log10(|sum_n exp(j pi n (sin depression - sin steer))|^2 / N),
     with the weights of TR 38.901 equation 7.3-1.
     """
-    phase = np.pi * (np.sin(_depression_rad(links)) - np.sin(np.radians(antenna.steer_deg)))
+    phase = np.pi * (np.sin(depression_rad(links)) - np.sin(np.radians(antenna.steer_deg)))
     field = np.exp(1j * np.multiply.outer(phase, np.arange(antenna.elements))).sum(axis=-1)
     power = np.maximum(abs(field) ** 2 / antenna.elements, LEAST_ARRAY_GAIN)
     return np.asarray(antenna.gain_dbi + 10 * np.log10(power))

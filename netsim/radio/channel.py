@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ceas.arrays import Floats, Ints
+from ceas.arrays import Bools, Floats, Ints
 from netsim.regions import Points
 from netsim.world.traffic import User
 
@@ -32,7 +32,7 @@ class Links:
     gain_db: Floats
     """float32, users x slots, C-ordered and newly allocated; -inf where a cell is not heard."""
     far_mw: Floats
-    """Users x `far_tiers`: mean power from that tier's cells outside the user's list."""
+    """Users x `far_tiers`: mean power from that column's `far_cells` outside the user's list."""
 
 
 class Channel(Protocol):
@@ -40,6 +40,8 @@ class Channel(Protocol):
     """int32, lists x slots: the cell in each slot. A small network has one list, of all."""
     far_tiers: Sequence[str]
     """The tier of each column of `Links.far_mw`; empty when the lists leave nothing out."""
+    far_cells: Bools
+    """Those columns x cells: the cells of that tier on that column's carrier."""
 
     def traits(self, users: Sequence[User]) -> Floats:
         """Return what the channel must know of each user: float64, users x any fixed width."""

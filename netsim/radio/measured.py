@@ -32,6 +32,7 @@ class _FileChannel:
     def __init__(self, world: World, quantity: str) -> None:
         network = world.network()
         self.cell_lists: Ints = np.arange(len(world.cells), dtype=np.int32)[None]
+        self.far_cells = np.zeros((0, len(world.cells)), np.bool_)
         sent = {"rsrp_dbm": network.subcarrier_power_dbm, "power_dbm": network.power_dbm}
         self._sent_dbm = sent.get(quantity, np.zeros(len(world.cells)))
 

@@ -9,10 +9,9 @@ from ceas.arrays import Floats, Ints
 from ceas.link import NEPERS_PER_DB
 from netsim.radio.channel import Links, Listeners
 from netsim.radio.fading import Fading
-from netsim.radio.neighbours import plan_grid, shorten_lists
+from netsim.radio.neighbours import list_neighbours
 from netsim.radio.shadowing_fields import Autocorrelation, GaussianField
 from netsim.radio.site_gains import SiteGroup, UserPositions
-from netsim.scenario.model import Scenario
 from netsim.world.indoor import FLOOR_M, MOST_FLOORS
 from netsim.world.streams import stream
 from netsim.world.traffic import User
@@ -20,6 +19,8 @@ from netsim.world.world import World
 
 # Columns of the traits; one column of loss for each site group follows.
 _HEIGHT, _DEPTH, _FIRST_LOSS = range(3)
+# Each height has tables of its own, so those of traces are rounded to this many.
+MOST_TRACE_HEIGHTS = 32
 
 
 class ModelledChannel:
@@ -29,34 +30,35 @@ class ModelledChannel:
     """
 
     def __init__(self, world: World) -> None:
-        self._scenario = scenario = world.scenario
+        scenario = world.scenario
         groups = scenario.users.values()
         self._any_indoors = any(group.indoor.ratio for group in groups)
         self._any_loss = self._any_indoors or any(group.penetration_db for group in groups)
-        self._heights_m = _user_heights_m(scenario)
+        self._heights_m = _user_heights_m(world)
+        self._climbs: dict[int, tuple[Floats, Floats]] = {}
         self._site_groups = _make_site_groups(world, self._heights_m)
-        self._grid, self._far_mw = None, []
-        if plan := plan_grid(world, self._site_groups):
-            self._grid, counts = plan
-            self._far_mw = [
-                shorten_lists(sites, self._grid, count, len(self._heights_m))
-                for sites, count in zip(self._site_groups, counts, strict=True)
-            ]
-        self.far_tiers: Sequence[str] = [sites.tier_name for sites in self._site_groups if plan]
+        self._grid, self._far_mw = list_neighbours(world, self._site_groups, len(self._heights_m))
+        far = self._site_groups if self._far_mw else []
+        self.far_tiers: Sequence[str] = [sites.tier_name for sites in far]
+        tiers, carriers_ghz = world.cells["tier"].to_numpy(), world.cells["carrier_ghz"].to_numpy()
+        self.far_cells = np.array(
+            [(tiers == sites.tier_name) & (carriers_ghz == sites.carrier_ghz) for sites in far],
+            bool,
+        ).reshape(len(far), len(tiers))
         self.cell_lists: Ints = np.concatenate(
             [sites.cell_lists for sites in self._site_groups], axis=1
         )
         self._fading = None
         if branches := scenario.radio.fading_branches:
-            carrier_ghz = np.array([scenario.band(tier)[0] for tier in world.cells["tier"]])
-            self._fading = Fading(branches, carrier_ghz, stream(world.seed, "fading"))
+            self._fading = Fading(branches, carriers_ghz, stream(world.seed, "fading"))
 
     def traits(self, users: Sequence[User]) -> Floats:
         traits = np.empty((len(users), _FIRST_LOSS + len(self._site_groups)))
-        traits[:, _HEIGHT] = self._heights_m.searchsorted([user.height_m for user in users])
+        traits[:, _HEIGHT] = self._nearest_height([user.height_m for user in users])
+        self._climbs.update((user.key, user.climb) for user in users if user.climb)
         traits[:, _DEPTH] = [user.building.depth_m if user.building else -1 for user in users]
         for column, sites in enumerate(self._site_groups, _FIRST_LOSS):
-            carrier_ghz, outdoors = self._scenario.band(sites.tier_name)[0], sites.tables.outdoors
+            carrier_ghz, outdoors = sites.carrier_ghz, sites.tables.outdoors
             traits[:, column] = [
                 user.penetration_db
                 + (user.building.loss_db(carrier_ghz) if user.building and outdoors else 0)
@@ -71,6 +73,8 @@ class ModelledChannel:
         )
         depth_m = traits[:, _DEPTH] if self._any_indoors else None
         users = UserPositions(points, lists, traits[:, _HEIGHT].astype(np.int64), depth_m)
+        if self._climbs:
+            self._follow_climbs(time_s, listeners.keys.tolist(), users.height_index)
         parts, far_mw = [], np.zeros((len(points), len(self.far_tiers)))
         for column, sites in enumerate(self._site_groups):
             gain_db, common_db = sites.gains_db(users)
@@ -86,14 +90,31 @@ class ModelledChannel:
             self._fading.add(gain_db, listeners, lists, self.cell_lists)
         return Links(lists, gain_db, far_mw)
 
+    def _nearest_height(self, heights_m: Sequence[float]) -> Ints:
+        return ((self._heights_m[1:] + self._heights_m[:-1]) / 2).searchsorted(heights_m)
 
-def _user_heights_m(scenario: Scenario) -> Floats:
+    def _follow_climbs(self, time_s: float, keys: list[int], height_index: Ints) -> None:
+        rows = [row for row, key in enumerate(keys) if key in self._climbs]
+        heights_m = [float(np.interp(time_s, *self._climbs[keys[row]])) for row in rows]
+        height_index[rows] = self._nearest_height(heights_m)
+
+
+def _user_heights_m(world: World) -> Floats:
+    """Return the heights for which the tables are made, rising."""
+    traced = [trace["height_m"].dropna().unique() for trace in world.traces if "height_m" in trace]
+    traced_m = np.unique(np.concatenate([[], *traced]))
+    climbs = (
+        t.groupby("user")["height_m"].nunique().max() > 1 for t in world.traces if "height_m" in t
+    )
+    if len(traced_m) > MOST_TRACE_HEIGHTS or any(climbs):
+        # Even in the square root: the laws are steep near the ground, and patterns higher up.
+        traced_m = np.linspace(traced_m[0] ** 0.5, traced_m[-1] ** 0.5, MOST_TRACE_HEIGHTS) ** 2
     heights_m = [
         group.height_m + FLOOR_M * floor
-        for group in scenario.users.values()
+        for group in world.scenario.users.values()
         for floor in range(MOST_FLOORS if group.indoor.ratio and group.indoor.upper_floors else 1)
     ]
-    return np.unique(heights_m or [1.5])
+    return np.unique([*(heights_m or [1.5]), *traced_m])
 
 
 def _make_site_groups(world: World, user_heights_m: Floats) -> list[SiteGroup]:
@@ -109,5 +130,6 @@ def _make_site_groups(world: World, user_heights_m: Floats) -> list[SiteGroup]:
     # Cells at one position share their shadowing, whatever their sector or tier.
     positions = world.cells.groupby(["x_m", "y_m"], sort=False).ngroup()
     cells = world.cells.assign(position=positions)
-    kinds = cells.groupby(["tier", "sectors", cells["azimuth_deg"].isna()], sort=False)
+    patterns = [cells[angle].isna() for angle in ("azimuth_deg", "tilt_deg")]
+    kinds = cells.groupby(["tier", "sectors", "carrier_ghz", *patterns], sort=False)
     return [SiteGroup(scenario, world.region, rows, user_heights_m, field) for _, rows in kinds]

@@ -1,4 +1,4 @@
-"""The links from one site group: the sites of a tier that have the same number of sectors."""
+"""The links from one site group: the sites of a tier that share a carrier and a kind of antenna."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from scipy import special
 from ceas.arrays import Floats, Ints
 from ceas.jit import kernel
 from ceas.link import NEPERS_PER_DB
-from netsim.radio.antenna import SectorPattern, sector_gains_db
+from netsim.radio.antenna import SectorPattern, sector_gains_db, vertical_loss_db
 from netsim.radio.geometry import bearings_deg, displace, look_up
 from netsim.radio.shadowing_fields import Autocorrelation, GaussianField
 from netsim.radio.tables import Condition, TierTables
@@ -72,13 +72,22 @@ class SiteGroup:
         self._all_cells = cells["cell"].to_numpy(np.int32).reshape(-1, sectors)
         self._all_azimuths_deg = cells["azimuth_deg"].to_numpy(float).reshape(-1, sectors)
         self._all_positions = sites["position"].to_numpy(np.int64)
-        self._power_mw = 10 ** (sites["power_dbm"].to_numpy(np.float32) / 10)
+        self.carrier_ghz = float(sites["carrier_ghz"].iloc[0])
+        self._all_powers_mw = 10 ** (sites["power_dbm"].to_numpy(np.float32) / 10)
         self._directional = not np.isnan(self._all_azimuths_deg).any()
         heights_m = sites["height_m"].to_numpy(float)
         if len(np.unique(heights_m)) > MOST_SITE_HEIGHTS:
             heights_m = np.maximum(heights_m.round(), 1)
         heights_m, self._all_heights = np.unique(heights_m, return_inverse=True)
-        self.tables = TierTables(scenario, self.tier_name, user_heights_m, heights_m)
+        self.tables = TierTables(
+            scenario, self.tier_name, self.carrier_ghz, user_heights_m, heights_m
+        )
+        self._all_tilts_deg = sites["tilt_deg"].to_numpy(np.float32)
+        self._vertical_db = self._depression_deg = None
+        if sites["tilt_deg"].nunique() > 1:
+            self._depression_deg = self.tables.depression_deg()
+        elif sites["tilt_deg"].notna().all():
+            self._vertical_db = self.tables.vertical_db(float(sites["tilt_deg"].iloc[0]))
         fields = self._autocorrelations(scenario)
         self._fields = {name: field(name, shape) for name, shape in fields.items()}
         if "sight" in fields:
@@ -99,6 +108,16 @@ class SiteGroup:
 
     def keep(self, sites: Ints) -> None:
         """Choose the sites of each list: lists x sites."""
+        self.look_at(sites)
+        self._offsets = {
+            name: field.offsets(self._all_positions)[sites] for name, field in self._fields.items()
+        }
+        self.cell_lists: Ints = self._all_cells[sites].swapaxes(1, 2).reshape(len(sites), -1)
+
+    def look_at(self, sites: Ints) -> None:
+        """Choose the sites of each list for `mean_power_mw` alone: lists x sites."""
+        self._sites = sites
+        self._tilts_deg = self._all_tilts_deg[sites]
         turned = self.points[sites] / self._turn
         self._x_m, self._y_m = np.ascontiguousarray(turned.real), np.ascontiguousarray(turned.imag)
         self._heights = self._all_heights[sites].astype(np.int16)
@@ -108,10 +127,6 @@ class SiteGroup:
             self._tier.antenna.beamwidth_deg,
             self._tier.antenna.floor_db,
         )
-        self._offsets = {
-            name: field.offsets(self._all_positions)[sites] for name, field in self._fields.items()
-        }
-        self.cell_lists: Ints = self._all_cells[sites].swapaxes(1, 2).reshape(len(sites), -1)
 
     def gains_db(self, users: UserPositions) -> tuple[Floats, list[Floats | float]]:
         """Return the gains, users x slots, and by condition the shadowing common to all sites."""
@@ -133,13 +148,13 @@ class SiteGroup:
         if tables.los_threshold is not None:
             los_chance = special.ndtr(links.read(tables.los_threshold))
             chances = [1 - los_chance, los_chance]
-        powers = []
+        powers, sent_mw = [], self._all_powers_mw[self._sites[users.lists]]
         for condition, chance in zip(tables.conditions, chances, strict=True):
             gain_db = self._through_antenna(links.read(condition.gain_db), links)
             gain = np.exp(gain_db * np.float32(NEPERS_PER_DB))
-            gain = gain.reshape(len(gain), -1, len(self.points)).sum(axis=1)
+            gain = gain.reshape(len(gain), -1, sent_mw.shape[1]).sum(axis=1)
             variance = (NEPERS_PER_DB * np.max(condition.sigma_db)) ** 2 * (1 - self._correlation)
-            powers.append(gain * self._power_mw * chance * math.exp(variance / 2))
+            powers.append(gain * sent_mw * chance * math.exp(variance / 2))
         return np.array(powers)
 
     def _geometry(self, users: UserPositions) -> _LinkGeometry:
@@ -187,17 +202,23 @@ class SiteGroup:
 
     def _through_antenna(self, gain_db: Floats, links: _LinkGeometry) -> Floats:
         """Take the pattern loss off gains on boresight: users x sites in, users x slots out."""
-        tilted = self._tier.antenna.tilt_deg is not None
+        vertical_db = self._vertical_loss_db(links)
         if not self._directional:
-            return gain_db - links.read(self.tables.vertical_db) if tilted else gain_db
+            return gain_db if vertical_db is None else gain_db - vertical_db
         gains_db = sector_gains_db(
             gain_db,
             bearings_deg(links.vectors[0], links.vectors[1]),
-            links.read(self.tables.vertical_db) if tilted else np.zeros_like(gain_db),
+            np.zeros_like(gain_db) if vertical_db is None else vertical_db,
             links.users.lists,
             self._pattern,
         )
-        return gains_db.reshape(len(gains_db), self.cell_lists.shape[1])
+        return gains_db.reshape(len(gains_db), gains_db.shape[1] * gains_db.shape[2])
+
+    def _vertical_loss_db(self, links: _LinkGeometry) -> Floats | None:
+        if self._depression_deg is None:
+            return None if self._vertical_db is None else links.read(self._vertical_db)
+        off_tilt_deg = links.read(self._depression_deg) - self._tilts_deg[links.users.lists]
+        return vertical_loss_db(self._tier.antenna, off_tilt_deg)
 
 
 @kernel

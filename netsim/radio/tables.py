@@ -10,7 +10,7 @@ from ceas.arrays import Floats
 from netsim.errors import InputError
 from netsim.path_loss import path_loss_class
 from netsim.path_loss.base import Geometry, LineOfSightPathLoss
-from netsim.radio.antenna import column_gain_db, vertical_loss_db
+from netsim.radio.antenna import column_gain_db, depression_rad, vertical_loss_db
 from netsim.radio.geometry import TABLE_GROUND_M
 from netsim.scenario.model import Scenario
 
@@ -35,18 +35,21 @@ class TierTables:
     """Everything about a tier's links that depends on distance and heights alone."""
 
     def __init__(
-        self, scenario: Scenario, name: str, user_heights_m: Floats, site_heights_m: Floats
+        self,
+        scenario: Scenario,
+        name: str,
+        carrier_ghz: float,
+        user_heights_m: Floats,
+        site_heights_m: Floats,
     ) -> None:
         self._name = name
         self._tier = tier = scenario.tiers[name]
         self._model = model = path_loss_class(str(tier.path_loss))(**tier.path_loss_parameters)
         ground_m = np.maximum(TABLE_GROUND_M, tier.least_user_distance_m)
-        carrier_ghz = scenario.band(name)[0]
         self._links = [
             [Geometry(ground_m, site_m, user_m, carrier_ghz) for site_m in site_heights_m.tolist()]
             for user_m in user_heights_m.tolist()
         ]
-        self.vertical_db = self._table(lambda links: vertical_loss_db(tier.antenna, links))
         self._boresight_db = self._table(lambda links: column_gain_db(tier.antenna, links))
         self._boresight_db -= tier.penetration_db
 
@@ -62,6 +65,17 @@ class TierTables:
         self.outdoors = True
         if isinstance(model, LineOfSightPathLoss):
             self._add_line_of_sight(model)
+
+    def depression_deg(self) -> Floats:
+        """Return the table of angles below the horizon, for cells that differ in tilt."""
+        return self._table(lambda links: np.degrees(depression_rad(links)))
+
+    def vertical_db(self, tilt_deg: float) -> Floats:
+        """Return the table of the vertical pattern's loss, for cells of one tilt."""
+        antenna = self._tier.antenna
+        return self._table(
+            lambda links: vertical_loss_db(antenna, np.degrees(depression_rad(links)) - tilt_deg)
+        )
 
     def _add_line_of_sight(self, model: LineOfSightPathLoss) -> None:
         tier, self.outdoors = self._tier, model.outdoors

@@ -13,6 +13,7 @@ from netsim.importers.reading import Reading
 from netsim.importers.sites import load_sites
 from netsim.importers.traces import load_trace
 from netsim.scenario.model import Scenario
+from netsim.scenario.network import changed_keys
 
 LEAST_FAR_M = 2000.0
 """A trace is far when most of it is beyond this, and beyond three site spacings, of every site."""
@@ -47,6 +48,8 @@ def load_inputs(scenario: Scenario) -> Inputs:
         if group.trace:
             traces[name] = load_trace(group.trace, group.read, projection, scenario.duration_s)
             projection = projection or traces[name].projection
+            if "height_m" in changed_keys(group):  # the scenario's word comes first
+                traces[name].frame = traces[name].frame.drop(columns="height_m", errors="ignore")
     for trace in traces.values():
         _keep_present(trace, scenario)
         if isinstance(gains, RadioMap):

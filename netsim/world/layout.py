@@ -65,7 +65,7 @@ def make_cells(
     if not sites:
         raise InputError(f"with seed {seed} the layout has no site; raise per_km2 or area_m")
     order = sorted(sites, key=lambda name: (name != "macro", name))
-    cells = pd.concat([_tier_cells(name, scenario.tiers[name], sites[name]) for name in order])
+    cells = pd.concat([_tier_cells(scenario, name, sites[name]) for name in order])
     cells.insert(0, "cell", np.arange(len(cells)))
     return cells.reset_index(drop=True)
 
@@ -151,13 +151,20 @@ def _points_around(
     spacing_m = scenario.layout.site_distance_m if scenario.layout else None
     if spacing_m is not None:
         hexagon = Polygon([spacing_m / math.sqrt(3) * SIXTH_TURN**k for k in range(6)])
+    elif len(macros) > 1:
+        from scipy.spatial import KDTree
+
+        tree = KDTree(np.column_stack([macros.real, macros.imag]))
 
     def around(macro: complex) -> Iterator[complex]:
         while spacing_m is not None:
             yield macro + hexagon.random_point(rng)
         while len(macros) == 1:
             yield region.random_point(rng)
-        others = region.shortest(macros[macros != macro] - macro)
+        near = macros
+        if not isinstance(region, Torus):
+            near = macros[tree.query([macro.real, macro.imag], min(25, len(macros)))[1]]
+        others = region.shortest(near[near != macro] - macro)
         # A Voronoi cell has six neighbours on average, so the 24 nearest sites bound it.
         others = others[np.argsort(abs(others))[:24]]
         reach = Disc(0j, float(abs(others[:6]).max()))
@@ -213,8 +220,12 @@ def _points(sites: pd.DataFrame) -> Points:
     return np.asarray(sites["x_m"].to_numpy(float) + 1j * sites["y_m"].to_numpy(float))
 
 
-def _tier_cells(name: str, tier: Tier, sites: pd.DataFrame) -> pd.DataFrame:
-    """Give each site its sectors. A row with an azimuth of its own is one cell already."""
+def _tier_cells(scenario: Scenario, name: str, sites: pd.DataFrame) -> pd.DataFrame:
+    """Give each site its sectors. A row with an azimuth of its own is one cell already.
+
+    Whatever a row does not give is its tier's.
+    """
+    tier, (carrier_ghz, bandwidth_mhz) = scenario.tiers[name], scenario.band(name)
 
     def column(key: str, default: float | None) -> np.ndarray:
         fallback = math.nan if default is None else default
@@ -222,10 +233,10 @@ def _tier_cells(name: str, tier: Tier, sites: pd.DataFrame) -> pd.DataFrame:
         return np.broadcast_to(np.where(np.isnan(own), fallback, own), len(sites))
 
     own_azimuth_deg = column("azimuth_deg", None)
-    counts = np.where(np.isnan(own_azimuth_deg), tier.sectors, 1)
+    counts = np.where(np.isnan(own_azimuth_deg), column("sectors", tier.sectors), 1).astype(int)
     rows = np.repeat(np.arange(len(sites)), counts)
     sector = np.arange(len(rows)) - np.repeat(counts.cumsum() - counts, counts)
-    spread_deg = (tier.antenna.azimuth_deg + 360 * sector / tier.sectors) % 360
+    spread_deg = (tier.antenna.azimuth_deg + 360 * sector / counts[rows]) % 360
     ids = sites["id"].astype(str).to_numpy()[rows]
     split = counts[rows] > 1
     usual_height_m = path_loss_class(tier.path_loss).site_height_m if tier.path_loss else None
@@ -243,5 +254,8 @@ def _tier_cells(name: str, tier: Tier, sites: pd.DataFrame) -> pd.DataFrame:
             "azimuth_deg": np.where(split, spread_deg, own_azimuth_deg[rows]),
             "power_dbm": column("power_dbm", tier.power_dbm)[rows],
             "cap": column("cap", tier.cap)[rows],
+            "tilt_deg": column("tilt_deg", tier.antenna.tilt_deg)[rows],
+            "carrier_ghz": column("carrier_ghz", carrier_ghz)[rows],
+            "bandwidth_mhz": column("bandwidth_mhz", bandwidth_mhz)[rows],
         }
     )

@@ -17,6 +17,7 @@ from netsim.regions import Points, Polygon
 from netsim.scenario.model import Scenario
 from netsim.scenario.network import Tier, changed_keys
 from netsim.scenario.users import Group
+from netsim.world.carriers import check_carriers
 from netsim.world.inputs import load_inputs
 from netsim.world.traffic import ModelledGroup, User, trace_users
 from netsim.world.world import World
@@ -24,7 +25,7 @@ from netsim.world.world import World
 GROUP = "measured"
 # RSRP and received power already hold the true power, so this one cancels out.
 NOMINAL_POWER_DBM = 46.0
-_CELL_COLUMNS = ["x_m", "y_m", "height_m", "azimuth_deg", "power_dbm", "cap"]
+_CELL_COLUMNS = ["x_m", "y_m", "height_m", "azimuth_deg", "power_dbm", "cap", "tilt_deg"]
 _TIER_KEYS_IN_USE = {"power_dbm", "cap", "carrier_ghz", "bandwidth_mhz", "blank_ratio"}
 _UNUSED_RADIO_KEYS = {"shadowing_correlation", "fading_branches", "neighbour_sites"}
 _NOWHERE = complex(1e12, 1e12)
@@ -94,12 +95,17 @@ def _make_cells(
     names = gains.cell_names.astype(str)
     known = gains.cells.set_axis(gains.cells.index.astype(str)).reindex(names)
     if sites is not None:
-        listed = sites.set_index(sites["id"].astype(str))
+        # The list's own names of its cells serve as well as its ids.
+        indexed = [
+            sites.set_index(sites[key].astype(str)) for key in ("id", "cell") if key in sites
+        ]
+        listed = pd.concat(indexed)
+        listed = listed[~listed.index.duplicated()]
         if not (found := names.isin(listed.index)).all():
             problem = f"{(~found).sum()} of its {len(names)} cells, such as {names[~found][0]!r},"
             _warn(f"{gains.notes.path}: {problem} have no row with that id in the site list")
         known = listed.reindex(names).combine_first(known).reindex(names)
-    known = known.reindex(columns=[*{*known, *_CELL_COLUMNS, "tier", "site"}])
+    known = known.reindex(columns=[*{*known, *_CELL_COLUMNS, "tier", "site", "carrier_ghz"}])
     usual = next(iter(scenario.tiers)) if len(scenario.tiers) == 1 else "macro"
     spelled = {name.casefold(): name for name in scenario.tiers} | {t: t for t in scenario.tiers}
     tiers = [
@@ -113,8 +119,13 @@ def _make_cells(
     for key in ("power_dbm", "cap"):
         usual_values = [getattr(scenario.tiers[tier], key) for tier in tiers]
         cells[key] = cells[key].fillna(pd.Series(usual_values, dtype=float))
-    if "carrier" in known:
+    cells[["carrier_ghz", "bandwidth_mhz"]] = [scenario.band(tier) for tier in tiers]
+    if "carrier" in known:  # a recording numbers its carriers, and gives no frequency
         _compare_bands(scenario, tiers, known, gains)
+    else:
+        for key in {"carrier_ghz", "bandwidth_mhz"} & set(known):
+            cells[key] = pd.Series(known[key].to_numpy(float)).fillna(cells[key])
+        check_carriers(scenario, cells)
     return scenario, cells
 
 

@@ -8,6 +8,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
+from ceas.arrays import Floats
 from netsim.errors import InputError
 from netsim.mobility import mobility_class
 from netsim.mobility.base import Waypoint
@@ -44,19 +45,27 @@ class User:
     """Its presence is given by a count or a trace, and not by random arrivals."""
     id: int = -1
     """Its number in the order of arrival."""
+    climb: tuple[Floats, Floats] | None = None
+    """Times in s and heights in m, if its trace changes height. `height_m` is then the first."""
 
 
 def trace_users(name: str, group: Group, trace: pd.DataFrame, seed: int) -> Iterator[User]:
     """Yield the users of a trace (sorted by user, then time) in the order of their arrival."""
     ids, times_s = trace["user"].to_numpy(), trace["time_s"].to_numpy(float)
     points = trace["x_m"].to_numpy(float) + 1j * trace["y_m"].to_numpy(float)
+    heights_m = trace["height_m"].to_numpy(float) if "height_m" in trace else None
     starts = np.flatnonzero(np.r_[len(ids) > 0, ids[1:] != ids[:-1]])
     ends = np.r_[starts[1:], len(ids)]
     for index in np.argsort(times_s[starts], kind="stable"):
         rows = slice(starts[index], ends[index])
         path = zip(map(float, times_s[rows]), map(complex, points[rows]), strict=True)
         span_s = float(times_s[rows][0]), float(times_s[rows][-1])
-        yield _make_user(name, group, str(ids[rows.start]), span_s, path, seed)
+        user = _make_user(name, group, str(ids[rows.start]), span_s, path, seed)
+        if heights_m is not None and (known := ~np.isnan(heights_m[rows])).any():
+            own_m = heights_m[rows][known]
+            user.height_m = float(own_m[0])
+            user.climb = (times_s[rows][known], own_m) if np.ptp(own_m) else None
+        yield user
 
 
 class ModelledGroup:

@@ -11,6 +11,7 @@ import pandas as pd
 from ceas.network import NO_CAP, Network
 from netsim.regions import Region
 from netsim.scenario.model import Scenario
+from netsim.world.carriers import check_carriers, number_carriers
 from netsim.world.inputs import load_inputs
 from netsim.world.layout import make_cells, make_region
 from netsim.world.traffic import ModelledGroup, User, trace_users
@@ -63,13 +64,12 @@ class World:
     def network(self) -> Network:
         """Return the cells as a policy knows them."""
         scenario, tiers = self.scenario, tuple(self.cells["tier"])
-        band_of_tier = {tier: scenario.band(tier) for tier in set(tiers)}
-        carrier_ghz, bandwidth_mhz = np.array([band_of_tier[tier] for tier in tiers]).T
+        carrier_ghz, bandwidth_mhz = self.cells[["carrier_ghz", "bandwidth_mhz"]].to_numpy(float).T
         return Network(
             power_dbm=self.cells["power_dbm"].to_numpy(np.float64, copy=True),
             caps=self.cells["cap"].fillna(NO_CAP).to_numpy(np.int64, copy=True),
             tiers=tiers,
-            carriers=np.unique(carrier_ghz, return_inverse=True)[1].astype(np.int64),
+            carriers=number_carriers(carrier_ghz, bandwidth_mhz),
             bandwidth_mhz=bandwidth_mhz.copy(),
             noise_figure_db=scenario.radio.noise_figure_db,
             link=scenario.radio.link,
@@ -84,6 +84,7 @@ def build_world(scenario: Scenario, seed: int) -> World:
     inputs = load_inputs(scenario)
     region = make_region(scenario.layout, inputs.sites)
     cells = make_cells(scenario, region, inputs.sites, seed)
+    check_carriers(scenario, cells)
     groups: list[Callable[[], Iterable[User]]] = [
         partial(trace_users, name, group, inputs.traces[name], seed)
         if group.trace

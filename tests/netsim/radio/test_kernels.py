@@ -6,7 +6,7 @@ from scipy import stats
 
 import netsim
 from netsim.engine.link_gains import to_linear
-from netsim.radio import hashed_random
+from netsim.radio import hashed_random, neighbours
 from netsim.radio.channel import Listeners
 from netsim.radio.geometry import bearings_deg
 from netsim.radio.modelled import ModelledChannel
@@ -92,3 +92,30 @@ def test_the_filter_follows_its_cells_when_a_user_changes_list(make_scenario):
         reports.append(simulation.reports())
     np.testing.assert_array_equal(reports[0].cells, reports[1].cells)
     np.testing.assert_allclose(reports[0].gain_db, reports[1].gain_db, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {"kind": "poisson", "area_m": [0, 0, 20e3, 10e3]},
+        {"kind": "poisson", "area_m": [0, 0, 20e3, 10e3], "wrap_around": True},
+        HEX | {"rings": 15, "wrap_around": True},
+    ],
+)
+def test_sampled_far_power_matches_the_sum_over_all_sites(make_scenario, monkeypatch, layout):
+    monkeypatch.setattr(neighbours, "MOST_WEIGHED_LINKS", 0)
+    settings = {"layout": layout, "tiers.macro.sectors": 3, "users.all.count": 1}
+    settings |= {"tiers.macro.per_km2": 6} if "area_m" in layout else {}
+    points = np.random.default_rng(0).uniform(0, [20e3, 10e3], (300, 2)) @ [1, 1j]
+    every = build_world(make_scenario(settings | {"radio.neighbour_sites": 5000}), 1)
+    every_db, _ = gains_by_cell(every, points)
+    listed_db, far_mw = gains_by_cell(build_world(make_scenario(settings), 1), points)
+    listed = np.isfinite(listed_db)
+    assert (listed.sum(axis=1) == 3 * 64).all()
+    np.testing.assert_array_equal(listed_db[listed], every_db[listed])
+    assert np.take_along_axis(listed, np.argsort(-every_db)[:, :20], axis=1).all()
+    power_mw = 10 ** ((46 + every_db) / 10)
+    left_out_mw = (power_mw * ~listed).sum(axis=1)
+    assert np.median(far_mw[:, 0] / left_out_mw) == pytest.approx(1, abs=0.1)
+    interference_mw = power_mw.sum(axis=1) - power_mw.max(axis=1)
+    assert (abs(far_mw[:, 0] - left_out_mw) < 0.03 * interference_mw).all()  # 0.13 dB
