@@ -37,9 +37,9 @@ class ConditionalHandover(A3):
         )
 
     def on_reports(self, reports: Reports) -> Orders:
-        offsets_db = self._offsets_db(reports.network)
-        preparing = self._preparations.update(reports, reports.gain_db, offsets_db)
-        timers = self._timers.update(reports, reports.gain_db, offsets_db)
+        gain_db, offsets_db = self._gain_with_cio_db(reports), self._offsets_db(reports.network)
+        preparing = self._preparations.update(reports, gain_db, offsets_db)
+        timers = self._timers.update(reports, gain_db, offsets_db)
         free = self.free_to_move(reports)
         if len(timers.rows) == 0:
             return Orders(preparations=preparing.started)
@@ -55,4 +55,4 @@ class ConditionalHandover(A3):
         ready = (due_s <= reports.time_s + SAME_TIME_S) & free[timers.rows]
         users, cells, waiting = best_targets(reports, timers, ready)
         wake_s = next_expiry_s(due_s, reports.time_s)
-        return Orders(users, cells, wake_s, waiting, prepared=True, preparations=preparing.started)
+        return Orders(users, cells, wake_s, waiting, True, preparing.started, reasons="a3")

@@ -1,6 +1,6 @@
 """The strongest cell with room: argmax over cells of the SINR with every cell sending.
 
-On one carrier and bandwidth that is the order of received power, so no SINR is computed.
+On one carrier and at one noise power that is the order of received power, so no SINR is computed.
 """
 
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from ceas.arrays import Bools, Floats, Ints
 from ceas.jit import kernel, kernel_step
 from ceas.network import Network, Reports
 from ceas.policies.base import BuiltIn
+from ceas.policies.report_columns import only_where
 from ceas.policy import Orders
 
 
@@ -50,22 +51,24 @@ class MaxSinr(BuiltIn):
         users, cells = _moves_to_strongest(
             reports.users, reports.serving, free, strengths, free_slots
         )
-        return Orders(users, cells)
+        return Orders(users, cells, reasons="strongest")
 
     def _adopt(self, network: Network) -> None:
         self._network = network
-        self._one_band = len(set(network.carriers)) <= 1 and len(set(network.bandwidth_mhz)) <= 1
+        self._one_band = len(set(network.carriers)) <= 1 and len(set(network.noise_mw)) <= 1
 
     def _strengths(self, reports: Reports) -> _Strengths:
         network = reports.network
         if network is not self._network:
             self._adopt(network)
         if self._one_band:
-            return _Strengths(reports.cells, reports.gain_db, network.power_dbm)
+            gain_db = only_where(reports, reports.gain_db, reports.allowed)
+            return _Strengths(reports.cells, gain_db, network.power_dbm)
         # Cells are ranked on their reference signals, which empty cells send too.
         sinr = reports.sinr(np.ones(len(network.caps), np.bool_))
         with np.errstate(divide="ignore"):
             sinr_db = (10 * np.log10(sinr)).astype(np.float32)
+        sinr_db = only_where(reports, sinr_db, reports.allowed)
         return _Strengths(reports.cells, sinr_db, np.zeros(len(network.caps)))
 
 

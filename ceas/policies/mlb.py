@@ -9,6 +9,8 @@ from pydantic import Field
 from ceas.arrays import Floats, Ints
 from ceas.network import Network, Reports
 from ceas.policies.a3 import A3
+from ceas.policies.delayed import Delayed
+from ceas.policies.report_columns import best_cells
 from ceas.policy import Orders
 
 
@@ -32,18 +34,18 @@ class LoadBalancing(A3):
     def start(self, network: Network, seed: int) -> None:
         super().start(network, seed)
         self._mean_users: Floats = np.zeros(0)
-        self._load_db: Floats = np.zeros(0, np.float32)
+        self._load_db: Delayed[Floats] = Delayed(np.zeros(0, np.float32))
 
     def admit(self, reports: Reports) -> Floats:
         biased_dbm = super().admit(reports)
         if biased_dbm.size == 0:
             return biased_dbm
-        camped = reports.cells[np.arange(len(biased_dbm)), biased_dbm.argmax(axis=1)]
-        return biased_dbm + self._cio_db(reports, camped)
+        camped = best_cells(reports, biased_dbm)
+        return self._admission_levels_dbm(reports, self._pair_offsets_db(reports, camped))
 
     def on_tick(self, reports: Reports) -> Orders:
         self._adapt(reports, self.parameters.adaptation)
-        return self.on_reports(reports)
+        return super().on_tick(reports)
 
     def _adapt(self, reports: Reports, weight: float) -> None:
         """Set mean = weight * users + (1 - weight) * mean, and `slope_db * log2(load)` from it."""
@@ -52,16 +54,13 @@ class LoadBalancing(A3):
         mean_users[:known] += (1 - weight) * (self._mean_users[:known] - mean_users[:known])
         self._mean_users = mean_users
         loads = (mean_users + 1) / reports.network.bandwidth_mhz
-        self._load_db = (self.parameters.slope_db * np.log2(loads)).astype(np.float32)
+        self._load_db.send(reports, (self.parameters.slope_db * np.log2(loads)).astype(np.float32))
 
-    def _gain_with_cio_db(self, reports: Reports) -> Floats:
-        return reports.gain_db + self._cio_db(reports, reports.serving)
-
-    def _cio_db(self, reports: Reports, sources: Ints) -> Floats:
-        """Return the CIO from each user's source cell to each reported cell, users x columns."""
-        if len(self._load_db) != len(reports.loads):
+    def _pair_offsets_db(self, reports: Reports, sources: Ints) -> Floats | None:
+        if len(self._mean_users) != len(reports.loads):
             self._adapt(reports, weight=0.0)
-        limit_db = self.parameters.max_offset_db
-        offsets_db = self._load_db[sources, None] - self._load_db[reports.cells]
-        limited_db: Floats = offsets_db.clip(-limit_db, limit_db)
-        return limited_db
+        load_db, limit_db = self._load_db.in_force(reports), self.parameters.max_offset_db
+        if len(load_db) != len(reports.loads):
+            return None
+        offsets_db: Floats = load_db[sources, None] - load_db[reports.cells]
+        return offsets_db.clip(-limit_db, limit_db)
