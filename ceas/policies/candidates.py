@@ -1,10 +1,10 @@
 """Each user's candidate cells, and the rate that the controller credits each with.
 
-Each link has two SINRs, both linear and over the reported cells of its carrier:
+Each link has two SINRs, both linear, over the reported and the unlisted cells of its carrier:
 
-- the control SINR, with every cell sending. Empty cells still send the control channels, on which
-  radio link failure (RLF) depends, so the entry and stay floors apply to this one;
-- the data SINR, with only the active cells sending.
+- the control SINR, which is that of `Reports.sinr_db`. Radio link failure (RLF) depends on it, so
+  the entry and stay floors apply to this one;
+- the data SINR, with each cell sending in proportion to its activity.
 
 A candidate's rate, in Mbit/s for a lone user, is
 
@@ -39,6 +39,7 @@ _TIE_BREAK_BITS = 1e-9
 
 _CARRIER = record("", "all_mw active_mw")
 _SHORTLISTED = record("cell", "control_sinr data_sinr")
+_NO_FLOATS, _NO_BOOLS = np.empty((0, 0)), np.empty((0, 0), np.bool_)
 
 
 class Candidates(NamedTuple):
@@ -52,6 +53,8 @@ class Candidates(NamedTuple):
     is_fallback: Bools
     """For each cell: it is the strongest of a user under the stay floor, or of an unserved user
     with no other cell above the entry floor. Such a cell is never muted."""
+    is_failing: Bools
+    """For each user: its serving link is under the stay floor, or its cell cannot keep it."""
 
     def only(self, kept: Bools) -> Self:
         """Return the candidates with the other links out of reach."""
@@ -67,13 +70,21 @@ class Candidates(NamedTuple):
 
 
 class _Users(NamedTuple):
-    """Arrays with a row for each user. Gains (users x columns) and floors are linear."""
+    """Arrays with a row for each user. Gains (users x columns) and floors are linear.
+
+    The last four have no rows where the network has no such thing.
+    """
 
     gain: Floats
     cells: Ints
     serving: Ints
     movable: Bools
     stay_floors: Floats
+    allowed: Bools
+    unlisted_mw: Floats
+    unlisted_active_mw: Floats
+    blanked_sinr: Floats
+    """The control SINR where there are almost blank subframes."""
 
 
 class _Cells(NamedTuple):
@@ -84,7 +95,7 @@ class _Cells(NamedTuple):
     carriers: Ints
     caps: Ints
     loads: Ints
-    active: Bools
+    activity: Floats
 
 
 class _Received(NamedTuple):
@@ -105,36 +116,46 @@ class _Links(NamedTuple):
 
 
 def find_candidates(
-    reports: Reports, active: Bools, entry_floor_db: float, stay_floors_db: Floats
+    reports: Reports, active: Bools | Floats, entry_floor_db: float, stay_floors_db: Floats
 ) -> Candidates:
     """List each user's serving cell and, if it is movable, the cells that it may enter.
 
-    `active` says for each cell whether it sends data. There is one stay floor for each user.
+    `active` is the share of the time for which each cell sends data. Each user has a stay floor.
     """
-    network = reports.network
+    network, activity = reports.network, np.array(active, np.float64)
+    unlisted_mw = unlisted_active_mw = blanked_sinr = _NO_FLOATS
+    if reports.unlisted_mw is not None:
+        unlisted_mw = np.array(reports.unlisted_mw, np.float64, order="C")
+        unlisted_active_mw = reports.unlisted_interference_mw(activity)
+    if network.blank_ratios is not None:
+        blanked_sinr = np.exp(reports.sinr_db() * NEPERS_PER_DB)
     users = _Users(
         np.exp(reports.gain_db * np.float32(NEPERS_PER_DB)),
         reports.cells,
         reports.serving,
         reports.movable,
         np.exp(stay_floors_db * NEPERS_PER_DB),
+        _NO_BOOLS if reports.allowed is None else reports.allowed,
+        unlisted_mw,
+        unlisted_active_mw,
+        blanked_sinr,
     )
     cell_arrays = _Cells(
-        network.power_mw, network.noise_mw, network.carriers, network.caps, reports.loads, active
+        network.power_mw, network.noise_mw, network.carriers, network.caps, reports.loads, activity
     )
-    starts, rows, cells, sinr, derating, is_fallback = _list_links(
+    starts, rows, cells, sinr, derating, is_fallback, is_failing = _list_links(
         users, cell_arrays, 10 ** (entry_floor_db / 10)
     )
     bits = spectral_efficiency(sinr, network.link) + _TIE_BREAK_BITS * np.minimum(sinr, 1.0)
     rates_mbps = bits * derating * network.bandwidth_mhz[cells]
-    return Candidates(starts, rows, cells, rates_mbps, is_fallback)
+    return Candidates(starts, rows, cells, rates_mbps, is_fallback, is_failing)
 
 
 @kernel
 def _list_links(
     users: _Users, cells: _Cells, entry_floor: float
-) -> tuple[Ints, Ints, Ints, Floats, Floats, Bools]:
-    """Return the fields of `_Links`, and `Candidates.is_fallback`."""
+) -> tuple[Ints, Ints, Ints, Floats, Floats, Bools, Bools]:
+    """Return the fields of `_Links`, and the last two of `Candidates`."""
     user_count, columns = users.gain.shape
     most = user_count * (columns + 1)
     starts, is_fallback = np.zeros(user_count + 1, np.int64), np.zeros(len(cells.caps), np.bool_)
@@ -142,24 +163,24 @@ def _list_links(
     sinr, derating = np.empty(most), np.empty(most)
     links = _Links(starts, rows, link_cells, sinr, derating)
     received = _Received(np.empty(columns), np.empty(cells.carriers.max() + 1, _CARRIER))
-    listed = np.empty(columns, _SHORTLISTED)
+    listed, is_failing = np.empty(columns, _SHORTLISTED), np.empty(user_count, np.bool_)
     for row in range(user_count):
         serving = users.serving[row]
         unserved = _needs_a_cell(cells, serving)
-        serving_mw = _sum_powers(users, cells, row, received)
-        serving_sinr = 0.0 if unserved else _control_sinr(cells, received, serving, serving_mw)
+        column, serving_sinr = _sum_powers(users, cells, row, received), 0.0
+        if column >= 0 and not unserved:
+            serving_sinr = _control_sinr(users, cells, received, row, column)
+        is_failing[row] = serving_sinr < users.stay_floors[row]
         # A cell that is under the floor and weaker than the serving one needs no closer look.
         length = _shortlist(users, cells, row, received, min(entry_floor, serving_sinr), listed)
         shortlist = listed[:length]
-        if unserved:
-            at_risk = _count_at_least(shortlist, entry_floor) < 2
-        else:
-            at_risk = serving_sinr < users.stay_floors[row]
+        at_risk = _count_at_least(shortlist, entry_floor) < 2 if unserved else is_failing[row]
         if length and at_risk:
             is_fallback[_strongest(cells, shortlist, serving)[0]] = True
         _append_links(users, cells, row, shortlist, entry_floor, links)
     count = starts[-1]
-    return starts, rows[:count], link_cells[:count], sinr[:count], derating[:count], is_fallback
+    rows, link_cells = rows[:count], link_cells[:count]
+    return starts, rows, link_cells, sinr[:count], derating[:count], is_fallback, is_failing
 
 
 @kernel_step
@@ -169,14 +190,17 @@ def _needs_a_cell(cells: _Cells, serving: int) -> bool:
 
 
 @kernel_step
-def _sum_powers(users: _Users, cells: _Cells, row: int, received: _Received) -> float:
-    """Fill in what a user receives, and return the serving cell's part, in mW."""
+def _sum_powers(users: _Users, cells: _Cells, row: int, received: _Received) -> int:
+    """Fill in what a user receives, and return the serving cell's column, or -1."""
     totals = received.by_carrier
     for carrier in range(len(totals)):
         totals[carrier]["all_mw"] = totals[carrier]["active_mw"] = 0.0
+        if len(users.unlisted_mw):
+            totals[carrier]["all_mw"] = users.unlisted_mw[row, carrier]
+            totals[carrier]["active_mw"] = users.unlisted_active_mw[row, carrier]
     # The sums stay in registers for as long as the carrier stays the same.
-    carrier, all_mw, active_mw, serving_mw = 0, 0.0, 0.0, 0.0
-    serving = users.serving[row]
+    carrier, all_mw, active_mw = 0, totals[0]["all_mw"], totals[0]["active_mw"]
+    serving, serving_column = users.serving[row], -1
     for column in range(users.cells.shape[1]):
         # Unsigned, so that indexing with it needs no test for a negative index.
         cell = np.uint32(max(users.cells[row, column], 0))
@@ -186,16 +210,22 @@ def _sum_powers(users: _Users, cells: _Cells, row: int, received: _Received) -> 
             all_mw, active_mw = totals[carrier]["all_mw"], totals[carrier]["active_mw"]
         received.by_column_mw[column] = power_mw = users.gain[row, column] * cells.power_mw[cell]
         all_mw += power_mw
-        active_mw += power_mw * cells.active[cell]
+        active_mw += power_mw * cells.activity[cell]
         if users.cells[row, column] == serving:
-            serving_mw = power_mw
+            serving_column = column
     totals[carrier]["all_mw"], totals[carrier]["active_mw"] = all_mw, active_mw
-    return serving_mw
+    return serving_column
 
 
 @kernel_step
-def _control_sinr(cells: _Cells, received: _Received, cell: int, power_mw: float) -> float:
-    """Return S / (I + N), where every other cell of the carrier interferes."""
+def _control_sinr(
+    users: _Users, cells: _Cells, received: _Received, row: int, column: int
+) -> float:
+    """Return S / (I + N), where every other cell of the carrier interferes, unless it blanks."""
+    if len(users.blanked_sinr):
+        blanked: float = users.blanked_sinr[row, column]
+        return blanked
+    cell, power_mw = users.cells[row, column], received.by_column_mw[column]
     interference_mw = received.by_carrier[cells.carriers[cell]]["all_mw"] - power_mw
     sinr: float = power_mw / (max(interference_mw, 0.0) + cells.noise_mw[cell])
     return sinr
@@ -205,7 +235,7 @@ def _control_sinr(cells: _Cells, received: _Received, cell: int, power_mw: float
 def _data_sinr(cells: _Cells, received: _Received, cell: int, power_mw: float) -> float:
     """Return S / (I + N), where the other active cells of the carrier interfere."""
     active_mw = received.by_carrier[cells.carriers[cell]]["active_mw"]
-    interference_mw = active_mw - power_mw * cells.active[cell]
+    interference_mw = active_mw - power_mw * cells.activity[cell]
     sinr: float = power_mw / (max(interference_mw, 0.0) + cells.noise_mw[cell])
     return sinr
 
@@ -214,7 +244,7 @@ def _data_sinr(cells: _Cells, received: _Received, cell: int, power_mw: float) -
 def _shortlist(
     users: _Users, cells: _Cells, row: int, received: _Received, least_sinr: float, listed: Records
 ) -> int:
-    """List the working cells whose control SINR is about `least_sinr` or more. Return how many.
+    """List the open cells whose control SINR is about `least_sinr` or more. Return how many.
 
     SINR > x is tested as S > x / (1 + x) * (S + I + N), which needs no division for each cell.
     """
@@ -223,10 +253,15 @@ def _shortlist(
     for column in range(users.cells.shape[1]):
         cell, power_mw = np.uint32(max(users.cells[row, column], 0)), received.by_column_mw[column]
         all_mw = received.by_carrier[np.uint32(cells.carriers[cell])]["all_mw"]
-        if power_mw > least_share * (all_mw + cells.noise_mw[cell]) and cells.caps[cell] > 0:
+        strong = power_mw > least_share * (all_mw + cells.noise_mw[cell])
+        if len(users.blanked_sinr):
+            strong = users.blanked_sinr[row, column] > least
+        if strong and cells.caps[cell] > 0:
+            if len(users.allowed) and not users.allowed[row, column] and cell != users.serving[row]:
+                continue
             entry = listed[length]
             entry["cell"] = cell
-            entry["control_sinr"] = _control_sinr(cells, received, entry["cell"], power_mw)
+            entry["control_sinr"] = _control_sinr(users, cells, received, row, column)
             entry["data_sinr"] = _data_sinr(cells, received, entry["cell"], power_mw)
             length += 1
     return length

@@ -84,6 +84,8 @@ def unmuting_costs(reports: Reports, active: Bools, utility: Utility) -> Floats:
     others_mw = received_mw * (cells != serving)
     signal_mw = (received_mw * (cells == serving)).sum(axis=1, keepdims=True)
     noise_mw = (others_mw * active[cells]).sum(axis=1, keepdims=True) + network.noise_mw[serving]
+    unlisted_mw = reports.unlisted_interference_mw(active)
+    noise_mw += np.take_along_axis(unlisted_mw, network.carriers[serving], axis=1)
     share_mhz = network.bandwidth_mhz[serving] / np.maximum(reports.loads[serving], 1)
 
     def utility_with(added_mw: Floats | float) -> Floats:

@@ -3,11 +3,12 @@
 At a tick it maximises sum U(rate) - handover_cost * moves within the caps (`ceas.problem`), on
 forecast gains (`forecast`) and over each user's candidates (`candidates`). Between ticks and at
 admission, users answer the cells' prices one by one (`load_prices`). Where empty cells do not
-interfere, a tick also chooses which to leave empty (`cell_muting`).
+interfere, a tick also chooses which to leave empty (`cell_muting`). A tick's orders and prices
+reach the cells after `Network.order_latency_s`; what the cells decide has no latency.
 """
 
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -23,8 +24,10 @@ from ceas.policies.controller_parameters import (
     ControllerParameters,
     DualParameters,
 )
+from ceas.policies.delayed import Delayed, with_local
 from ceas.policies.forecast import Forecast
 from ceas.policies.move_limit import best_movers
+from ceas.policies.report_columns import only_where
 from ceas.policy import Orders
 from ceas.problem import Problem
 from ceas.solution import Solution
@@ -37,6 +40,21 @@ _FLOOR_DB_PER_SPEED_FACTOR = 1.5
 _CHOSEN_BONUS_DB = 1e3
 
 
+class _Surcharges(NamedTuple):
+    """What a tick adds to each cell's load price, in units of utility."""
+
+    shadow_prices: Floats
+    """Of being full."""
+    unmuting_costs: Floats
+    """What an empty cell's interference would cost."""
+
+
+class _Plan(NamedTuple):
+    problem: Problem
+    solution: Solution
+    candidates: Candidates
+
+
 class Controller(BuiltIn):
     """What `ceas`, `exact`, `ceas-paper` and `dual` share, which is all but the solver."""
 
@@ -47,9 +65,8 @@ class Controller(BuiltIn):
 
     # For each cell, in units of utility:
     _prices: Floats | None  # as published at the last tick
-    _shadow_prices: Floats  # of being full
     _congestion_costs: Floats  # what one more user costs the others; not for the plain log
-    _unmuting_costs: Floats  # what an empty cell's interference would cost
+    _surcharges: Delayed[_Surcharges]
 
     def start(self, network: Network, seed: int) -> None:
         super().start(network, seed)
@@ -67,7 +84,8 @@ class Controller(BuiltIn):
 
     def admit(self, reports: Reports) -> Floats:
         self._follow_cells(reports)
-        scores, caps = reports.rsrp_dbm(), reports.network.caps
+        scores = only_where(reports, reports.rsrp_dbm(), reports.allowed)
+        caps = reports.network.caps
         if guard_ratio := self.parameters.guard_ratio:
             # The small term keeps a product such as 0.29 * 100 from being rounded down.
             caps = caps - (guard_ratio * caps + 1e-9).astype(np.int64)
@@ -91,7 +109,19 @@ class Controller(BuiltIn):
         return np.asarray(scores + _CHOSEN_BONUS_DB * chosen)
 
     def on_reports(self, reports: Reports) -> Orders:
+        return self._answer_prices(self._forecast_reports(reports))
+
+    def on_tick(self, reports: Reports) -> Orders:
         reports = self._forecast_reports(reports)
+        self._moves_left = self._most_moves()
+        if not reports.network.order_latency_s:
+            return self._answer_tick(reports)
+        # The cells do not wait for the tick, which plans around the moves that they make now.
+        local = self._answer_prices(reports)
+        rows = find_rows(reports.users, local.users)
+        return with_local(self._answer_tick(_after_moves(reports, rows, local.cells)), local)
+
+    def _answer_prices(self, reports: Reports) -> Orders:
         if not self.parameters.between_ticks:
             return Orders()
         candidates = self._candidates(reports, self._interfering(reports))
@@ -101,23 +131,46 @@ class Controller(BuiltIn):
             reports, candidates, net, self._handover_costs, self._moves_left
         )
         self._moves_left -= _count_served(reports, rows)
-        return Orders(reports.users[rows], targets, prices=self._prices)
+        return self._explained_orders(reports, candidates, rows, targets, "price")
 
-    def on_tick(self, reports: Reports) -> Orders:
-        reports = self._forecast_reports(reports)
-        self._moves_left = self._most_moves()
-        problem, solution, active = self._plan(reports)
+    def _answer_tick(self, reports: Reports) -> Orders:
+        problem, solution, candidates = self._plan(reports)
         movers = (solution.cells != reports.serving) & (reports.serving >= 0)
         if np.count_nonzero(movers) > self._moves_left:
-            problem, solution, active = self._plan(self._with_fewer_movers(reports, solution))
+            problem, solution, candidates = self._plan(self._with_fewer_movers(reports, solution))
         self._last = reports.users.copy(), solution
-        self._set_prices(reports, solution, active)
+        self._set_prices(reports, solution)
         orders = orders_within_caps(reports, solution.cells)
-        self._moves_left -= _count_served(reports, find_rows(reports.users, orders.users))
+        rows = find_rows(reports.users, orders.users)
+        self._moves_left -= _count_served(reports, rows)
+        orders = self._explained_orders(reports, candidates, rows, orders.cells, "tick")
         notes = {"objective": solution.objective}
         if self.parameters.record_quality and self._plain_log:
             notes["quality"] = solution.quality(solve(problem, "exact"))
-        return replace(orders, prices=self._prices, notes=notes)
+        return replace(orders, notes=notes)
+
+    def _explained_orders(
+        self, reports: Reports, candidates: Candidates, rows: Ints, targets: Ints, reason: str
+    ) -> Orders:
+        """Give each move its reason, and the utility that would be lost if it alone were undone.
+
+        That gain is before the handover cost, and takes no account of caps or of muting.
+        """
+        if len(rows) == 0:
+            return Orders(prices=self._prices)
+        after, free = _after_moves(reports, rows, targets), np.zeros(len(reports.loads))
+        if self._plain_log:
+            net = load_prices.log_net_utilities(after, candidates, free)
+        else:
+            costs = load_prices.congestion_costs(after, candidates, self._utility)
+            net = load_prices.net_utilities(after, candidates, free, self._utility, costs)
+        return Orders(
+            reports.users[rows],
+            targets,
+            prices=self._prices,
+            reasons=["rescue" if failing else reason for failing in candidates.is_failing[rows]],
+            expected_gains=load_prices.move_gains(reports, candidates, net, rows, targets),
+        )
 
     def _forecast_reports(self, reports: Reports) -> Reports:
         """Return the reports with forecast gains, and with only those movable who may be moved."""
@@ -143,28 +196,27 @@ class Controller(BuiltIn):
             speed_factors - 1
         )
 
-    def _plan(self, reports: Reports) -> tuple[Problem, Solution, Bools]:
-        """Return the tick's problem, its solution, and the cells taken to interfere."""
-        active = self._interfering(reports)
-        candidates = self._candidates(reports, active)
+    def _plan(self, reports: Reports) -> _Plan:
+        candidates = self._candidates(reports, self._interfering(reports))
         self._update_congestion_costs(reports, candidates)
         if not self._mutes_cells(reports):
-            return *self._solve(reports, candidates), active
-        plans: dict[bytes, tuple[Problem, Solution]] = {}
+            return _Plan(*self._solve(reports, candidates), candidates)
+        plans: dict[bytes, _Plan] = {}
 
         def score_of(cells: Bools) -> cell_muting.Score:
             within = self._candidates(reports, cells)
-            plan = plans[cells.tobytes()] = self._solve(reports, within.only(cells[within.cells]))
-            served = plan[1].cells >= 0
-            return (served & (reports.serving >= 0)).sum(), served.sum(), plan[1].objective
+            problem, solution = self._solve(reports, within.only(cells[within.cells]))
+            plans[cells.tobytes()] = _Plan(problem, solution, within)
+            served = solution.cells >= 0
+            return (served & (reports.serving >= 0)).sum(), served.sum(), solution.objective
 
-        active = active | candidates.is_fallback
+        active = (reports.loads > 0) | candidates.is_fallback
         unserved = reports.serving[candidates.rows] < 0
         active[candidates.cells[unserved]] = True
         switchable = cell_muting.switchable_cells(reports, candidates)
         most_sets = self.parameters.search_sets
         active = cell_muting.search_active_cells(score_of, active, switchable, most_sets, self._rng)
-        return *plans[active.tobytes()], active
+        return plans[active.tobytes()]
 
     def _solve(self, reports: Reports, candidates: Candidates) -> tuple[Problem, Solution]:
         problem = Problem.from_candidates(
@@ -187,24 +239,26 @@ class Controller(BuiltIn):
         picked = best_movers(reports, solution.cells, gains, self._moves_left)
         return replace(reports, movable=picked | (reports.movable & (reports.serving < 0)))
 
-    def _set_prices(self, reports: Reports, solution: Solution, active: Bools) -> None:
-        """Keep what a full cell's price exceeds its congestion cost by, and the unmuting costs."""
+    def _set_prices(self, reports: Reports, solution: Solution) -> None:
+        """Send what a full cell's price exceeds its congestion cost by, and the unmuting costs."""
         loads = _loads(solution.cells, len(reports.loads))
         congestion = (
             load_prices.log_prices(loads + 1) if self._plain_log else self._congestion_costs
         )
         prices = congestion if solution.prices is None else solution.prices
-        self._shadow_prices = np.maximum(prices - congestion, 0) * (loads >= reports.network.caps)
+        shadow_prices = np.maximum(prices - congestion, 0) * (loads >= reports.network.caps)
+        unmuting_costs: Floats = np.zeros(len(loads))
         if self._mutes_cells(reports):
             planned = replace(reports, serving=solution.cells, loads=loads)
-            self._unmuting_costs = cell_muting.unmuting_costs(planned, loads > 0, self._utility)
-        self._prices = prices + self._unmuting_costs
+            unmuting_costs = cell_muting.unmuting_costs(planned, loads > 0, self._utility)
+        self._prices = prices + unmuting_costs
+        self._surcharges.send(reports, _Surcharges(shadow_prices, unmuting_costs))
 
     def _net_utilities(self, reports: Reports, candidates: Candidates) -> load_prices.NetUtilities:
         """Price the candidates, with the last tick's shadow prices and unmuting costs on top."""
-        surcharges = self._shadow_prices
+        surcharges, unmuting_costs = self._surcharges.in_force(reports)
         if self._mutes_cells(reports):
-            surcharges = surcharges + self._unmuting_costs * (
+            surcharges = surcharges + unmuting_costs * (
                 (reports.loads == 0) & ~candidates.is_fallback
             )
         if self._plain_log:
@@ -219,7 +273,7 @@ class Controller(BuiltIn):
                 reports, candidates, self._utility
             )
 
-    def _candidates(self, reports: Reports, active: Bools) -> Candidates:
+    def _candidates(self, reports: Reports, active: Bools | Floats) -> Candidates:
         return find_candidates(
             reports, active, self.parameters.entry_floor_db, self._stay_floors_db
         )
@@ -227,20 +281,21 @@ class Controller(BuiltIn):
     def _mutes_cells(self, reports: Reports) -> bool:
         return reports.network.interference == "active" and self.parameters.search_sets > 0
 
-    def _interfering(self, reports: Reports) -> Bools:
-        """Return the cells taken to send data: the loaded ones if cells are muted, else all."""
+    def _interfering(self, reports: Reports) -> Bools | Floats:
+        """Return how much each cell is taken to send. An empty one may count as muted."""
+        if reports.network.interference == "load":
+            return reports.activity()
         return reports.loads >= int(self._mutes_cells(reports))
 
     def _follow_cells(self, reports: Reports) -> None:
-        if len(reports.loads) != len(self._shadow_prices):
+        if len(reports.loads) != len(self._congestion_costs):
             self._reset_cells(len(reports.loads))
 
     def _reset_cells(self, cell_count: int) -> None:
         self._last = None
         self._prices = None
-        self._shadow_prices = np.zeros(cell_count)
         self._congestion_costs = np.zeros(cell_count)
-        self._unmuting_costs = np.zeros(cell_count)
+        self._surcharges = Delayed(_Surcharges(np.zeros(cell_count), np.zeros(cell_count)))
 
     def _most_moves(self) -> int:
         limit: int | None = self.parameters.max_moves
@@ -302,6 +357,15 @@ class Dual(Controller):
     solver_options = ("step", "iterations")
 
     Parameters = DualParameters
+
+
+def _after_moves(reports: Reports, rows: Ints, targets: Ints) -> Reports:
+    """Return the reports with these users in their targets, and no longer movable."""
+    serving, movable = reports.serving.copy(), reports.movable.copy()
+    serving[rows], movable[rows] = targets, False
+    cell_count = len(reports.loads)
+    loads = reports.loads + _loads(targets, cell_count) - _loads(reports.serving[rows], cell_count)
+    return replace(reports, serving=serving, movable=movable, loads=loads)
 
 
 def _count_served(reports: Reports, rows: Ints) -> int:

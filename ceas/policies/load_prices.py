@@ -87,6 +87,15 @@ def handover_gains(
     return _handover_gains(candidates.starts, reports.serving, net.values, handover_costs)
 
 
+def move_gains(
+    reports: Reports, candidates: Candidates, net: NetUtilities, rows: Ints, targets: Ints
+) -> Floats:
+    """Return the net utility of each target less that of the serving link, if there is one."""
+    return _move_gains(
+        candidates.starts, candidates.cells, net.values, reports.serving, rows, targets
+    )
+
+
 def best_responses(
     reports: Reports,
     candidates: Candidates,
@@ -144,6 +153,20 @@ def _handover_gains(starts: Ints, serving: Ints, values: Floats, costs: Floats) 
         for link in range(starts[row] + served, starts[row + 1]):
             gain = values[link] - values[starts[row]] - costs[row] if served else np.inf
             gains[row] = max(gains[row], gain)
+    return gains
+
+
+@kernel
+def _move_gains(
+    starts: Ints, cells: Ints, values: Floats, serving: Ints, rows: Ints, targets: Ints
+) -> Floats:
+    gains = np.zeros(len(rows))
+    for move, row in enumerate(rows):
+        for link in range(starts[row], starts[row + 1]):
+            if cells[link] == targets[move]:
+                gains[move] += values[link]
+            elif cells[link] == serving[row]:
+                gains[move] -= values[link]
     return gains
 
 

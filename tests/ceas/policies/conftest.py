@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ceas import Network, Reports, make_policy
+from ceas import LinkFailure, Network, Reports, make_policy
 from ceas.admission import admit_arrivals, checked_orders
 
 
@@ -24,13 +24,14 @@ class Scene:
         self.policy = make_policy(name, **parameters)
         self.policy.start(self.network, 0)
 
-    def reports(self, snr_db, serving, time_s=0.0, **fields):
+    def reports(self, snr_db, serving, time_s=0.0, failures=(), **fields):
         gain_db = np.array(snr_db, np.float32) + np.float32(self.NOISE_DBM)
         users, cells = gain_db.shape
         serving = np.array(serving, np.int64)
         return Reports(
             **{
                 "time_s": time_s,
+                "failures": tuple(LinkFailure(*failure) for failure in failures),
                 "network": self.network,
                 "users": np.arange(users),
                 "serving": serving,
@@ -51,9 +52,12 @@ class Scene:
     def tick(self, *arguments, **fields):
         return self.report(*arguments, tick=True, **fields)
 
-    def admit(self, snr_db, loads=None):
+    def reasons(self):
+        return np.broadcast_to(self.orders.reasons, len(self.orders.users)).tolist()
+
+    def admit(self, snr_db, loads=None, **fields):
         loads = loads or [0] * len(self.network.caps)
-        reports = self.reports(snr_db, [-1] * len(snr_db), loads=loads)
+        reports = self.reports(snr_db, [-1] * len(snr_db), loads=loads, **fields)
         return admit_arrivals(self.policy, reports).tolist()
 
 

@@ -12,20 +12,25 @@ def test_candidates_equal_their_plain_statement(scene, seed):
     loads = np.bincount(serving + 1, minlength=cells + 1)[1:]
     caps = loads + rng.integers(0, 2, cells) + (loads == 0)
     network = {"carriers": rng.integers(0, 2, cells), "power_dbm": rng.normal(0, 3, cells)}
+    if seed % 3 == 0:
+        network["blank_ratios"] = 0.2 * (rng.random(cells) < 0.4)
+    unbarred = rng.random((users, cells)) < (0.8 if seed % 2 else 1)
+    extras = {"allowed": unbarred, "unlisted_mw": rng.random((users, 2)) * 1e-10}
+    network["carriers"][:2] = 0, 1
     levels_db, movable = rng.normal(5, 6, (users, cells)), rng.random(users) < 0.8
     reports = scene("a3", cells, caps.tolist(), network=network).reports(
-        levels_db, serving, movable=movable
+        levels_db, serving, movable=movable, **(extras if seed % 2 else {})
     )
-    active = rng.random(cells) < 0.7
+    active = rng.random(cells) * (rng.random(cells) < 0.7)
     entry_floor, stay_floor = 10**-0.3, 10**-0.6
 
-    control = reports.sinr()
     held = np.arange(cells) == serving[:, None]
+    control = 10 ** (reports.sinr_db() / 10) * (held | unbarred)
     best = control.max(axis=1, keepdims=True)
     best_with_room = (control * (held | (loads < caps))).max(axis=1, keepdims=True)
     allowed = held | (control >= entry_floor) | (control == best) | (control == best_with_room)
     derating = ((control / np.minimum(stay_floor, best**2 / stay_floor)) ** 4).clip(1e-4, 1)
-    listed = held | (movable[:, None] & (allowed | (serving[:, None] < 0)))
+    listed = held | (movable[:, None] & unbarred & (allowed | (serving[:, None] < 0)))
     expected_mbps = reports.rates_mbps(active) * np.where(allowed, derating, 1e-4) * listed
 
     candidates = find_candidates(reports, active, -3.0, np.full(users, -6.0))

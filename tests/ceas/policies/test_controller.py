@@ -307,3 +307,38 @@ def test_guard_slots_are_kept_from_arrivals_but_open_to_handovers(scene, by_pric
     assert run.admit([[40, -np.inf]] * 3, loads=[6, 0]) == [0, 0, -1]
     levels_db, serving = [[40, 0], [40, -np.inf]] + [[40, 0]] * 8, [1, -1] + [0] * 8
     assert run.tick(levels_db, serving) == {0: 0}
+
+
+@pytest.mark.parametrize("utility", [{}, {"utility": "alpha-fair", "alpha": 1.00001}])
+@pytest.mark.parametrize(("tick", "reason"), [(True, "tick"), (False, "price")])
+def test_an_order_has_its_reason_and_its_gain(scene, tick, reason, utility):
+    run = scene("ceas", network=apart(), **utility)
+    assert run.report(snr_db([[2, 3], [4, 0.1]]), [0, 0], tick=tick) == {0: 1}
+    assert run.reasons() == [reason]
+    assert run.orders.expected_gains == pytest.approx([np.log(3 * 4 / (1 * 2))], rel=1e-3)
+    assert run.report([[-9, 3]], [0], 1, tick=tick, users=[7]) == {7: 1}
+    assert run.reasons() == ["rescue"]
+
+
+def test_with_latency_the_cells_answer_at_a_tick_and_the_tick_plans_around_them(scene):
+    run = scene("ceas", 4, caps=[1] * 4, network={"order_latency_s": 0.5, **apart(4)})
+    levels_db = [[3, 40, -20, -20], [-20, -20, 3, 40], [-20, -20, 40, 3]]
+    assert run.tick(levels_db, [0, 2, 3]) == {0: 1, 1: 3, 2: 2}
+    assert run.orders.local.tolist() == [True, False, False]
+    assert run.reasons() == ["price", "tick", "tick"]
+
+
+def test_a_shadow_price_reaches_the_cells_after_the_latency(scene):
+    network = {"order_latency_s": 0.5, **apart()}
+    run = scene("exact", caps=[9, 1], network=network, handover_cost=0, forecast_s=0)
+    run.tick(snr_db([[1, 12], [1, 10]]), [1, 0])
+    answers = [run.report(snr_db([[1, 2]]), [0], time_s, users=[1]) for time_s in (0.4, 0.5)]
+    assert answers == [{1: 1}, {}]
+
+
+@pytest.mark.parametrize(("utilisation", "moves"), [(1.0, {}), (0.01, {0: 1})])
+def test_under_load_coupling_a_lightly_used_neighbour_interferes_little(scene, utilisation, moves):
+    network = {"interference": "load", "carriers": np.array([0, 1, 1])}
+    run = scene("ceas", 3, caps=[9, 9, 1], network=network)
+    levels_db, utilisations = [[3, 30, 30], [-20, 0, 40]], [1.0, 0.0, utilisation]
+    assert run.report(levels_db, [0, 2], utilisations=utilisations) == moves
