@@ -101,7 +101,7 @@ class A3(BuiltIn):
         bias_db = self._bias_db[reports.cells]
         wanted_db = bias_db if pairs_db is None else bias_db + pairs_db
         granted_db = self._safeguards.offsets_db(reports, wanted_db, self._bias_db, sources)
-        return (granted_db - bias_db).astype(np.float32)
+        return np.asarray(granted_db - bias_db, np.float32)
 
     def _offsets_db(self, network: Network) -> Floats:
         """Return what turns each cell's gain into its RSRP plus its tier's bias."""

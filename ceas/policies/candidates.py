@@ -39,7 +39,8 @@ _TIE_BREAK_BITS = 1e-9
 
 _CARRIER = record("", "all_mw active_mw")
 _SHORTLISTED = record("cell", "control_sinr data_sinr")
-_NO_FLOATS, _NO_BOOLS = np.empty((0, 0)), np.empty((0, 0), np.bool_)
+_NO_FLOATS: Floats = np.empty((0, 0))
+_NO_BOOLS: Bools = np.empty((0, 0), np.bool_)
 
 
 class Candidates(NamedTuple):
