@@ -8,7 +8,8 @@ import numpy as np
 
 from bridge import limits
 from bridge.errors import BridgeError, bad_request
-from bridge.requests import Cell, Open
+from bridge.optional import CELL_ARRAYS
+from bridge.requests import Cell, Open, Procedures
 from ceas.arrays import Ints
 from ceas.jit import kernel
 from ceas.network import NO_CAP, Network
@@ -113,11 +114,33 @@ def _network(opening: Open, cells: Sequence[Cell]) -> Network:
     carriers = {label: number for number, label in enumerate(labels)}
     return Network(
         power_dbm=np.array([cell.power_dbm for cell in cells], np.float64),
-        caps=np.array([NO_CAP if cell.cap is None else cell.cap for cell in cells], np.int64),
+        caps=np.array([_cap(cell) for cell in cells], np.int64),
         tiers=tuple(cell.tier for cell in cells),
         carriers=np.array([carriers[cell.carrier] for cell in cells], np.int64),
         bandwidth_mhz=np.array([cell.bandwidth_mhz or opening.bandwidth_mhz for cell in cells]),
         noise_figure_db=opening.noise_figure_db,
         link=opening.link,
         interference=opening.interference,
+        **{name: getattr(opening, name) for name in Procedures.model_fields},
+        **_optional_arrays(opening, cells),
     )
+
+
+def _cap(cell: Cell) -> int:
+    return 0 if cell.asleep else NO_CAP if cell.cap is None else cell.cap
+
+
+def _optional_arrays(opening: Open, cells: Sequence[Cell]) -> dict[str, Any]:
+    """Return those that any cell gives a value for. Some come only as a group."""
+    wanted = {"subcarrier_khz"} if opening.subcarrier_khz else set()
+    if any(cell.sleep_w is not None for cell in cells):
+        wanted |= {"wake_s", "asleep"}
+    if any(cell.antennas or cell.streams for cell in cells):
+        wanted |= {"antennas", "streams"}
+    arrays = {}
+    for name, (dtype, field, absent) in CELL_ARRAYS.items():
+        values = [getattr(cell, field) for cell in cells]
+        if name in wanted or values.count(None) < len(values):
+            usual = getattr(opening, field, None) or absent
+            arrays[name] = np.array([usual if value is None else value for value in values], dtype)
+    return arrays

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from bridge.connection import TIMEOUT_S, Connection
+from bridge.optional import REPORT_ARRAYS
 from bridge.security import PathName
 
 Values = Sequence[Any] | np.ndarray
@@ -17,7 +18,8 @@ class Client:
 
     `key` is this client's secret key file, and `server_key` the server's public one. A request that
     gets no reply is repeated until `timeout_s` has passed, and then raises `BridgeTimeout`. If the
-    server has lost the session, the client warns and opens a new one.
+    server has lost the session, the client warns and opens a new one. It also passes on the
+    server's warnings.
     """
 
     def __init__(
@@ -37,6 +39,11 @@ class Client:
         """The time between ticks that the policy asks for, or None."""
         return self._connection.period_s
 
+    @property
+    def layer1_reports(self) -> bool:
+        """Whether the policy asks for frequent, unfiltered reports."""
+        return self._connection.layer1_reports
+
     def step(
         self,
         time_s: float,
@@ -50,9 +57,11 @@ class Client:
         measured_s: Values | None = None,
         cells: Sequence[Mapping[str, Any]] | None = None,
         tick: bool = True,
+        **fields: Any,
     ) -> dict[str, Any]:
         """Send a snapshot and return the reply, whose `cells` has a cell id or None for each user.
 
+        `fields` are the protocol's other optional ones, such as `allowed` and `demands_mbps`.
         NumPy arrays of numbers travel as binary frames, in which -1 is no cell and NaN is unheard.
         If `serving` is such an array, so is the reply's `cells`.
         """
@@ -66,6 +75,9 @@ class Client:
         numbers = {"gain_db": gain_db, "rsrp_dbm": rsrp_dbm, "measured_s": measured_s}
         request |= {name: _ids(value) for name, value in ids.items() if value is not None}
         request |= {name: _numbers(value) for name, value in numbers.items() if value is not None}
+        for name, value in fields.items():
+            is_flag = name in REPORT_ARRAYS and REPORT_ARRAYS[name].is_flag
+            request[name] = _flags(value) if is_flag else _numbers(value)
         if cells is not None:
             request["cells"] = _as_json(cells)
         reply = self._connection.ask(request, f"the step at {time_s:g} s")
@@ -96,6 +108,13 @@ def _ids(values: Any) -> Any:
     if array.dtype.kind in "iu" and (array.dtype != np.uint64 or array.max(initial=0) < 2**63):
         return array if array.dtype == np.int32 else array.astype(np.int64, copy=False)
     return array.tolist()
+
+
+def _flags(values: Any) -> Any:
+    if not hasattr(values, "__array__"):
+        return values
+    array = np.asarray(values)
+    return array.view(np.uint8) if array.size and array.dtype == np.bool_ else array.tolist()
 
 
 def _numbers(values: Any) -> Any:

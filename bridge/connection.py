@@ -50,10 +50,12 @@ class Connection:
         self._session: str | None = None
         self._seq = 0
         try:
-            self.period_s: float | None = self._open().get("period_s")
+            opened = self._open()
         except BaseException:
             self.close()
             raise
+        self.period_s: float | None = opened.get("period_s")
+        self.layer1_reports: bool = opened.get("layer1_reports", False)
 
     def ask(self, request: Message, what: str, resume: Callable[[], None] | None = None) -> Message:
         """Return the reply to a request. If the session is gone, open one and call `resume`."""
@@ -129,6 +131,8 @@ class Connection:
         except BridgeError:
             reply = {}
         if reply.get("ok") is True:
+            for warning in reply.get("warnings", ()):
+                warnings.warn(f"the server at {self._address} says: {warning}", stacklevel=6)
             return reply
         stranger = f"what answers at {self._address} is not a ceas-netsim server"
         raise BridgeError(reply.get("error", "bad-reply"), reply.get("message", stranger))

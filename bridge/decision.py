@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from bridge.optional import only_rows
 from bridge.snapshot import loads_of
 from ceas.admission import admit_arrivals, checked_orders
-from ceas.arrays import Ints
+from ceas.arrays import Floats, Ints
+from ceas.jit import kernel
 from ceas.network import Reports
 from ceas.policy import Orders, Policy
 
@@ -21,6 +23,10 @@ def decide(policy: Policy, reports: Reports, *, tick: bool) -> tuple[Ints, Order
         cells = cells.copy()
         cells[reports.users.searchsorted(orders.users)] = orders.cells
         loads = loads_of(cells, len(loads))
+    if len(unheard := _unheard_rows(reports.gain_db, reports.cells, reports.serving)):
+        cells = cells.copy()
+        cells[unheard[reports.movable[unheard]]] = -1
+        loads = loads_of(cells, len(loads))
     if (loads > reports.network.caps).any():
         cells = _released(reports, _offloaded(policy, reports, cells))
     waiting = ((cells < 0) & reports.movable).nonzero()[0]
@@ -30,30 +36,39 @@ def decide(policy: Policy, reports: Reports, *, tick: bool) -> tuple[Ints, Order
     return cells, orders
 
 
+@kernel
+def _unheard_rows(gain_db: Floats, cells: Ints, serving: Ints) -> Ints:
+    """Return the users who hear no cell, and say so of their own. An empty report says nothing."""
+    rows, count = np.empty(len(serving), np.int64), 0
+    for row in range(len(serving)):
+        names_serving = False
+        for column in range(gain_db.shape[1]):
+            if gain_db[row, column] > -np.inf:
+                break
+            names_serving |= cells[row, column] == serving[row]
+        else:
+            rows[count] = row
+            count += names_serving and serving[row] >= 0
+    return rows[:count]
+
+
 def _admitted(policy: Policy, reports: Reports, cells: Ints, rows: Ints) -> Ints:
-    arrivals = Reports(
-        time_s=reports.time_s,
-        network=reports.network,
-        users=reports.users[rows],
-        serving=np.full(len(rows), -1),
-        movable=reports.movable[rows],
-        measured_s=reports.measured_s[rows],
-        cells=reports.cells[rows],
-        gain_db=reports.gain_db[rows],
-        loads=loads_of(cells, len(reports.loads)),
-    )
+    loads = loads_of(cells, len(reports.loads))
+    arrivals = only_rows(reports, rows, serving=np.full(len(rows), -1), loads=loads)
     return admit_arrivals(policy, arrivals)
 
 
 def _offloaded(policy: Policy, reports: Reports, cells: Ints) -> Ints:
     """Move users out of overfull cells, first those who lose least by going where there is room."""
     cells = cells.copy()
-    rsrp_dbm = reports.rsrp_dbm()
+    allowed_dbm = reports.rsrp_dbm()
+    if reports.allowed is not None:
+        allowed_dbm[~reports.allowed] = -np.inf
     serving_dbm = _serving_rsrp_dbm(reports, cells)
     untried = reports.movable.copy()
     for _ in range(_MOST_OFFLOAD_ROUNDS):
         room = reports.network.caps - loads_of(cells, len(reports.loads))
-        offered_dbm = np.where(room[reports.cells] > 0, rsrp_dbm, -np.inf)
+        offered_dbm = np.where(room[reports.cells] > 0, allowed_dbm, -np.inf)
         best = np.arange(len(cells)), offered_dbm.argmax(axis=1)
         neighbour_dbm = offered_dbm[best]
         able = (untried & (cells >= 0) & (neighbour_dbm > -np.inf)).nonzero()[0]

@@ -40,6 +40,10 @@ class RemotePolicy(Policy):
     def period_s(self) -> float | None:
         return self._connection.period_s
 
+    @property
+    def layer1_reports(self) -> bool:
+        return self._connection.layer1_reports
+
     def start(self, network: Network, seed: int) -> None:
         self._seed = seed
         self._connection.ask(self._starting(network), "the start of the policy")

@@ -27,13 +27,19 @@ def replay(recording: Recording, policy: Policy, seed: int | None = None) -> dic
     period_s = None if policy.period_s == recording.period_s else policy.period_s
     steps, first_s, ticks_due = 0, 0.0, 0
     cells: Ints = np.empty(0, np.int64)
+    recorded_network = None
     for step in recording.steps():
         last = replayed.last
+        # Nothing here prepares targets, or fails.
+        if step.reports.network is not recorded_network:
+            recorded_network = step.reports.network
+            network = replace(recorded_network, prepares_targets=False)
+        seen = replace(step.reports, network=network, prepared=None, failures=())
         if last is None or len(last.loads) != len(step.reports.loads):
-            policy.start(step.reports.network, recording.seed if seed is None else seed)
+            policy.start(network, recording.seed if seed is None else seed)
         if last is None:
             first_s = step.reports.time_s
-        reports = _with_cells(step.reports, last.users if last else cells, cells)
+        reports = _with_cells(seen, last.users if last else cells, cells)
         tick = step.tick
         if period_s is not None:
             due = math.floor((reports.time_s - first_s + _SAME_TIME_S) / period_s) + 1

@@ -1,6 +1,6 @@
 """The fields of each request, and the checks that need no session."""
 
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, model_validator
@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, model_vali
 from bridge import limits, wire
 from bridge.errors import BridgeError, bad_request
 from ceas.link import Link
-from ceas.network import NO_CAP
+from ceas.network import NO_CAP, Interference
 from ceas.parameters import Parameters, explain, suggest
 
 Item = TypeVar("Item")
@@ -20,10 +20,20 @@ Seed = Annotated[int, Field(ge=0, lt=2**128)]
 Seconds = Annotated[float, Field(ge=-1e12, le=1e12)]
 PowerDbm = Annotated[float, Field(ge=-200, le=200)]
 BandwidthMhz = Annotated[float, Field(ge=1e-3, le=1e5)]
+SubcarrierKhz = Annotated[float, Field(ge=1, le=1e4)]
 NoiseFigureDb = Annotated[float, Field(ge=-100, le=200)]
-Interference = Literal["full", "active"]
+Ratio = Annotated[float, Field(ge=0, le=1)]
+Duration = Annotated[float, Field(ge=0, le=1e12)]
+Decibels = Annotated[float, Field(ge=-1000, le=1000)]
+Watts = Annotated[float, Field(ge=0, le=1e12)]
+Mbps = Annotated[float, Field(gt=0)]
+Antennas = Annotated[int, Field(ge=1, le=limits.ANTENNAS)]
+Branches = Annotated[int, Field(ge=0, le=limits.ANTENNAS)]
+# JSON has no such numbers.
+Inf = Literal["inf"]
+Nan = Literal["nan"]
 
-_MOST_FIELDS = 32  # More than any request has.
+_MOST_FIELDS = 48  # More than any request has.
 
 
 class Fields(Parameters):
@@ -47,6 +57,45 @@ class Cell(Fields):
     tier: Text = "macro"
     carrier: Id = 0
     bandwidth_mhz: BandwidthMhz | None = None
+    subcarrier_khz: SubcarrierKhz | None = None
+    noise_figure_db: NoiseFigureDb | None = None
+    blank_ratio: Ratio | None = None
+    backhaul_mbps: Mbps | None = None
+    antennas: Antennas | None = None
+    streams: Branches | None = None
+    diversity_branches: Branches | None = None
+    idle_w: Watts | None = None
+    full_w: Watts | None = None
+    sleep_w: Watts | None = None
+    wake_s: Duration | None = None
+    asleep: bool | None = None
+
+    @model_validator(mode="after")
+    def _features_are_whole(self) -> Self:
+        if 0 < [self.idle_w, self.full_w, self.sleep_w].count(None) < 3:
+            raise ValueError("needs all of idle_w, full_w and sleep_w, or none")
+        if (self.streams or 0) > (self.antennas or 1):
+            raise ValueError("cannot have more streams than antennas")
+        return self
+
+
+class Procedures(Fields):
+    """The optional fields of `ceas.Network` that are not arrays."""
+
+    qout_db: Decibels | None = None
+    order_latency_s: Duration = 0.0
+    prepares_targets: bool = False
+    gap_ratio: Ratio = 0.0
+
+
+class Failure(Fields):
+    """A `ceas.LinkFailure` in the client's ids."""
+
+    user: Id
+    cell: Id
+    previous_cell: Id | None = None
+    stay_s: Duration
+    new_cell: Id
 
 
 class Opening(Fields):
@@ -56,9 +105,10 @@ class Opening(Fields):
     nonce: Text | None = None
 
 
-class Open(Opening):
+class Open(Opening, Procedures):
     cells: Annotated[Items[Cell], Field(min_length=1)]
     bandwidth_mhz: BandwidthMhz
+    subcarrier_khz: SubcarrierKhz | None = None
     noise_figure_db: NoiseFigureDb = 0.0
     link: Link = "shannon"
     interference: Interference = "full"
@@ -78,6 +128,14 @@ class Numbered(Fields):
 
     session: Text
     seq: Count
+    # These are `optional.REPORT_ARRAYS`, as lists or frames.
+    allowed: Any = None
+    prepared: Any = None
+    unlisted_mw: Any = None
+    utilisations: Any = None
+    demands_mbps: Any = None
+    weights: Any = None
+    backlogs_mbit: Any = None
 
 
 class Step(Numbered):
@@ -92,10 +150,11 @@ class Step(Numbered):
     neighbours: Any = None
     in_handover: Any = None
     measured_s: Any = None
+    failures: Items[Failure] | None = None
     cells: Annotated[Items[Cell], Field(min_length=1)] | None = None
 
 
-class NetworkFields(Fields):
+class NetworkFields(Procedures):
     """A `ceas.Network`, field for field."""
 
     power_dbm: Items[PowerDbm]
@@ -107,6 +166,18 @@ class NetworkFields(Fields):
     link: Link
     interference: Interference
     vacant_tiers: Items[Text] = Field(default_factory=list)
+    noise_figures_db: Items[NoiseFigureDb] | None = None
+    subcarrier_khz: Items[SubcarrierKhz | Nan] | None = None
+    blank_ratios: Items[Ratio] | None = None
+    backhaul_mbps: Items[Mbps | Inf] | None = None
+    antennas: Items[Antennas] | None = None
+    streams: Items[Branches] | None = None
+    diversity_branches: Items[Branches] | None = None
+    idle_w: Items[Watts | Nan] | None = None
+    full_w: Items[Watts | Nan] | None = None
+    sleep_w: Items[Watts | Nan] | None = None
+    wake_s: Items[Duration | Nan] | None = None
+    asleep: Items[bool] | None = None
 
 
 class Call(Numbered):
@@ -123,6 +194,7 @@ class Call(Numbered):
     cells: Any = None
     gain_db: Any = None
     loads: Any = None
+    failures: Items[Annotated[Items[int | Duration | Inf], Field(max_length=5)]] | None = None
 
 
 Request = Open | Host | Step | Call | Close

@@ -1,8 +1,10 @@
 """Who may reach the server: the loopback rule, and CURVE keys."""
 
 import ipaddress
+import logging
 import os
 import re
+from collections import deque
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
@@ -12,6 +14,9 @@ import zmq.auth
 from zmq.utils import z85
 
 PathName = str | PathLike[str]
+
+_log = logging.getLogger("bridge")
+_REMEMBERED_REJECTIONS = 256
 
 
 def tcp_address(address: str) -> str:
@@ -91,11 +96,17 @@ class AllowedClients:
 
     def __init__(self, paths: Iterable[PathName]) -> None:
         self._keys: set[bytes] = set()
+        self._rejected: deque[bytes] = deque(maxlen=_REMEMBERED_REJECTIONS)
         for path in map(Path, paths):
             self._keys.update(map(read_public_key, path.glob("*.key") if path.is_dir() else [path]))
         if not self._keys:
             raise ValueError("--key needs --allow with the public key file of a client")
 
     def callback(self, domain: str, key: bytes) -> bool:
-        """Answer pyzmq's authenticator."""
+        """Answer pyzmq's authenticator. A rejected client keeps trying, so it is logged once."""
+        if key not in self._keys and key not in self._rejected:
+            self._rejected.append(key)
+            _log.warning(
+                "rejected a client with the public key %s; --allow admits one", key.decode()
+            )
         return key in self._keys

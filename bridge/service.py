@@ -156,7 +156,8 @@ class Service:
             self._end(queue, "closed")
             return wire.encode({"ok": True})
         if _is_new(request, queue.last_seq):
-            reply = wire.encode({"ok": True, "seq": request.seq} | queue.session.answer(request))
+            fields = _logged(queue, queue.session.answer(request))
+            reply = wire.encode({"ok": True, "seq": request.seq} | fields)
             queue.last_seq, queue.last_reply = request.seq, [bytes(frame) for frame in reply]
             _record(queue, job)
         return queue.last_reply
@@ -169,6 +170,8 @@ class Service:
             ControlSession(request, policy) if isinstance(request, Open) else HostSession(policy)
         )
         reply = {"ok": True, "session": queue.name, "policy": name, "period_s": policy.period_s}
+        reply |= {"layer1_reports": True} if policy.layer1_reports else {}
+        reply |= _logged(queue, session.opening_fields)
         queue.session, queue.opening_reply, queue.last_seq = session, wire.encode(reply), -1
         if self._record is not None:
             queue.recorder = Recorder(self._record, job.frames, queue.opening_reply)
@@ -208,6 +211,12 @@ def _check_room_to_wait(queue: _SessionQueue, job: _Job) -> None:
     waiting_bytes = sum(other.size for other in queue.jobs) - queue.jobs[0].size + job.size
     if len(queue.jobs) > _MOST_WAITING or waiting_bytes > limits.MESSAGE_BYTES:
         raise BridgeError("busy", "too many requests of this session are waiting; send it again")
+
+
+def _logged(queue: _SessionQueue, fields: wire.Message) -> wire.Message:
+    for warning in fields.get("warnings", ()):
+        _log.warning("session %s: %s", queue.name, warning)
+    return fields
 
 
 def _is_new(request: Numbered, last_seq: int) -> bool:

@@ -10,13 +10,13 @@ from bridge import calls, effort
 from bridge.cells import CellTable
 from bridge.decision import decide
 from bridge.errors import BridgeError, bad_request
+from bridge.replies import step_reply
 from bridge.requests import Call, Numbered, Open, Step
 from bridge.snapshot import Snapshot, read_snapshot
+from bridge.units import doubt_powers
 from bridge.wire import Message
-from ceas.arrays import Ints
-from ceas.jit import kernel
 from ceas.network import Network
-from ceas.policy import Orders, Policy, PolicyError
+from ceas.policy import Policy, PolicyError
 
 
 @contextmanager
@@ -40,9 +40,11 @@ class ControlSession:
         self._seed = opening.seed or 0
         self._table = CellTable(opening, opening.cells)
         self._last: Snapshot | None = None
+        self._warned: set[str] = set()
         with _policy_errors_as(policy, "bad-policy"):
             policy.start(self._table.network, self._seed)
         self._started_cells = len(self._table.ids)
+        self.opening_fields = self._warn_once(doubt_powers(opening.cells))
 
     def answer(self, step: Numbered) -> Message:
         """Return the fields of the reply to a step."""
@@ -58,7 +60,13 @@ class ControlSession:
             self._retire_numbers(snapshot)
             raise
         self._last = snapshot
-        return reply
+        return reply | self._warn_once(snapshot.doubt, doubt_powers(step.cells or ()))
+
+    def _warn_once(self, *doubts: str | None) -> Message:
+        """Return the `warnings` field of a reply, with what this session has not been told yet."""
+        new = [doubt for doubt in doubts if doubt and doubt not in self._warned]
+        self._warned.update(new)
+        return {"warnings": new} if new else {}
 
     def _decide(self, snapshot: Snapshot, step: Step) -> Message:
         if len(snapshot.table.ids) != self._started_cells:
@@ -66,9 +74,7 @@ class ControlSession:
             self._policy.start(snapshot.table.network, self._seed)
             self._started_cells = len(snapshot.table.ids)
         cells, orders = decide(self._policy, snapshot.reports, tick=step.tick)
-        return _moves(snapshot, cells, isinstance(step.serving, np.ndarray)) | _extras(
-            snapshot, orders
-        )
+        return step_reply(snapshot, cells, orders, framed=isinstance(step.serving, np.ndarray))
 
     def _retire_numbers(self, failed: Snapshot) -> None:
         # The policy has seen the new users' numbers, so they must not go to others.
@@ -79,54 +85,13 @@ class ControlSession:
             self._last = replace(self._last, numbering=numbering)
 
 
-def _moves(snapshot: Snapshot, cells: Ints, framed: bool) -> Message:
-    table, serving = snapshot.table, snapshot.reports.serving
-    in_client_order, rows = _unsort(cells, serving, snapshot.order)
-    handovers = []
-    if len(rows):
-        rows = rows[snapshot.order[rows].argsort()]
-        moves = snapshot.user_ids(rows), table.ids_of(serving[rows]), table.ids_of(cells[rows])
-        handovers = [
-            {"user": user, "from": source, "to": target}
-            for user, source, target in zip(*moves, strict=True)
-        ]
-    as_ids = table.id_frame if framed else table.ids_of
-    return {"cells": as_ids(in_client_order), "handovers": handovers}
-
-
-@kernel
-def _unsort(cells: Ints, serving: Ints, order: Ints) -> tuple[Ints, Ints]:
-    """Return `cells` in the client's order, and the rows that go from one cell to another."""
-    in_client_order = np.empty(len(cells), np.int64)
-    moved = np.empty(len(cells), np.int64)
-    count = 0
-    for row in range(len(cells)):
-        in_client_order[order[row]] = cells[row]
-        if cells[row] != serving[row] and min(cells[row], serving[row]) >= 0:
-            moved[count] = row
-            count += 1
-    return in_client_order, moved[:count]
-
-
-def _extras(snapshot: Snapshot, orders: Orders) -> Message:
-    extras: Message = {}
-    if orders.prices is not None:
-        if np.shape(orders.prices) != snapshot.reports.loads.shape:
-            raise PolicyError("Orders.prices must have one price for each cell")
-        extras["prices"] = np.asarray(orders.prices, np.float64)[snapshot.table.listed].tolist()
-    if orders.wake_s is not None and orders.wake_s < np.inf:
-        extras["wake_s"] = float(orders.wake_s)
-    if orders.notes:
-        extras["notes"] = {str(name): float(value) for name, value in orders.notes.items()}
-    return extras
-
-
 class HostSession:
     """Begun by `host`. It passes calls to a policy, and the client does all the rest."""
 
     def __init__(self, policy: Policy) -> None:
         self._policy = policy
         self._network: Network | None = None
+        self.opening_fields: Message = {}
 
     def answer(self, call: Numbered) -> Message:
         """Return the fields of the reply to a call."""

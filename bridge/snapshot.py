@@ -2,24 +2,30 @@
 
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from bridge import limits
 from bridge.cells import CellTable
 from bridge.errors import BridgeError, bad_request
+from bridge.optional import REPORT_ARRAYS, Axis, axis_sizes
 from bridge.requests import ArrayField, Id, Items, Step
+from bridge.units import doubt_levels
 from bridge.users import UserNumbering, as_list
 from ceas.arrays import Bools, Floats, Ints
 from ceas.jit import kernel
-from ceas.network import Reports
+from ceas.network import LinkFailure, Reports
 
 _USER_IDS = ArrayField(Id, "iu", 1, "a list of user ids (integers or strings)")
 _CELL_IDS = ArrayField(Id | None, "iu", 1, "a list of cell ids or nulls")
 _CELL_ID_ROWS = ArrayField(Items[Id | None], "iu", 2, "a list of cell ids for each user")
 _NUMBER_ROWS = ArrayField(Items[float | None], "f", 2, "a list of numbers or nulls for each user")
+_FLAG_ROWS = ArrayField(
+    Items[bool | Literal[0, 1]], "u", 2, "a list of true or false for each user"
+)
 _NUMBERS = ArrayField(float, "f", 1, "a list of numbers")
+_NUMBERS_OR_NULLS = ArrayField(float | None, "f", 1, "a list of numbers or nulls")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +37,8 @@ class Snapshot:
     reports: Reports
     order: Ints
     """The client's row for each row of `reports`."""
+    doubt: str | None
+    """Why the gains may be in the wrong unit."""
 
     def user_ids(self, rows: Ints) -> list[Any]:
         """Return the client's ids of some rows of `reports`."""
@@ -59,7 +67,7 @@ def read_snapshot(step: Step, table: CellTable, last: Snapshot | None) -> Snapsh
     serving = table.indices_of("serving", _integers(_CELL_IDS, "serving", step.serving, count))
     order = numbering.numbers.argsort(kind="stable")
     users = numbering.numbers[order]
-    cells, gain_db = _gains(step, table, order)
+    cells, gain_db, doubt = _gains(step, table, order)
     reports = Reports(
         time_s=step.time_s,
         network=table.network,
@@ -70,8 +78,13 @@ def read_snapshot(step: Step, table: CellTable, last: Snapshot | None) -> Snapsh
         cells=cells,
         gain_db=gain_db,
         loads=loads_of(serving, len(table.ids)),
+        failures=_failures(step, table, numbering) if step.failures else (),
     )
-    return Snapshot(table, numbering, reports, order)
+    for name, array in REPORT_ARRAYS.items():
+        if getattr(step, name) is not None:
+            values = _optional_array(step, name, table, order, axis_sizes(reports))
+            setattr(reports, name, array.check(name, values))
+    return Snapshot(table, numbering, reports, order, doubt)
 
 
 @kernel
@@ -109,8 +122,46 @@ def _measured_s(step: Step, order: Ints) -> Floats:
     return measured_s[order]
 
 
-def _gains(step: Step, table: CellTable, order: Ints) -> tuple[Ints, Floats]:
-    """Return `Reports.cells` and `Reports.gain_db`, both users x columns.
+def _failures(step: Step, table: CellTable, numbering: UserNumbering) -> tuple[LinkFailure, ...]:
+    failures = step.failures or []
+    limits.check("failures", len(failures), limits.USERS)
+    users = numbering.numbers_of([failure.user for failure in failures])
+    if users.min() < 0:
+        raise bad_request(f"failures: {failures[users.argmin()].user!r} is not in users")
+    cells, previous_cells, new_cells = (
+        table.indices_of("failures", [getattr(failure, name) for failure in failures]).tolist()
+        for name in ("cell", "previous_cell", "new_cell")
+    )
+    stays_s = [failure.stay_s for failure in failures]
+    return tuple(map(LinkFailure, users.tolist(), cells, previous_cells, stays_s, new_cells))
+
+
+def _optional_array(
+    step: Step, name: str, table: CellTable, order: Ints, sizes: dict[Axis, int]
+) -> Floats:
+    """Return one of `REPORT_ARRAYS` in the order of the reports."""
+    array, given = REPORT_ARRAYS[name], getattr(step, name)
+    if array.axes == ("cells",):
+        listed = np.array(_NUMBERS_OR_NULLS.check(name, given), np.float64)
+        if len(listed) != len(table.listed):
+            raise bad_request(f"{name}: has {len(listed)} values, not one for each listed cell")
+        values = np.full(sizes["cells"], np.nan)
+        values[table.listed] = listed
+    elif array.axes == ("users",):
+        values = np.array(_NUMBERS_OR_NULLS.check(name, given, len(order)), np.float64)[order]
+    else:
+        rows = (_FLAG_ROWS if array.is_flag else _NUMBER_ROWS).check(name, given, len(order))
+        if array.axes[1] == "columns":
+            gains = step.gain_db if step.rsrp_dbm is None else step.rsrp_dbm
+            _check_widths(name, rows, _widths(gains), "one for each of its gains")
+        else:
+            _check_widths(name, rows, sizes["carriers"], "one for each carrier")
+        values = _padded(rows, sizes[array.axes[1]]).take(order, axis=0)
+    return values if array.is_flag else np.where(np.isnan(values), array.null, values).astype(float)
+
+
+def _gains(step: Step, table: CellTable, order: Ints) -> tuple[Ints, Floats, str | None]:
+    """Return `Reports.cells` and `Reports.gain_db`, both users x columns, and any doubt.
 
     gain (dB) = RSRP (dBm) - the cell's power per subcarrier (dBm), by TS 36.214 5.1.1.
     """
@@ -126,9 +177,18 @@ def _gains(step: Step, table: CellTable, order: Ints) -> tuple[Ints, Floats]:
     else:
         cells, values = _neighbour_lists(step, table, name, rows)
         cells, values = cells.take(order, axis=0), values.take(order, axis=0)
-    if name == "rsrp_dbm":
-        values = values - table.network.subcarrier_power_dbm[cells]
-    return cells, _as_gain_db(name, values)
+    gain_db = _unheard_as_minus_inf(
+        values if name == "gain_db" else values - table.network.subcarrier_power_dbm[cells]
+    )
+    largest_db = gain_db.max(initial=-np.inf)
+    doubt = doubt_levels(name, values) if largest_db >= 0 or name == "rsrp_dbm" else None
+    if largest_db > limits.GAIN_DB:
+        raise bad_request(
+            f"{name}: gives a gain of {largest_db:g} dB, and the most is {limits.GAIN_DB:g}. "
+            "A gain is received less transmitted power, so a path loss of 100 dB is -100"
+            + (f". {doubt}" if doubt else "")
+        )
+    return cells, gain_db.astype(np.float32, copy=False), doubt
 
 
 def _neighbour_lists(step: Step, table: CellTable, name: str, rows: Any) -> tuple[Ints, Floats]:
@@ -178,13 +238,7 @@ def _padded(rows: Any, width: int) -> Floats:
     return values
 
 
-def _as_gain_db(name: str, values: Floats) -> Floats:
-    """Return float32 gains in dB, users x columns, with -inf for an unheard cell."""
-    if not values.min(initial=0) >= limits.LEAST_GAIN_DB:  # NaN fails this too
-        values = np.where(values >= limits.LEAST_GAIN_DB, values, -np.inf)
-    if (largest := values.max(initial=0)) > limits.GAIN_DB:
-        raise bad_request(
-            f"{name}: gives a gain of {largest:g} dB, and the most is {limits.GAIN_DB:g}. "
-            "A gain is received less transmitted power, so a path loss of 100 dB is -100"
-        )
-    return values.astype(np.float32, copy=False)
+def _unheard_as_minus_inf(gain_db: Floats) -> Floats:
+    if gain_db.min(initial=0) >= limits.LEAST_GAIN_DB:  # NaN fails this too
+        return gain_db
+    return np.where(gain_db >= limits.LEAST_GAIN_DB, gain_db, -np.inf)

@@ -1,6 +1,6 @@
 """A policy in a server must be indistinguishable from one in this process."""
 
-from dataclasses import fields, replace
+from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ def some_reports(seed):
         link="cqi",
         interference="active",
         vacant_tiers=("pico",),
+        **(optional_network(rng) if seed % 2 else {}),
     )
     gain_db = rng.normal(-100, 9, (2, 2)).astype(np.float32)
     gain_db[1, 1] = -np.inf
@@ -39,13 +40,47 @@ def some_reports(seed):
         cells=np.int32([[2, 0], [1, -1]]),
         gain_db=gain_db,
         loads=np.array([1, 0, 2]),
+        **(optional_reports(rng) if seed % 2 else {}),
     )
+
+
+def optional_network(rng):
+    return {
+        "qout_db": -rng.random(),
+        "order_latency_s": rng.random(),
+        "prepares_targets": True,
+        "gap_ratio": rng.random(),
+        "noise_figures_db": rng.random(3),
+        "subcarrier_khz": np.array([np.nan, 30, 120]),
+        "blank_ratios": rng.random(3),
+        "backhaul_mbps": np.array([np.inf, 1 / 3, 9]),
+        "antennas": np.array([1, 8, 64]),
+        "streams": np.array([0, 2, 0]),
+        "diversity_branches": np.array([0, 0, 4]),
+        **{
+            name: np.r_[np.nan, rng.random(2)] for name in ("idle_w", "full_w", "sleep_w", "wake_s")
+        },
+        "asleep": np.array([False, True, False]),
+    }
+
+
+def optional_reports(rng):
+    return {
+        "allowed": rng.random((2, 2)) < 0.5,
+        "prepared": rng.random((2, 2)) < 0.5,
+        "unlisted_mw": rng.random((2, 2), np.float32),
+        "failures": (ceas.LinkFailure(2**60, 1, -1, rng.random(), 0),),
+        "utilisations": rng.random(3),
+        "demands_mbps": np.array([np.inf, 0]),
+        "weights": rng.random(2),
+        "backlogs_mbit": np.array([0.1, np.inf]),
+    }
 
 
 def assert_same(ours, theirs):
     for field in fields(ours):
         sent, got = getattr(ours, field.name), getattr(theirs, field.name)
-        if field.name == "network":
+        if is_dataclass(sent):
             assert_same(sent, got)
         elif isinstance(sent, np.ndarray):
             assert (sent.dtype, sent.shape, sent.tobytes()) == (got.dtype, got.shape, got.tobytes())
@@ -58,7 +93,6 @@ def spy_by_name(spy, monkeypatch):
     monkeypatch.setattr(Catalogue, "make", lambda *_: spy)
 
 
-@pytest.mark.xfail(reason="the optional fields are not carried yet", strict=True)
 def test_every_field_of_the_network_and_the_reports_has_a_place_on_the_wire():
     assert {field.name for field in fields(ceas.Network)} == set(NetworkFields.model_fields)
     assert {field.name for field in fields(ceas.Reports)} <= set(Call.model_fields)
@@ -74,7 +108,18 @@ def test_reports_and_orders_cross_bit_for_bit(server, spy, spy_by_name):
         preparations=3,
         prices=np.array([0.1, np.inf, np.nan]),
         notes={"a": 1 / 3, "b": -np.inf, "c": np.nan, "d": 2, "e": True, "f": -0.0},
+        local=np.array([True]),
+        reasons=["rescue"],
+        expected_gains=np.array([np.nan]),
+        candidates=ceas.Candidates(
+            np.array([4]), np.array([0]), np.array([np.inf]), 0.1, 1 / 3, True, True
+        ),
+        gap_users=np.empty(0, np.int64),
+        sleep_cells=np.array([2]),
+        wake_cells=np.array([1]),
     )
+    for example in (orders, orders.candidates, some_reports(1), some_reports(1).network):
+        assert all(getattr(example, field.name) is not field.default for field in fields(example))
     with bridge.RemotePolicy(server.address, "spy") as remote:
         remote.start(some_reports(0).network, 2**63)
         assert_same(some_reports(0).network, spy.starts[0][0])
@@ -87,7 +132,16 @@ def test_reports_and_orders_cross_bit_for_bit(server, spy, spy_by_name):
                 assert_same(orders, remote.on_tick(reports))
                 assert_same(reports, spy.seen[-1])
         assert (remote.admit(reports) == reports.rsrp_dbm()).all()
-    assert spy.ticks == [False] + [True] * 40
+        orders = ceas.Orders(local=True, reasons="a3", candidates=ceas.Candidates())
+        assert_same(orders, remote.on_tick(reports))
+    assert spy.ticks == [False] + [True] * 41
+
+
+def test_a_wish_for_layer_1_reports_crosses(server, spy, spy_by_name, monkeypatch):
+    for wish in (False, True):
+        monkeypatch.setattr(type(spy), "layer1_reports", wish)
+        with bridge.RemotePolicy(server.address, "spy") as remote:
+            assert remote.layer1_reports is wish
 
 
 def test_an_index_outside_the_network_never_reaches_the_policy(server, spy, spy_by_name):

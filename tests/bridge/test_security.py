@@ -7,7 +7,7 @@ import zmq
 from typer.testing import CliRunner
 
 import bridge
-from bridge.security import check_exposure, make_keys
+from bridge.security import check_exposure, make_keys, read_public_key
 from netsim.cli import app
 
 OPEN = {"cells": [{"id": 1, "power_dbm": 30}], "bandwidth_mhz": 10}
@@ -36,7 +36,7 @@ def test_an_address_of_another_form_is_explained(address):
         check_exposure(address, keyed=False, insecure=True)
 
 
-def test_only_an_allowed_client_is_served(tmp_path):
+def test_only_an_allowed_client_is_served(tmp_path, caplog):
     server_key, server_secret = make_keys(tmp_path / "server")
     _, known = make_keys(tmp_path / "clients" / "known")
     stranger_key, stranger = make_keys(tmp_path / "stranger")
@@ -51,6 +51,8 @@ def test_only_an_allowed_client_is_served(tmp_path):
         keys = {"key": known, "server_key": server_key}
         with bridge.Client(server.address, policy={"name": "a3"}, **keys, **OPEN) as client:
             assert client.step(0, [1], [None], [[-90]])["cells"] == [1]
+    [rejection] = [line for line in caplog.messages if "rejected" in line]
+    assert read_public_key(stranger_key).decode() in rejection
 
 
 def test_incomplete_keys_are_refused(tmp_path):
