@@ -1,6 +1,7 @@
 #include "ceas-helper.h"
 
 #include "loop.h"
+#include "requirements.h"
 
 #include <ns3/simulator.h>
 
@@ -44,7 +45,11 @@ void
 CeasHelper::SetCap(const Ptr<NetDevice>& enb, int cap)
 {
     ceas::Require(cap >= 0, "a cap cannot be negative");
-    Unsent().caps[enb] = cap;
+    m_settings.caps[enb] = cap;
+    if (m_loop)
+    {
+        m_loop->SetCap(enb, cap);
+    }
 }
 
 void
@@ -58,6 +63,25 @@ CeasHelper::SetReportDelay(Time delay)
 {
     ceas::Require(delay.IsPositive(), "the report delay cannot be negative");
     Unsent().reportDelay = delay;
+}
+
+void
+CeasHelper::SetOrderLatency(Time latency)
+{
+    ceas::Require(latency.IsPositive(), "the order latency cannot be negative");
+    Unsent().orderLatency = latency;
+}
+
+void
+CeasHelper::SetMeasurementCallback(ceas::MeasurementCallback callback)
+{
+    Unsent().onMeasurement = std::move(callback);
+}
+
+void
+CeasHelper::SetReportCallback(ceas::ReportCallback callback)
+{
+    Unsent().onReport = std::move(callback);
 }
 
 void

@@ -24,6 +24,10 @@ class Loop;
 
 using StepCallback =
     std::function<void(const nlohmann::json& request, const nlohmann::json& reply)>;
+/// Each may change or erase the RSRP, in dBm by cell id, of one user.
+using MeasurementCallback = std::function<void(uint64_t imsi, std::map<uint16_t, double>& rsrpDbm)>;
+using ReportCallback =
+    std::function<bool(uint64_t imsi, uint16_t servingCell, std::map<uint16_t, double>& rsrpDbm)>;
 
 struct Settings
 {
@@ -32,6 +36,9 @@ struct Settings
     std::map<ns3::Ptr<ns3::NetDevice>, int> caps;
     std::map<ns3::Ptr<ns3::NetDevice>, std::string> tiers;
     ns3::Time reportDelay;
+    ns3::Time orderLatency;
+    MeasurementCallback onMeasurement = [](uint64_t, auto&) {};
+    ReportCallback onReport = [](uint64_t, uint16_t, auto&) { return true; };
     std::function<void(const Outcome&)> onOutcome = [](const Outcome&) {};
     StepCallback onStep = [](const nlohmann::json&, const nlohmann::json&) {};
 };
@@ -49,24 +56,31 @@ class CeasHelper
 
     /// A policy of the server, with its parameters. Without this call the server chooses.
     void SetPolicy(const std::string& name, const nlohmann::json& parameters = {});
-    /// The most users that a cell may serve.
+    /// The most users that a cell may serve. It alone may also be changed after `Install`.
     void SetCap(const Ptr<NetDevice>& enb, int cap);
     /// The name by which policy parameters such as `bias_db` know a cell. The default is "macro".
     void SetTier(const Ptr<NetDevice>& enb, const std::string& tier);
     /// Simulated time from a measurement until the controller has it.
     void SetReportDelay(Time delay);
+    /// Simulated time from a tick until the cells have its orders.
+    void SetOrderLatency(Time latency);
     /// Real time to wait for each answer.
     void SetTimeout(Time timeout);
     /// Use CURVE, with the files of `netsim keys`.
     void SetKeys(const std::string& secretKeyFile, const std::string& serverPublicKeyFile);
     /// Fields that replace the helper's own in the `open` request, such as `link` and `seed`.
     void SetOpenFields(const nlohmann::json& fields);
+    /// Change each measurement before the layer 3 filter, such as by an error.
+    void SetMeasurementCallback(ceas::MeasurementCallback callback);
+    /// Change each report after that filter, such as by rounding it. Return false to lose it.
+    void SetReportCallback(ceas::ReportCallback callback);
     /// Be told what becomes of each order.
     void SetOutcomeCallback(std::function<void(const ceas::Outcome&)> callback);
     /// See each step and its reply, which holds the cells' prices and the policy's notes.
     void SetStepCallback(ceas::StepCallback callback);
 
-    /// Open a session, and control these devices until `Simulator::Destroy`.
+    /// Open a session, and control these devices until `Simulator::Destroy`, which prints a
+    /// summary of the outcomes on standard error.
     void Install(const NetDeviceContainer& enbs, const NetDeviceContainer& ues);
     /// Stop reporting, moving and admitting a user that has left the simulation.
     void Remove(const Ptr<NetDevice>& ue);

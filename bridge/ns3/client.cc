@@ -4,6 +4,7 @@
 
 #include <chrono>
 #include <fstream>
+#include <iostream>
 #include <optional>
 #include <random>
 #include <sstream>
@@ -20,6 +21,7 @@ namespace
 using Clock = std::chrono::steady_clock;
 using RealSeconds = std::chrono::duration<double>;
 
+// These are the Python client's, whose bridge/connection.py gives the reasons.
 constexpr double FIRST_WAIT_SECONDS = 1;
 constexpr double LONGEST_WAIT_SECONDS = 8;
 constexpr int MOST_REOPENINGS = 3;
@@ -177,6 +179,9 @@ Client::Step(json fields)
             if (m_session.empty())
             {
                 Open(m_opening);
+                std::cerr << "warning: the controller at " << m_options.address
+                          << " restarted or ended the session before it could " << awaited
+                          << "; the policy starts afresh from there" << std::endl;
             }
             fields["session"] = m_session;
             const json reply = Ask(fields, awaited, m_options.timeoutSeconds);
@@ -234,6 +239,11 @@ Client::Ask(json request, const std::string& awaited, double seconds)
         }
         if (reply["ok"])
         {
+            for (const json& warning : reply.value("warnings", json::array()))
+            {
+                std::cerr << "warning: " << server << " says: " << warning.get<std::string>()
+                          << std::endl;
+            }
             return reply;
         }
         const std::string code = reply.value("error", "bad-reply");

@@ -30,7 +30,7 @@ struct ClientOptions
 };
 
 /// One session. A request that is not answered is repeated, which the protocol makes safe.
-/// A refusal or a timeout is a BridgeError.
+/// A refusal or a timeout is a BridgeError. Warnings go to standard error.
 class Client
 {
   public:

@@ -1,4 +1,4 @@
-# Finds ns-3 with its LTE module, and defines the target Ns3::Lte.
+# Finds ns-3 with its LTE module, and defines the target Ns3::Lte, which links all its modules.
 #
 # NS3_ROOT, a CMake or environment variable, may name a built ns-3 tree, an install prefix, or the
 # `ns3` folder of the PyPI wheel. Without it, the system's folders are searched.
@@ -38,19 +38,29 @@ if(NOT ns3_lte OR NOT ns3_headers)
 endif()
 message(STATUS "Found ns-3: ${ns3_lte}")
 
+# Up to 3.40 ns-3's headers are C++17, and some do not compile as C++20. Later ones need it.
+file(REAL_PATH "${ns3_lte}" ns3_lte_file)
+get_filename_component(ns3_lte_file "${ns3_lte_file}" NAME)
+if(ns3_lte_file MATCHES "(libns3|\\.so)\\.([0-9]+)" AND CMAKE_MATCH_2 LESS_EQUAL 40)
+  set(ns3_standard cxx_std_17)
+else()
+  set(ns3_standard cxx_std_20)
+endif()
+
 if(NOT TARGET Ns3::Lte)
   add_library(Ns3::Lte INTERFACE IMPORTED GLOBAL)
   target_include_directories(Ns3::Lte INTERFACE "${ns3_headers}")
-  target_compile_features(Ns3::Lte INTERFACE cxx_std_20)
-  get_filename_component(folder "${ns3_lte}" DIRECTORY)
-  get_filename_component(lte_name "${ns3_lte}" NAME)
-  foreach(module lte applications internet point-to-point buildings spectrum antenna propagation
-                 mobility stats network core)
-    string(REPLACE "-lte" "-${module}" name "${lte_name}")
-    target_link_libraries(Ns3::Lte INTERFACE "${folder}/${name}")
-  endforeach()
+  target_compile_features(Ns3::Lte INTERFACE ${ns3_standard})
+
+  # Every module of this version and profile, as a script in ns-3's own scratch folder gets.
+  string(REGEX REPLACE "-lte([^/]*)$" "-*\\1" ns3_any_module "${ns3_lte}")
+  file(GLOB ns3_modules "${ns3_any_module}")
+  list(FILTER ns3_modules EXCLUDE REGEX "-(test|visualizer)[^/]*$") # The latter needs Python.
+  list(REMOVE_ITEM ns3_modules "${ns3_lte}")
+  target_link_libraries(Ns3::Lte INTERFACE "${ns3_lte}" ${ns3_modules})
   if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
-    # The wheel's libraries refer to others that only the loader finds.
-    target_link_options(Ns3::Lte INTERFACE "LINKER:--allow-shlib-undefined")
+    # A script or a ConfigStore file may use a module by a type's name alone, which the linker does
+    # not see. The wheel's libraries refer to others that only the loader finds.
+    target_link_options(Ns3::Lte INTERFACE "LINKER:--no-as-needed,--allow-shlib-undefined")
   endif()
 endif()

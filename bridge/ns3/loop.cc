@@ -1,15 +1,17 @@
 #include "loop.h"
 
+#include "requirements.h"
+
 #include <ns3/lte-enb-phy.h>
 #include <ns3/lte-ue-phy.h>
-#include <ns3/no-op-handover-algorithm.h>
-#include <ns3/pointer.h>
+#include <ns3/node-list.h>
+#include <ns3/node.h>
 #include <ns3/rng-seed-manager.h>
 #include <ns3/simulator.h>
 #include <ns3/uinteger.h>
 
 #include <algorithm>
-#include <cmath>
+#include <iostream>
 #include <utility>
 
 namespace ceas
@@ -18,14 +20,27 @@ namespace ceas
 using namespace ns3;
 using nlohmann::json;
 
-void
-Require(bool condition, const std::string& remedy)
+namespace
 {
-    if (!condition)
-    {
-        throw std::invalid_argument("CeasHelper: " + remedy);
-    }
+
+double
+BandwidthMhz(const Cell& cell)
+{
+    const int blocks = cell.device->GetDlBandwidth();
+    return blocks == 6 ? 1.4 : blocks / 5.0;
 }
+
+json
+Describe(const Cell& cell)
+{
+    return {{"id", cell.device->GetCellId()},
+            {"power_dbm", cell.device->GetPhy()->GetTxPower()},
+            {"tier", cell.tier},
+            {"cap", cell.cap == NO_CAP ? json() : json(cell.cap)},
+            {"carrier", cell.Carrier()}};
+}
+
+} // namespace
 
 Loop::Loop(const Settings& settings, const NetDeviceContainer& enbs, const NetDeviceContainer& ues)
     : m_settings(settings),
@@ -35,6 +50,8 @@ Loop::Loop(const Settings& settings, const NetDeviceContainer& enbs, const NetDe
     Require(enbs.GetN() > 0 && ues.GetN() > 0, "Install needs one eNB and one UE at least");
     std::for_each(enbs.Begin(), enbs.End(), [this](auto& device) { AddCell(device); });
     std::for_each(ues.Begin(), ues.End(), [this](auto& device) { AddUser(device); });
+    RequireControllable(m_network);
+    FindForeignCells();
     for (const auto& [device, cap] : settings.caps)
     {
         CellOf(device).cap = cap;
@@ -45,34 +62,28 @@ Loop::Loop(const Settings& settings, const NetDeviceContainer& enbs, const NetDe
     }
     for (auto& [id, cell] : m_network.cells)
     {
-        if (int(ues.GetN()) > cell.MostUsers())
-        {
-            cell.cap = std::min(cell.cap, cell.MostUsers());
-        }
+        LimitCap(cell);
     }
-
-    // TS 36.331 5.5.3.2 gives the layer 3 filter for a sample every 200 ms.
     const Ptr<LteEnbRrc> rrc = m_network.cells.begin()->second.device->GetRrc();
-    const Ptr<LteUePhy> phy = m_network.users.begin()->second.device->GetPhy();
-    const double coefficient = Attribute<UintegerValue>(rrc, "RsrpFilterCoefficient");
-    const double weight = std::pow(0.5, coefficient / 4);
-    const Time sampling = Attribute<TimeValue>(phy, "UeMeasurementsFilterPeriod");
-    m_filterWeight = 1 - std::pow(1 - weight, sampling.GetSeconds() / 0.2);
+    m_filterCoefficient = Attribute<UintegerValue>(rrc, "RsrpFilterCoefficient");
 
-    const json period = m_client.Open(Opening()).value("period_s", json());
+    const json opening = Opening();
+    const json period = m_client.Open(opening).value("period_s", json());
+    m_listedCells = opening.at("cells");
+    for (const json& cell : m_listedCells)
+    {
+        m_columns.push_back(cell.at("id"));
+    }
     if (period.is_number())
     {
         m_period = std::max(Seconds(period.get<double>()), MilliSeconds(1));
         Simulator::Schedule(m_period, &Loop::OnTick, this);
     }
     // Only now, so that a script which catches an error above is left with its network whole.
-    for (auto& [id, cell] : m_network.cells)
-    {
-        cell.guard.Install();
-    }
+    m_orders.Install();
     for (auto& [imsi, user] : m_network.users)
     {
-        user.device->GetPhy()->SetLteUeCphySapUser(&user);
+        user.Install();
     }
 }
 
@@ -81,16 +92,23 @@ Loop::AddCell(const Ptr<NetDevice>& device)
 {
     const auto enb = DynamicCast<LteEnbNetDevice>(device);
     Require(enb != nullptr, "the first argument of Install takes what InstallEnbDevice returns");
-    Require(enb->GetCcMap().size() == 1, "carrier aggregation is not supported");
-    PointerValue algorithm;
-    enb->GetAttribute("LteHandoverAlgorithm", algorithm);
-    Require(algorithm.Get<NoOpHandoverAlgorithm>() != nullptr,
-            "ns-3's own algorithm would undo the orders; remove SetHandoverAlgorithmType");
     m_network.cells.try_emplace(enb->GetCellId(), enb);
-    const Ptr<LteEnbNetDevice> first = m_network.cells.begin()->second.device;
-    Require(enb->GetDlEarfcn() == first->GetDlEarfcn() &&
-                enb->GetDlBandwidth() == first->GetDlBandwidth(),
-            "all cells must have the same DlEarfcn and DlBandwidth");
+}
+
+void
+Loop::FindForeignCells()
+{
+    for (auto node = NodeList::Begin(); node != NodeList::End(); ++node)
+    {
+        for (uint32_t index = 0; index < (*node)->GetNDevices(); ++index)
+        {
+            const auto enb = DynamicCast<LteEnbNetDevice>((*node)->GetDevice(index));
+            if (enb && !m_network.cells.count(enb->GetCellId()))
+            {
+                m_network.foreignCells.try_emplace(enb->GetCellId(), enb);
+            }
+        }
+    }
 }
 
 void
@@ -112,29 +130,56 @@ Loop::CellOf(const Ptr<NetDevice>& device)
     return m_network.cells.at(enb->GetCellId());
 }
 
+void
+Loop::LimitCap(Cell& cell) const
+{
+    if (int(m_network.users.size()) > cell.MostUsers())
+    {
+        cell.cap = std::min(cell.cap, cell.MostUsers());
+    }
+}
+
 json
 Loop::Opening() const
 {
-    const int blocks = m_network.cells.begin()->second.device->GetDlBandwidth();
+    const double bandwidthMhz = BandwidthMhz(m_network.cells.begin()->second);
     json fields = {
-        {"bandwidth_mhz", blocks == 6 ? 1.4 : blocks / 5.0},
+        {"bandwidth_mhz", bandwidthMhz},
         {"noise_figure_db", m_network.users.begin()->second.device->GetPhy()->GetNoiseFigure()},
         {"seed", RngSeedManager::GetRun()},
         {"link", "attenuated"},
-        {"interference", "active"},
+        // A foreign cell's users are not reported, so it must not pass for empty and silent.
+        {"interference", m_network.foreignCells.empty() ? "active" : "full"},
     };
-    for (const auto& [id, cell] : m_network.cells)
+    for (const auto* kind : {&m_network.cells, &m_network.foreignCells})
     {
-        const double powerDbm = cell.device->GetPhy()->GetTxPower();
-        json& entry = fields["cells"].emplace_back();
-        entry = {{"id", id}, {"power_dbm", powerDbm}, {"tier", cell.tier}};
-        if (cell.cap != NO_CAP)
+        for (const auto& [id, cell] : *kind)
         {
-            entry["cap"] = cell.cap;
+            json& entry = fields["cells"].emplace_back(Describe(cell));
+            if (BandwidthMhz(cell) != bandwidthMhz)
+            {
+                entry["bandwidth_mhz"] = BandwidthMhz(cell);
+            }
         }
     }
     fields.update(m_settings.openFields);
     return fields;
+}
+
+void
+Loop::SetCap(const Ptr<NetDevice>& enb, int cap)
+{
+    Cell& cell = CellOf(enb);
+    cell.cap = cap;
+    LimitCap(cell);
+    for (json& entry : m_listedCells)
+    {
+        if (entry["id"] == cell.device->GetCellId())
+        {
+            entry["cap"] = Describe(cell)["cap"];
+        }
+    }
+    m_cellsChanged = true;
 }
 
 void
@@ -150,25 +195,47 @@ void
 Loop::Close()
 {
     m_client.Close();
+    m_orders.Summarise(std::cerr);
 }
 
 void
 Loop::OnMeasured(User& user, Rsrp rsrpDbm)
 {
-    Simulator::Schedule(m_settings.reportDelay, &Loop::OnReported, this, &user, std::move(rsrpDbm),
-                        Simulator::Now());
+    if (m_network.HasSeveralCarriers())
+    {
+        for (const CellId id : m_columns)
+        {
+            if (const Cell* cell = m_network.Find(id); cell && !rsrpDbm.count(id))
+            {
+                rsrpDbm[id] = GapRsrpDbm(cell->device, user.device);
+            }
+        }
+    }
+    m_settings.onMeasurement(user.imsi, rsrpDbm);
+    // Left to itself, a searching UE takes the strongest cell, full or not.
+    if (!user.Searching())
+    {
+        user.PassToRrc(rsrpDbm);
+    }
+    const double weight = FilterWeight(m_filterCoefficient, user.period);
+    for (auto& [cell, dbm] : rsrpDbm)
+    {
+        if (const auto last = user.filteredDbm.find(cell); last != user.filteredDbm.end())
+        {
+            dbm = weight * dbm + (1 - weight) * last->second;
+        }
+    }
+    user.filteredDbm = rsrpDbm;
+    if (m_settings.onReport(user.imsi, user.ServingCell(), rsrpDbm))
+    {
+        Simulator::Schedule(m_settings.reportDelay, &Loop::OnReported, this, &user,
+                            std::move(rsrpDbm), Simulator::Now());
+    }
 }
 
 void
 Loop::OnReported(User* user, Rsrp rsrpDbm, Time measured)
 {
-    for (auto& [cell, dbm] : rsrpDbm)
-    {
-        if (const auto last = user->rsrpDbm.find(cell); last != user->rsrpDbm.end())
-        {
-            dbm = m_filterWeight * dbm + (1 - m_filterWeight) * last->second;
-        }
-    }
     user->rsrpDbm = std::move(rsrpDbm);
     user->measured = measured;
     StepSoon();
@@ -210,9 +277,13 @@ Loop::Step(Time time)
     json request = Snapshot(users);
     request["time_s"] = time.GetSeconds();
     request["tick"] = std::exchange(m_tickDue, false);
+    if (std::exchange(m_cellsChanged, false))
+    {
+        request["cells"] = m_listedCells;
+    }
     const json reply = m_client.Step(request);
     m_settings.onStep(request, reply);
-    Execute(users, reply.at("cells"));
+    Execute(users, reply.at("cells"), request["tick"] ? m_settings.orderLatency : Time());
 
     m_wake.Cancel();
     if (reply.contains("wake_s"))
@@ -237,23 +308,64 @@ Loop::Snapshot(const std::vector<User*>& users) const
         const CellId serving = user->ServingCell();
         fields["users"].push_back(user->imsi);
         fields["serving"].push_back(serving ? json(serving) : json());
-        fields["measured_s"].push_back(user->measured.GetSeconds());
-        if (serving && (!m_network.Settled(*user) || m_orders.Holds(*user)))
+        fields["measured_s"].push_back(user->measured.value_or(Time()).GetSeconds());
+        // One that the script attached has yet to report, which is not the same as hearing nothing.
+        if (serving && (!user->measured || !m_network.Settled(*user) || m_orders.Holds(*user)))
         {
             fields["in_handover"].push_back(user->imsi);
         }
         json& row = fields["rsrp_dbm"].emplace_back(json::array());
-        for (const auto& [id, cell] : m_network.cells)
+        for (const CellId id : m_columns)
         {
             const auto heard = user->rsrpDbm.find(id);
             row.push_back(heard == user->rsrpDbm.end() ? json() : json(heard->second));
         }
     }
+    if (json allowed = Allowed(users); !allowed.is_null())
+    {
+        fields["allowed"] = std::move(allowed);
+    }
     return fields;
 }
 
+/// Which cells each user may enter, users x columns, or null if all may enter all.
+json
+Loop::Allowed(const std::vector<User*>& users) const
+{
+    std::map<std::pair<CellId, CellId>, bool> related;
+    const auto mayEnter = [&](const User& user, CellId id) {
+        const CellId serving = user.ServingCell();
+        if (id == serving || !m_network.cells.count(id))
+        {
+            return id == serving;
+        }
+        if (!serving)
+        {
+            return m_network.MaySelect(user, id);
+        }
+        const Cell& target = m_network.cells.at(id);
+        const auto [relation, isNew] = related.try_emplace({serving, id});
+        if (isNew)
+        {
+            relation->second = m_network.cells.at(serving).CanHandOverTo(target);
+        }
+        return relation->second && target.Admits(user.device);
+    };
+    json rows = json::array();
+    bool anyBarred = false;
+    for (const User* user : users)
+    {
+        json& row = rows.emplace_back(json::array());
+        for (const CellId id : m_columns)
+        {
+            anyBarred |= !row.emplace_back(mayEnter(*user, id)).get<bool>();
+        }
+    }
+    return anyBarred ? rows : json();
+}
+
 void
-Loop::Execute(const std::vector<User*>& users, const json& cells)
+Loop::Execute(const std::vector<User*>& users, const json& cells, Time latency)
 {
     std::vector<std::pair<User*, CellId>> searching;
     for (size_t row = 0; row < users.size(); ++row)
@@ -266,7 +378,7 @@ Loop::Execute(const std::vector<User*>& users, const json& cells)
         }
         else
         {
-            wanted ? m_orders.Add(user, wanted) : m_orders.Release(user);
+            wanted ? m_orders.Add(user, wanted, latency) : m_orders.Release(user);
         }
     }
     m_orders.Dispatch();

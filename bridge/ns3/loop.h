@@ -7,9 +7,6 @@
 namespace ceas
 {
 
-/// Refuse a script's mistake.
-void Require(bool condition, const std::string& remedy);
-
 class Loop
 {
   public:
@@ -17,13 +14,16 @@ class Loop
          const ns3::NetDeviceContainer& enbs,
          const ns3::NetDeviceContainer& ues);
 
+    void SetCap(const ns3::Ptr<ns3::NetDevice>& enb, int cap);
     void Remove(const ns3::Ptr<ns3::NetDevice>& ue);
     void Close();
 
   private:
     void AddCell(const ns3::Ptr<ns3::NetDevice>& device);
     void AddUser(const ns3::Ptr<ns3::NetDevice>& device);
+    void FindForeignCells();
     Cell& CellOf(const ns3::Ptr<ns3::NetDevice>& device);
+    void LimitCap(Cell& cell) const;
     nlohmann::json Opening() const;
 
     void OnMeasured(User& user, Rsrp rsrpDbm);
@@ -32,15 +32,19 @@ class Loop
     void StepSoon();
     void Step(ns3::Time time);
     nlohmann::json Snapshot(const std::vector<User*>& users) const;
-    void Execute(const std::vector<User*>& users, const nlohmann::json& cells);
+    nlohmann::json Allowed(const std::vector<User*>& users) const;
+    void Execute(const std::vector<User*>& users, const nlohmann::json& cells, ns3::Time latency);
 
     const Settings m_settings;
     Network m_network;
     Orders m_orders;
     Client m_client;
-    double m_filterWeight = 1;
+    nlohmann::json m_listedCells;  ///< The protocol's `cells`,
+    std::vector<CellId> m_columns; ///< and their ids.
+    double m_filterCoefficient = 0;
     ns3::Time m_period;
     ns3::EventId m_wake;
+    bool m_cellsChanged = false;
     bool m_stepDue = false;
     bool m_tickDue = false;
 };

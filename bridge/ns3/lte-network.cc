@@ -2,12 +2,15 @@
 
 #include <ns3/channel.h>
 #include <ns3/epc-x2.h>
+#include <ns3/lte-anr.h>
 #include <ns3/lte-enb-mac.h>
 #include <ns3/node.h>
 #include <ns3/object-map.h>
+#include <ns3/pointer.h>
 #include <ns3/simulator.h>
 #include <ns3/uinteger.h>
 
+#include <algorithm>
 #include <cmath>
 
 namespace ceas
@@ -24,22 +27,35 @@ X2Guard::X2Guard(const Ptr<LteEnbNetDevice>& device)
 void
 X2Guard::Install()
 {
-    if (auto x2 = m_device->GetNode()->GetObject<EpcX2>())
-    {
-        x2->SetEpcX2SapUser(this);
-    }
+    m_device->GetNode()->GetObject<EpcX2>()->SetEpcX2SapUser(this);
+}
+
+bool
+X2Guard::InState(uint16_t rnti, UeManager::State state) const
+{
+    const Ptr<LteEnbRrc> rrc = m_device->GetRrc();
+    return rrc->HasUeManager(rnti) && rrc->GetUeManager(rnti)->GetState() == state;
 }
 
 void
 X2Guard::RecvHandoverRequestAck(HandoverRequestAckParams params)
 {
     // The target frees its context when nobody joins.
-    const uint16_t rnti = params.oldEnbUeX2apId;
-    const Ptr<LteEnbRrc> rrc = m_device->GetRrc();
-    if (rrc->HasUeManager(rnti) &&
-        rrc->GetUeManager(rnti)->GetState() == UeManager::HANDOVER_PREPARATION)
+    if (InState(params.oldEnbUeX2apId, UeManager::HANDOVER_PREPARATION))
     {
         EpcX2SpecificEpcX2SapUser::RecvHandoverRequestAck(params);
+    }
+}
+
+void
+X2Guard::RecvHandoverPreparationFailure(HandoverPreparationFailureParams params)
+{
+    const uint16_t rnti = params.oldEnbUeX2apId;
+    const bool commanded = InState(rnti, UeManager::HANDOVER_LEAVING);
+    if (commanded || InState(rnti, UeManager::HANDOVER_PREPARATION))
+    {
+        onFailure(m_device->GetRrc()->GetUeManager(rnti)->GetImsi(), commanded);
+        EpcX2SpecificEpcX2SapUser::RecvHandoverPreparationFailure(params);
     }
 }
 
@@ -69,6 +85,38 @@ Cell::HasX2To(const Cell& other) const
     return false;
 }
 
+bool
+Cell::CanHandOverTo(const Cell& other) const
+{
+    PointerValue attribute;
+    device->GetAttribute("LteAnr", attribute);
+    const Ptr<LteAnr> anr = attribute.Get<LteAnr>();
+    // Every relation says "no handover" until a UE reports the cell over the threshold. Without a
+    // threshold that lasts only until the first report, and UEs report no other carrier.
+    const bool screened =
+        anr && Attribute<UintegerValue>(anr, "Threshold") > 0 && Carrier() == other.Carrier();
+    return HasX2To(other) &&
+           !(screened && anr->GetLteAnrSapProvider()->GetNoHo(other.device->GetCellId()));
+}
+
+bool
+Cell::Admits(const Ptr<LteUeNetDevice>& ue) const
+{
+    return !device->GetCsgIndication() || device->GetCsgId() == ue->GetCsgId();
+}
+
+uint32_t
+Cell::Carrier() const
+{
+    return device->GetDlEarfcn();
+}
+
+int
+Cell::DedicatedPreambles() const
+{
+    return 64 - int(Attribute<UintegerValue>(device->GetMac(), "NumberOfRaPreambles"));
+}
+
 int
 Cell::MostUsers() const
 {
@@ -91,8 +139,7 @@ Cell::FreePreambles()
     {
         m_preambleExpiries.pop_front();
     }
-    const int contended = Attribute<UintegerValue>(device->GetMac(), "NumberOfRaPreambles");
-    return 64 - contended - int(m_preambleExpiries.size());
+    return DedicatedPreambles() - int(m_preambleExpiries.size());
 }
 
 void
@@ -105,28 +152,16 @@ Cell::TakePreamble()
 }
 
 User::User(const Ptr<LteUeNetDevice>& ue, std::function<void(User&, Rsrp)> onMeasured)
-    : MemberLteUeCphySapUser(PeekPointer(ue->GetRrc())),
-      device(ue),
-      imsi(ue->GetImsi()),
+    : MeasurementTap(ue),
       m_onMeasured(std::move(onMeasured))
 {
 }
 
 void
-User::ReportUeMeasurements(UeMeasurementsParameters params)
+User::OnMeasured(Rsrp heardDbm)
 {
-    Rsrp heard;
-    for (const auto& sample : params.m_ueMeasurementsList)
-    {
-        heard[sample.m_cellId] = sample.m_rsrp;
-    }
-    m_hearing = !heard.empty();
-    // Left to itself, a searching UE takes the strongest cell, full or not.
-    if (!Searching())
-    {
-        MemberLteUeCphySapUser::ReportUeMeasurements(params);
-    }
-    m_onMeasured(*this, std::move(heard));
+    m_hearing = !heardDbm.empty();
+    m_onMeasured(*this, std::move(heardDbm));
 }
 
 bool
@@ -184,6 +219,30 @@ Time
 UntilSafeRelease()
 {
     return NanoSeconds((1'500'000 - Simulator::Now().GetNanoSeconds() % 1'000'000) % 1'000'000);
+}
+
+const Cell*
+Network::Find(CellId id) const
+{
+    const auto& kind = cells.count(id) ? cells : foreignCells;
+    return kind.count(id) ? &kind.at(id) : nullptr;
+}
+
+bool
+Network::HasSeveralCarriers() const
+{
+    const uint32_t first = cells.begin()->second.Carrier();
+    const auto differs = [first](const auto& cell) { return cell.second.Carrier() != first; };
+    return std::any_of(cells.begin(), cells.end(), differs);
+}
+
+bool
+Network::MaySelect(const User& user, CellId id) const
+{
+    // Of a cell that was installed after the helper we know only that the UE hears it.
+    const Cell* cell = Find(id);
+    return !cell ||
+           (cell->Admits(user.device) && cell->Carrier() == user.device->GetRrc()->GetDlEarfcn());
 }
 
 bool

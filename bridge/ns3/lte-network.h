@@ -1,34 +1,21 @@
 // The cells and users of an LTE script, as the helper needs to see them.
 #pragma once
 
-#include <ns3/lte-enb-net-device.h>
+#include "measurement-tap.h"
+
 #include <ns3/lte-enb-rrc.h>
-#include <ns3/lte-ue-cphy-sap.h>
-#include <ns3/lte-ue-net-device.h>
-#include <ns3/lte-ue-rrc.h>
 
 #include <deque>
 #include <functional>
 #include <limits>
 #include <map>
+#include <optional>
 #include <string>
 
 namespace ceas
 {
 
-using CellId = uint16_t; ///< ns-3 counts cells from 1, so 0 is none.
-using Rsrp = std::map<CellId, double>;
-
 constexpr int NO_CAP = std::numeric_limits<int>::max();
-
-template <class Value>
-auto
-Attribute(const ns3::Ptr<const ns3::Object>& object, const std::string& name)
-{
-    Value value;
-    object->GetAttribute(name, value);
-    return value.Get();
-}
 
 /// Drops the answer to a handover request whose user has lost its link. ns-3 would crash on it.
 class X2Guard : public ns3::EpcX2SpecificEpcX2SapUser<ns3::LteEnbRrc>
@@ -38,8 +25,14 @@ class X2Guard : public ns3::EpcX2SpecificEpcX2SapUser<ns3::LteEnbRrc>
     X2Guard(const X2Guard&) = delete;
     void Install();
     void RecvHandoverRequestAck(HandoverRequestAckParams params) override;
+    void RecvHandoverPreparationFailure(HandoverPreparationFailureParams params) override;
+
+    /// The target has given up a user's handover, before the command or after it.
+    std::function<void(uint64_t imsi, bool commanded)> onFailure = [](uint64_t, bool) {};
 
   private:
+    bool InState(uint16_t rnti, ns3::UeManager::State state) const;
+
     ns3::Ptr<ns3::LteEnbNetDevice> m_device;
 };
 
@@ -49,10 +42,16 @@ class Cell
     explicit Cell(const ns3::Ptr<ns3::LteEnbNetDevice>& enb);
 
     bool HasX2To(const Cell& other) const;
+    /// Whether there is X2, and the neighbour relation table does not forbid the handover.
+    bool CanHandOverTo(const Cell& other) const;
+    /// Whether the cell is open, or the UE is in its closed subscriber group.
+    bool Admits(const ns3::Ptr<ns3::LteUeNetDevice>& ue) const;
+    uint32_t Carrier() const;
     /// ns-3 aborts when a cell runs out of SRS indices, and random access needs some to spare.
     int MostUsers() const;
     /// SRS indices that neither a user nor a handover or random access under way is holding.
     int FreeContexts() const;
+    int DedicatedPreambles() const;
     /// Incoming handovers that it can take now. Each holds a dedicated preamble for a while.
     int FreePreambles();
     void TakePreamble();
@@ -66,13 +65,11 @@ class Cell
     std::deque<ns3::Time> m_preambleExpiries;
 };
 
-/// Stands between a UE's PHY and RRC, to hear its measurements and to steer its cell search.
-class User : public ns3::MemberLteUeCphySapUser<ns3::LteUeRrc>
+/// A UE whose measurements we hear, and whose cell search we steer.
+class User : public MeasurementTap
 {
   public:
     User(const ns3::Ptr<ns3::LteUeNetDevice>& ue, std::function<void(User&, Rsrp)> onMeasured);
-    User(const User&) = delete;
-    void ReportUeMeasurements(UeMeasurementsParameters params) override;
 
     bool Searching() const;
     bool Connected() const;
@@ -81,14 +78,15 @@ class User : public ns3::MemberLteUeCphySapUser<ns3::LteUeRrc>
     /// End the cell search at this cell.
     void Select(CellId cell);
 
-    const ns3::Ptr<ns3::LteUeNetDevice> device;
-    const uint64_t imsi;
-    Rsrp rsrpDbm;      ///< The latest report that has reached the network.
-    ns3::Time measured;
-    CellId target = 0; ///< Of the handover last requested.
+    Rsrp filteredDbm;                  ///< The state of the layer 3 filter.
+    Rsrp rsrpDbm;                      ///< The latest report that has reached the network,
+    std::optional<ns3::Time> measured; ///< and when it was measured.
+    CellId target = 0;                 ///< Of the handover last requested.
     bool left = false;
 
   private:
+    void OnMeasured(Rsrp heardDbm) override;
+
     std::function<void(User&, Rsrp)> m_onMeasured;
     CellId m_selected = 0;
     bool m_hearing = true;
@@ -105,12 +103,18 @@ ns3::Time UntilSafeRelease();
 
 struct Network
 {
+    /// A cell of either kind, or null.
+    const Cell* Find(CellId id) const;
+    bool HasSeveralCarriers() const;
+    /// Whether the user could camp on this cell, which is on the carrier that it searches.
+    bool MaySelect(const User& user, CellId id) const;
     /// Whether the user could be handed over at this instant.
     bool Settled(const User& user) const;
     /// Slots taken in each cell. With `both`, a user in preparation counts in source and target.
     std::map<CellId, int> Loads(bool both);
 
     std::map<CellId, Cell> cells;
+    std::map<CellId, Cell> foreignCells; ///< The script's other cells. They only interfere.
     std::map<uint64_t, User> users;
 };
 

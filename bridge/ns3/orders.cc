@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace ceas
 {
@@ -20,25 +21,6 @@ constexpr int RETRY_MS = 10;  // One radio frame.
 // In a crowd a UE tries random access every 6 ms, and each try holds an SRS index for 15 ms.
 constexpr int CONTEXTS_PER_ACCESS = 3;
 constexpr double LEAST_RSRP_DBM = -140; // LteUeRrc selects no weaker cell.
-
-/// Whether a cell is the strongest, as ns-3 would choose, or its link would survive. Empty cells
-/// interfere too, since they send control channels.
-bool
-Usable(const User& user, CellId cell)
-{
-    const Ptr<LteUePhy> phy = user.device->GetPhy();
-    const double noiseDbm = -174 + 10 * std::log10(15e3) + phy->GetNoiseFigure();
-    double othersMw = std::pow(10, noiseDbm / 10);
-    const double ownDbm = user.rsrpDbm.at(cell);
-    bool strongest = true;
-    for (const auto& [other, rsrpDbm] : user.rsrpDbm)
-    {
-        strongest = strongest && rsrpDbm <= ownDbm;
-        othersMw += other == cell ? 0 : std::pow(10, rsrpDbm / 10);
-    }
-    const double sinrDb = ownDbm - 10 * std::log10(othersMw);
-    return ownDbm > LEAST_RSRP_DBM && (strongest || sinrDb >= Attribute<DoubleValue>(phy, "Qout"));
-}
 
 template <class List>
 bool
@@ -57,14 +39,33 @@ Orders::Orders(Network& network, std::function<void(const Outcome&)> onOutcome)
 }
 
 void
-Orders::Add(User& user, CellId target)
+Orders::Install()
 {
-    const Order order{&user, user.ServingCell(), target, Simulator::Now() + MilliSeconds(HOLD_MS)};
+    for (auto& [id, cell] : m_network.cells)
+    {
+        cell.guard.onFailure = [this](uint64_t imsi, bool commanded) {
+            EndHandover(imsi, commanded ? Outcome::FAILED : Outcome::REJECTED);
+        };
+        cell.guard.Install();
+        cell.device->GetRrc()->TraceConnectWithoutContext("HandoverEndOk",
+                                                          MakeCallback(&Orders::OnJoined, this));
+    }
+    for (auto& [imsi, user] : m_network.users)
+    {
+        user.device->GetRrc()->TraceConnectWithoutContext("StateTransition",
+                                                          MakeCallback(&Orders::OnUeState, this));
+    }
+}
+
+void
+Orders::Add(User& user, CellId target, Time latency)
+{
+    const Order order{&user, user.ServingCell(), target, Simulator::Now() + latency};
     if (order.source == target || Holds(user))
     {
         return;
     }
-    if (m_network.cells.at(order.source).HasX2To(m_network.cells.at(target)))
+    if (m_network.cells.at(order.source).CanHandOverTo(m_network.cells.at(target)))
     {
         m_held.push_back(order);
     }
@@ -90,7 +91,7 @@ Orders::Dispatch()
         {
             Finish(order, Outcome::STALE);
         }
-        else if (Simulator::Now() > order.deadline)
+        else if (Simulator::Now() > order.due + MilliSeconds(HOLD_MS))
         {
             Finish(order, Outcome::BUSY);
         }
@@ -110,7 +111,13 @@ Orders::Dispatch()
     }
     if (!m_held.empty())
     {
-        m_retry = Simulator::Schedule(MilliSeconds(RETRY_MS), &Orders::Dispatch, this);
+        Time wait = MilliSeconds(RETRY_MS);
+        for (const Order& order : m_held)
+        {
+            const Time untilDue = order.due - Simulator::Now();
+            wait = untilDue.IsStrictlyPositive() ? std::min(wait, untilDue) : wait;
+        }
+        m_retry = Simulator::Schedule(wait, &Orders::Dispatch, this);
     }
 }
 
@@ -155,7 +162,8 @@ Orders::ReadyNow() const
     List ready;
     for (const Order& order : m_held)
     {
-        if (m_network.Settled(*order.user) && intake[order.target]-- > 0)
+        if (order.due <= Simulator::Now() && m_network.Settled(*order.user) &&
+            intake[order.target]-- > 0)
         {
             ready.push_back(order);
         }
@@ -170,6 +178,9 @@ Orders::Request(const Order& order)
     const uint16_t rnti = order.user->device->GetRrc()->GetRnti();
     m_network.cells.at(order.target).TakePreamble();
     order.user->target = order.target;
+    // If the last one has not ended, its target's report was lost with the target's context.
+    EndHandover(order.user->imsi, Outcome::FAILED);
+    m_underWay.emplace(order.user->imsi, order);
     m_network.cells.at(order.source).device->GetRrc()->SendHandoverRequest(rnti, order.target);
     Finish(order, Outcome::REQUESTED);
 }
@@ -179,7 +190,84 @@ Orders::Finish(const Order& order, Outcome::Kind kind)
 {
     const auto same = [user = order.user](const Order& held) { return held.user == user; };
     m_held.erase(std::remove_if(m_held.begin(), m_held.end(), same), m_held.end());
-    m_onOutcome({kind, order.user->imsi, order.source, order.target});
+    Tell({kind, order.user->imsi, order.source, order.target});
+}
+
+void
+Orders::OnJoined(uint64_t imsi, CellId, uint16_t)
+{
+    EndHandover(imsi, Outcome::COMPLETED);
+}
+
+void
+Orders::OnUeState(uint64_t imsi, CellId, uint16_t, LteUeRrc::State, LteUeRrc::State to)
+{
+    if (to == LteUeRrc::CONNECTED_PHY_PROBLEM)
+    {
+        EndHandover(imsi, Outcome::FAILED);
+    }
+}
+
+void
+Orders::EndHandover(uint64_t imsi, Outcome::Kind kind)
+{
+    if (const auto ended = m_underWay.extract(imsi))
+    {
+        Tell({kind, imsi, ended.mapped().source, ended.mapped().target});
+    }
+}
+
+void
+Orders::Tell(const Outcome& outcome)
+{
+    ++m_counts[outcome.kind];
+    m_onOutcome(outcome);
+}
+
+void
+Orders::Summarise(std::ostream& out) const
+{
+    auto counts = m_counts;
+    out << "CeasHelper: " << counts[Outcome::REQUESTED] << " handovers requested: "
+        << counts[Outcome::COMPLETED] << " completed, " << counts[Outcome::REJECTED]
+        << " rejected, " << counts[Outcome::FAILED] << " failed, " << m_underWay.size()
+        << " under way";
+    const char* separator = "; other outcomes: ";
+    for (const auto kind : {Outcome::FULL, Outcome::NO_X2, Outcome::BUSY, Outcome::STALE,
+                            Outcome::ADMITTED, Outcome::FELL_BACK, Outcome::BLOCKED,
+                            Outcome::RELEASED})
+    {
+        if (counts[kind])
+        {
+            out << std::exchange(separator, ", ") << counts[kind] << ' '
+                << Outcome{kind, 0, 0, 0}.Name();
+        }
+    }
+    out << std::endl;
+}
+
+/// Whether ns-3's own search would choose this cell, or its link would survive there:
+/// SINR = RSRP / (noise + RSRP of the carrier's other cells) >= Qout. Empty cells interfere too,
+/// since they send control channels.
+bool
+Orders::Usable(const User& user, CellId cell) const
+{
+    const Ptr<LteUePhy> phy = user.device->GetPhy();
+    const double noiseDbm = -174 + 10 * std::log10(15e3) + phy->GetNoiseFigure();
+    double othersMw = std::pow(10, noiseDbm / 10);
+    const double ownDbm = user.rsrpDbm.at(cell);
+    bool strongest = true;
+    for (const auto& [id, rsrpDbm] : user.rsrpDbm)
+    {
+        const Cell* other = m_network.Find(id);
+        if (id != cell && (!other || other->Carrier() == user.device->GetRrc()->GetDlEarfcn()))
+        {
+            strongest = strongest && (rsrpDbm <= ownDbm || !m_network.MaySelect(user, id));
+            othersMw += std::pow(10, rsrpDbm / 10);
+        }
+    }
+    const double sinrDb = ownDbm - 10 * std::log10(othersMw);
+    return ownDbm > LEAST_RSRP_DBM && (strongest || sinrDb >= Attribute<DoubleValue>(phy, "Qout"));
 }
 
 void
@@ -190,30 +278,32 @@ Orders::Admit(User& user, CellId wanted)
     CellId chosen = 0;
     for (const auto& [id, rsrpDbm] : user.rsrpDbm)
     {
-        const auto cell = m_network.cells.find(id);
-        if (cell == m_network.cells.end() || !Usable(user, id))
+        if (!m_network.MaySelect(user, id) || !Usable(user, id))
         {
             continue;
         }
         covered = true;
+        // A foreign cell is taken where ns-3's own search would end, were our full cells not there.
         const bool better =
             !chosen || id == wanted || (chosen != wanted && rsrpDbm > user.rsrpDbm.at(chosen));
-        if (better && loads[id] < cell->second.cap)
+        if (better && (!m_network.cells.count(id) || loads[id] < m_network.cells.at(id).cap))
         {
             chosen = id;
         }
     }
-    if (chosen && !CanStartAccess(chosen))
+    const bool ours = m_network.cells.count(chosen);
+    if (ours && !CanStartAccess(chosen))
     {
         return; // It is offered a cell again with its next report.
     }
     if (chosen)
     {
         user.Select(chosen);
+        Tell({ours ? Outcome::ADMITTED : Outcome::FELL_BACK, user.imsi, 0, chosen});
     }
-    if (covered)
+    else if (covered)
     {
-        m_onOutcome({chosen ? Outcome::ADMITTED : Outcome::BLOCKED, user.imsi, 0, chosen});
+        Tell({Outcome::BLOCKED, user.imsi, 0, 0});
     }
 }
 
@@ -242,7 +332,7 @@ Orders::ReleaseNow(User* user, CellId cell)
     if (const auto context = SettledContext(user->device, m_network.cells.at(cell).device))
     {
         context->SendRrcConnectionRelease();
-        m_onOutcome({Outcome::RELEASED, user->imsi, cell, 0});
+        Tell({Outcome::RELEASED, user->imsi, cell, 0});
     }
 }
 

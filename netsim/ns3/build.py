@@ -89,7 +89,8 @@ def configure(source: Path, build: Path, root: Path | None) -> None:
 
 def compile_all(build: Path) -> None:
     """Build a configured project."""
-    status, output = _cmake(["--build", build, "--parallel", "2"], build)
+    jobs = os.environ.get("CMAKE_BUILD_PARALLEL_LEVEL") or "2"  # Each takes about 1 GB.
+    status, output = _cmake(["--build", build, "--parallel", jobs], build)
     if status:
         errors = [line for line in output.splitlines() if "error" in line.lower()][:10]
         raise Ns3Error(

@@ -78,7 +78,11 @@ Run(const json& setup)
     }
     const auto lte = CreateObject<LteHelper>();
     const auto epc = CreateObject<PointToPointEpcHelper>();
-    lte->SetEpcHelper(epc);
+    const bool hasEpc = setup.value("epc", true);
+    if (hasEpc)
+    {
+        lte->SetEpcHelper(epc);
+    }
     const NodeContainer enbNodes = NodesAt({-100, 100});
     const NodeContainer ueNodes = NodesAt(std::vector<double>(setup.at("users"), -1));
     const NetDeviceContainer enbs = lte->InstallEnbDevice(enbNodes);
@@ -86,7 +90,7 @@ Run(const json& setup)
     InternetStackHelper().Install(ueNodes);
     epc->AssignUeIpv4Address(ues);
     setup.value("attach_to_first", false) ? lte->Attach(ues, enbs.Get(0)) : lte->Attach(ues);
-    if (setup.value("x2", true))
+    if (hasEpc && setup.value("x2", true))
     {
         lte->AddX2Interface(enbNodes);
     }

@@ -54,7 +54,7 @@ def test_a_silent_server_is_a_timeout_that_names_what_was_awaited(connect, route
     assert time.monotonic() - began < 10
 
 
-def test_a_killed_server_is_a_timeout_and_a_restarted_one_is_opened_again(connect, serve):
+def test_a_killed_server_is_a_timeout_and_a_restarted_one_is_opened_again(connect, serve, capfd):
     server, address = serve()
     ask = connect(address, 5)
     ask(STRONGEST)
@@ -64,6 +64,14 @@ def test_a_killed_server_is_a_timeout_and_a_restarted_one_is_opened_again(connec
     assert "to answer step 2 (at 2 s)" in ask(step(2))["message"]
     serve(address)
     assert ask(step(3))["handovers"] == [{"user": 7, "from": 1, "to": 9}]
+    assert "before it could answer step 3 (at 3 s); the policy starts" in capfd.readouterr().err
+
+
+def test_the_servers_warning_is_shown(connect, capfd):
+    with bridge.Server() as server:
+        ask = connect(server.address)
+        ask(STRONGEST), ask(step(1, gain_db=[[1e-9, 1e-8]]))
+    assert "says: gain_db: is read as dB" in capfd.readouterr().err
 
 
 def test_a_step_that_is_sent_again_reaches_the_policy_once(connect):

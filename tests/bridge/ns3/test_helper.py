@@ -93,7 +93,7 @@ def test_two_full_cells_swap_and_the_user_without_room_stays_out(run):
 def test_a_storm_of_orders_over_a_slow_x2_breaks_no_cap(run):
     slow_x2 = {"ns3::NoBackhaulEpcHelper::X2LinkDelay": "10ms"}
     output = run(Restless(), users=10, caps=[6, 6], defaults=slow_x2, duration_s=4)
-    assert output.counts["HandoverEndOk"] > 100
+    assert output.counts["completed"] == output.counts["HandoverEndOk"] > 100
     assert output.counts["HandoverFailureNoPreamble"] == 0
     assert output.loads(1).max() == output.loads(2).max() == 6
     assert (output.cells[500:] > 0).all()
@@ -111,16 +111,11 @@ def test_users_attached_past_a_cap_are_moved_or_released(run):
     assert sorted(output.cells[-1]) == [0, 1, 1, 2, 2, 2]
 
 
-def test_an_order_without_x2_is_refused(run):
-    output = run(Swap(), users=2, x2=False, duration_s=0.8)
-    assert output.counts["no-x2"] == 2
-    assert output.cells[-1].tolist() == [1, 1]
-
-
 def test_a_link_lost_in_preparation_is_survived(run):
     slow_x2 = {"ns3::NoBackhaulEpcHelper::X2LinkDelay": "25ms"}
     output = run(Swap(), users=2, defaults=slow_x2, cut_first_at_s=0.61, duration_s=1.5)
-    assert output.counts["HandoverEndOk"] == 1
+    assert output.counts["HandoverEndOk"] == output.counts["completed"] == 1
+    assert output.counts["failed"] == 1
     assert output.cells[-1].tolist() == [1, 2]
 
 
@@ -128,6 +123,9 @@ def test_a_link_lost_in_preparation_is_survived(run):
     ("setup", "remedy"),
     [
         ({"swap_arguments": True}, "InstallEnbDevice"),
+        ({"x2": False}, "call AddX2Interface"),
+        ({"epc": False, "attach_to_first": True}, "call SetEpcHelper"),
+        ({"defaults": {"ns3::LteEnbMac::NumberOfRaPreambles": "64"}}, "no preamble left"),
         (
             {"defaults": {"ns3::LteHelper::HandoverAlgorithm": "ns3::A3RsrpHandoverAlgorithm"}},
             "remove SetHandoverAlgorithmType",
