@@ -4,6 +4,7 @@ from ceas.admission import orders_within_caps
 from ceas.contract import check_policy
 from ceas.network import LinkFailure, Network, Reports
 from ceas.parameters import Parameters
+from ceas.planning.hindsight import Plan, hindsight
 from ceas.policies import make_policy
 from ceas.policy import Candidates, Orders, Policy, PolicyError
 from ceas.problem import Problem
@@ -16,12 +17,14 @@ __all__ = [
     "Network",
     "Orders",
     "Parameters",
+    "Plan",
     "Policy",
     "PolicyError",
     "Problem",
     "Reports",
     "Solution",
     "check_policy",
+    "hindsight",
     "make_policy",
     "orders_within_caps",
     "solve",

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ceas.arrays import Floats, Ints
+from ceas.network import NO_CAP
 
 
 def as_numbers(values: Any, name: str, none_means: float = np.nan) -> Floats:
@@ -44,6 +45,14 @@ def require(valid: Any, values: Floats | Ints, name: str, rule: str) -> None:
 def spell(value: float) -> str:
     """Write a number for a message."""
     return "NaN" if np.isnan(value) else f"{value:g}"
+
+
+def as_caps(caps: Any, cell_count: int) -> Ints:
+    """Return the most users in each cell, with `NO_CAP` for None and inf."""
+    limits = one_each(caps, "caps", cell_count, "cell", none_means=np.inf)
+    rule = "a cap must be a whole number and not negative, or inf for none"
+    require((limits >= 0) & (limits == np.floor(limits)), limits, "caps", rule)
+    return np.minimum(limits, NO_CAP).astype(np.int64)
 
 
 def as_cells(values: Any, name: str, user_count: int, cell_count: int) -> Ints:

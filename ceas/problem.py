@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ceas.arrays import Floats, Ints
-from ceas.checks import as_cells, as_numbers, one_each, require, spell
+from ceas.checks import as_caps, as_cells, as_numbers, one_each, require, spell
 from ceas.jit import kernel
-from ceas.network import NO_CAP
 from ceas.utilities import UtilityFunction, make_utility
 
 _RATE_RULE = "a rate must be finite and not negative, and 0 means out of reach"
@@ -69,7 +68,7 @@ class Problem:
         rows = rates_mbps if isinstance(rates_mbps, _Rows) else _rows_of(rates_mbps)
         self.user_count = len(rows.starts) - 1
         self.cell_count = rows.cell_count
-        self.caps = _checked_caps(caps, self.cell_count)
+        self.caps = as_caps(caps, self.cell_count)
         self.links = _usable_links(rows, self.caps)
         self.current: Ints = np.full(self.user_count, -1, np.int64)
         if current is not None:
@@ -175,13 +174,6 @@ def _rows_of(rates_mbps: Any) -> _Rows:
     starts = np.arange(user_count + 1, dtype=np.int64) * cell_count
     cells = np.tile(np.arange(cell_count, dtype=np.int64), user_count)
     return _Rows(starts, cells, rates.ravel(), cell_count)
-
-
-def _checked_caps(caps: ArrayLike | None, cell_count: int) -> Ints:
-    limits = one_each(caps, "caps", cell_count, "cell", none_means=np.inf)
-    rule = "a cap must be a whole number and not negative, or inf for none"
-    require((limits >= 0) & (limits == np.floor(limits)), limits, "caps", rule)
-    return np.minimum(limits, NO_CAP).astype(np.int64)
 
 
 def _usable_links(rows: _Rows, caps: Ints) -> Links:
