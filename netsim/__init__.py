@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from netsim.bounds.curve import Bound, bound
     from netsim.engine.simulation import Simulation, run
     from netsim.errors import InputError
     from netsim.importers import read_sites, read_trace
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 # Names are imported on first use, so that `netsim --help` loads no heavy library.
 _MODULES = {
+    "bounds.curve": ("Bound", "bound"),
     "engine.simulation": ("Simulation", "run"),
     "errors": ("InputError",),
     "importers": ("read_sites", "read_trace"),
@@ -28,6 +30,7 @@ _MODULES = {
 }
 
 __all__ = [
+    "Bound",
     "Geometry",
     "InputError",
     "Mobility",
@@ -37,6 +40,7 @@ __all__ = [
     "Scenario",
     "Simulation",
     "Study",
+    "bound",
     "compare",
     "load_result",
     "load_scenario",

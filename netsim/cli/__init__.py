@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from netsim.cli import compare, init, inspect, ns3, paper, report, run, serve, solve, sweep
+from netsim.cli import bound, compare, init, inspect, ns3, paper, report, run, serve, solve, sweep
 from netsim.errors import InputError
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(compare.compare)
 app.command()(sweep.sweep)
+app.command()(bound.bound)
 app.command()(report.report)
 app.command()(solve.solve)
 app.command()(paper.paper)

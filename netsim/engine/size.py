@@ -34,7 +34,7 @@ def refuse_if_too_large(scenario: Scenario, streaming: bool) -> None:
     arrivals = sum(group.peak_per_s * scenario.duration_s for group in groups)
     needed = users * (BYTES_PER_USER + BYTES_PER_LINK * links) + cells * BYTES_PER_CELL
     needed += 0 if streaming else arrivals * TABLE_BYTES_PER_ARRIVAL
-    if needed > (limit := _memory_bytes()):
+    if needed > (limit := memory_bytes()):
         raise InputError(
             f"{scenario.name}: needs about {needed / 1e9:,.0f} GB of memory for {users:,.0f} users "
             f"at a time, {cells:,.0f} cells and {arrivals:,.0f} arrivals, but this machine has "
@@ -73,7 +73,7 @@ def _area_m2(layout: Layout) -> float:
     return math.pi * (layout.radius_m or 0.0) ** 2
 
 
-def _memory_bytes() -> int:
+def memory_bytes() -> int:
     total = psutil.virtual_memory().total
     with suppress(OSError, ValueError):
         return min(total, int(_CONTAINER_LIMIT.read_text()))

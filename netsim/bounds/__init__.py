@@ -1,0 +1,1 @@
+"""The best that hindsight can do in a scenario, and how far policies are from it."""
