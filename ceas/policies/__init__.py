@@ -14,6 +14,10 @@ BUILT_IN = {
     "a3": "ceas.policies.a3:A3",
     "cho": "ceas.policies.cho:ConditionalHandover",
     "mlb": "ceas.policies.mlb:LoadBalancing",
+    "mro": "ceas.policies.mro:MobilityRobustness",
+    "a5": "ceas.policies.a5:LayerPriorities",
+    "ltm": "ceas.policies.ltm:LowerLayerMobility",
+    "sleep": "ceas.policies.sleep:CellSleep",
 }
 
 

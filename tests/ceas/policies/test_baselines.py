@@ -93,7 +93,8 @@ def test_a3_names_a_mistyped_tier(scene):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_users_without_a_usable_cell_get_one(scene, name):
-    run = scene(name, **({"time_to_trigger_s": 0} if name in ("a3", "cho", "mlb") else {}))
+    timed = "time_to_trigger_s" in make_policy(name).Parameters.model_fields
+    run = scene(name, **({"time_to_trigger_s": 0} if timed else {}))
     assert run.tick([[10, 30], [GONE, GONE]], [-1, -1]) == {0: 1}
     run.tick([[GONE, 30]], [0], 1, users=[2])
     assert run.tick([[GONE, 30]], [0], 2, users=[2]) == {2: 1}

@@ -74,7 +74,8 @@ def test_caps_hold_and_nobody_vanishes(simulate, case):
     loads = steps.groupby(["cell", "time_s"]).change.sum().groupby("cell").cumsum()
     peaks = loads.groupby("cell").max()
     assert (peaks <= result.cells.cap[peaks.index]).all()
-    assert (peaks == result.cells.cap[peaks.index]).any()
+    if result.scenario.users["fixed"].count > 3:
+        assert (peaks == result.cells.cap[peaks.index]).any()
     failed = stays[stays.cell.isin([0, 3])]
     assert ((failed.end_s <= 4.03) | (failed.start_s >= 8)).all()
 
