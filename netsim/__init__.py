@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from netsim.runs.result import Result, load_result
     from netsim.scenario import Scenario, load_scenario
     from netsim.studies import Study, compare, load_study, sweep
+    from netsim.tuning import Tuning, load_tuning, tune
 
 # Names are imported on first use, so that `netsim --help` loads no heavy library.
 _MODULES = {
@@ -25,6 +26,7 @@ _MODULES = {
     "runs.result": ("Result", "load_result"),
     "scenario": ("Scenario", "load_scenario"),
     "studies": ("Study", "compare", "load_study", "sweep"),
+    "tuning": ("Tuning", "load_tuning", "tune"),
     "mobility.base": ("Mobility",),
     "regions": ("Region",),
 }
@@ -40,15 +42,18 @@ __all__ = [
     "Scenario",
     "Simulation",
     "Study",
+    "Tuning",
     "bound",
     "compare",
     "load_result",
     "load_scenario",
     "load_study",
+    "load_tuning",
     "read_sites",
     "read_trace",
     "run",
     "sweep",
+    "tune",
 ]
 
 

@@ -8,7 +8,20 @@ from typing import Annotated
 
 import typer
 
-from netsim.cli import bound, compare, init, inspect, ns3, paper, report, run, serve, solve, sweep
+from netsim.cli import (
+    bound,
+    compare,
+    init,
+    inspect,
+    ns3,
+    paper,
+    report,
+    run,
+    serve,
+    solve,
+    sweep,
+    tune,
+)
 from netsim.errors import InputError
 
 app = typer.Typer(
@@ -22,6 +35,7 @@ app.command()(run.run)
 app.command()(compare.compare)
 app.command()(sweep.sweep)
 app.command()(bound.bound)
+app.command()(tune.tune)
 app.command()(report.report)
 app.command()(solve.solve)
 app.command()(paper.paper)

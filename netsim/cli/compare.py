@@ -12,10 +12,7 @@ from netsim.cli import options, study_output
 
 def compare(
     scenario_name: options.ScenarioName,
-    policies: Annotated[
-        str,
-        typer.Option(metavar="A,B", help="Built-in names or MODULE:CLASS, the baseline first."),
-    ] = "a3,ceas",
+    policies: study_output.Policies = "a3,ceas",
     seeds: Annotated[int, typer.Option(min=1, metavar="N", help="How many worlds.")] = 10,
     first_seed: study_output.FirstSeed = None,
     settings: options.Settings = None,

@@ -9,16 +9,22 @@ from netsim.errors import InputError
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(help="The folder of a run, comparison or sweep.")],
+    folder: Annotated[
+        Path, typer.Argument(help="The folder of a run, comparison, sweep or tuning.")
+    ],
 ) -> None:
     """Draw the page and figures of a run or a study again, from its folder."""
-    from netsim.report import write_run_report, write_study_report
+    from netsim.report import write_run_report, write_study_report, write_tuning_report
     from netsim.runs.folder import SUMMARY
     from netsim.runs.result import load_result
     from netsim.studies import is_study, load_study
+    from netsim.tuning import is_tuning, load_tuning
 
     if is_study(folder):
         page = write_study_report(load_study(folder), folder)
+    elif is_tuning(folder):
+        tuning = load_tuning(folder)
+        page = write_tuning_report(tuning.summary, tuning.runs, folder)
     elif (folder / SUMMARY).is_file():
         page = write_run_report(load_result(folder), folder)
     else:

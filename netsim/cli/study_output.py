@@ -19,6 +19,9 @@ from netsim.results.metrics import headline
 if TYPE_CHECKING:
     from netsim.studies import Study
 
+Policies = Annotated[
+    str, typer.Option(metavar="A,B", help="Built-in names or MODULE:CLASS, the baseline first.")
+]
 FirstSeed = Annotated[
     int | None,
     typer.Option("--first-seed", "--seed", min=0, metavar="N", help="Where the seeds start."),
@@ -66,10 +69,15 @@ def run_study(start: Callable[..., "Study"], name: str, out: Path | None, as_jso
         study = start(out=folder, progress=progress)
     print(json.dumps(study.summary, indent=2, allow_nan=False) if as_json else as_text(study))
     files = {"Table: ": folder / "runs.csv", "Report:": folder / "report.html"}
+    finish(files, as_json, study.complete)
+
+
+def finish(files: dict[str, Path], as_json: bool, is_complete: bool) -> None:
+    """Name the files that were written, and exit with a code if runs failed."""
     for title, path in files.items():
         if path.exists():
             print(title, path, file=sys.stderr if as_json else sys.stdout)
-    if not study.complete:
+    if not is_complete:
         raise typer.Exit(EXIT_RUNS_FAILED)
 
 

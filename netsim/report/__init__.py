@@ -1,14 +1,17 @@
 """The page and figures of a run or a study. Matplotlib is imported only when one is written."""
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from netsim.results.run_tables import RunTables
     from netsim.results.study_tables import StudyTables
 
-__all__ = ["write_run_report", "write_study_report"]
+__all__ = ["write_run_report", "write_study_report", "write_tuning_report"]
 
 
 def write_run_report(result: "RunTables", folder: str | PathLike[str]) -> Path:
@@ -26,3 +29,12 @@ def write_study_report(study: "StudyTables", folder: str | PathLike[str]) -> Pat
     from netsim.report import study_page
 
     return study_page.write(study, Path(folder))
+
+
+def write_tuning_report(
+    summary: Mapping[str, Any], runs: "pd.DataFrame", folder: str | PathLike[str]
+) -> Path:
+    """Do the same for a tuning, with `TUNING_FIGURES`."""
+    from netsim.report import tuning_page
+
+    return tuning_page.write(summary, runs, Path(folder))

@@ -21,7 +21,7 @@ from netsim.results.metrics import BLOCKING, EDGE_RATE, FAILURES, HANDOVERS, OUT
 MOST_FACETS = 5
 MOST_ROWS = 60
 MOST_LINES = 10
-_RING: dict[str, Any] = {
+RING: dict[str, Any] = {
     "marker": "o",
     "ms": 9,
     "mfc": "none",
@@ -45,11 +45,14 @@ def frontier(variants: Variants) -> Chart | None:
     values = {metric: variants.paired_means(metric) for metric in (RATE, BLOCKING, OUTAGE)}
     for column, facet in zip(panels, (facets[index] for index in chosen), strict=True):
         for policy, members in facet.groupby("policy", sort=False):
-            look, best = _look(variants, policy), variants.frontier(members.index)
+            look, best = (
+                policy_look(variants.study.policies, policy),
+                variants.frontier(members.index),
+            )
             beaten = members.index.difference(best)
             baselines = members.index.intersection(variants.baselines)
             for axes, value in zip(column, values.values(), strict=True):
-                axes.plot(cost["mean"][baselines], value["mean"][baselines], **_RING)
+                axes.plot(cost["mean"][baselines], value["mean"][baselines], **RING)
                 hollow = style.amend(look, linestyle="", mfc="none", mew=0.6, alpha=0.6)
                 axes.plot(cost["mean"][beaten], value["mean"][beaten], **hollow)
                 _plot(axes, cost.loc[best], value.loc[best], look)
@@ -61,12 +64,12 @@ def frontier(variants: Variants) -> Chart | None:
     for axes, *_ in panels:
         axes.margins(x=0.08)
         axes.set_xlim(left=max(axes.get_xlim()[0], -0.05 * axes.get_xlim()[1]))
-    lines = [(_look(variants, name), name) for name in variants.study.policies]
+    lines = [(policy_look(variants.study.policies, name), name) for name in variants.study.policies]
     caption = _intervals(variants, "the mean")
     if len(variants.baselines):
-        lines.append((_RING, "baseline" + " of the paired bars" * variants.has_intervals))
+        lines.append((RING, "baseline" + " of the paired bars" * variants.has_intervals))
         caption = _intervals(variants, "the paired difference from the ringed baseline")
-    _legend(figure, lines)
+    policy_legend(figure, lines)
     if len(points) > len(facets) * len(variants.study.policies):
         caption += (
             " A line joins the settings of a policy that no other of its settings beats in both "
@@ -94,7 +97,7 @@ def differences(variants: Variants) -> Chart | None:
         changes = variants.changes(metric).loc[rows].assign(row=range(len(rows)))
         axes.axvline(0, color=style.INK, linewidth=0.6)
         for policy, own in changes.groupby(policies, sort=False):
-            look = _look(variants, policy) | {"linestyle": "", "mew": 0.8}
+            look = policy_look(variants.study.policies, policy) | {"linestyle": "", "mew": 0.8}
             axes.hlines(own["row"], own["low"], own["high"], look["color"], linewidth=1)
             clear = (own["low"] > 0) | (own["high"] < 0)
             axes.plot(own["mean"][clear], own["row"][clear], **look)
@@ -161,7 +164,7 @@ def trends(variants: Variants) -> Chart | None:
         axes.set_xlabel(style.printable(variants.short(key), 32))
         for text in [] if numeric else axes.get_xticklabels():
             text.set(rotation=30, ha="right", rotation_mode="anchor")
-    _legend(figure, [(look, name) for look, name, _ in lines])
+    policy_legend(figure, [(look, name) for look, name, _ in lines])
     level_note = f" A level line is a policy to which {key} does not apply."
     level_note *= len(along) < len(variants.points)
     return Chart(figure, _intervals(variants, "the mean") + level_note)
@@ -174,7 +177,7 @@ def _lines(variants: Variants, key: str) -> list[tuple[dict[str, Any], str, pd.I
         applied = [*study.policy_axes[policy], *study.shared_axes]
         others = [other for other in variants.varied(applied) if other != key]
         for rank, (_, members) in enumerate(own.groupby(["policy", *others], sort=False)):
-            look = _look(variants, policy)
+            look = policy_look(variants.study.policies, policy)
             if others:
                 look |= {key: style.look(rank)[key] for key in ("linestyle", "marker")}
             name = f"{policy} {variants.settings(members.index[0], others)}".strip()
@@ -211,8 +214,7 @@ def _from_zero(axes: Axes, metric: Metric) -> None:
         axes.set_ylim(-0.08 * top, top)
 
 
-def _look(variants: Variants, policy: str) -> dict[str, Any]:
-    policies = variants.study.policies
+def policy_look(policies: list[str], policy: str) -> dict[str, Any]:
     if policy in _USUAL_POLICIES:
         return style.look(_USUAL_POLICIES.index(policy))
     taken = {index for index, name in enumerate(_USUAL_POLICIES) if name in policies}
@@ -222,7 +224,7 @@ def _look(variants: Variants, policy: str) -> dict[str, Any]:
     )
 
 
-def _legend(figure: Figure, lines: list[tuple[dict[str, Any], str]]) -> None:
+def policy_legend(figure: Figure, lines: list[tuple[dict[str, Any], str]]) -> None:
     entries = [(Line2D([], [], **look), style.printable(name, 50)) for look, name in lines[:24]]
     widths = [len(name) + 9 for _, name in entries]
     columns = len(entries) if sum(widths) <= 125 else 125 // max(widths)

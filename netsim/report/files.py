@@ -3,3 +3,4 @@
 PAGE = "report.html"
 RUN_FIGURES = ("map", "timeline", "handover-map", "rate-cdf", "stay-cdf", "optimum-gap")
 STUDY_FIGURES = ("frontier", "differences", "trends")
+TUNING_FIGURES = ("frontier", "search")
