@@ -1,7 +1,6 @@
 """The ranges that a policy brings, fitted to a scenario's tiers, carriers, timers and Qout.
 
-They go by the name of a parameter, so that a subclass of a built-in policy has them too, and so
-that a safeguard has one range for every policy.
+A subclass of a built-in policy has them too. A safeguard has one range for every policy.
 """
 
 from collections.abc import Mapping
@@ -10,10 +9,8 @@ from typing import Any
 import numpy as np
 
 from ceas.network import Network
-from ceas.policies.a3 import A3
+from ceas.policies import BUILT_IN
 from ceas.policies.controller_parameters import ControllerParameters
-from ceas.policies.max_sinr import MaxSinr
-from ceas.policies.mlb import LoadBalancing
 from ceas.policy import Policy
 from netsim.scenario import Scenario
 from netsim.tuning.ranges import Choices, Interval, Range
@@ -22,39 +19,47 @@ from netsim.tuning.ranges import Choices, Interval, Range
 _USUAL_QOUT_DB = -8.0
 # The most that a move may be made to cost, in units of each utility.
 _MOST_HANDOVER_COST = {"log": 3.0, "alpha-fair": 3.0, "demands-met": 1.0, "sum-rate": 20.0}
+_OTHER_CARRIER_BIAS = Interval(-10, 40)
+# For a threshold of `a5`: from near Qout to where hardly any user reaches it.
+_THRESHOLDS = {"rsrq": Interval(-20, -9), "rsrp": Interval(-125, -75)}
+_FIXED: dict[str, dict[str, Range]] = {
+    "max-sinr": {"min_stay_s": Interval(0, 30, "square")},
+    "mlb": {"slope_db": Interval(0, 6), "max_offset_db": Interval(0, 15)},
+    "mro": {"step_db": Interval(0, 3), "ping_pong_weight": Interval(0, 2, "square")},
+    "cho": {"prepare_ahead_db": Interval(0, 12)},
+    "ltm": {"prepare_ahead_db": Interval(0, 12), "switch_filter_k": Interval(0, 8)},
+    "sleep": {"sleep_load_ratio": Interval(0, 0.6), "wake_load_ratio": Interval(0.2, 1)},
+}
 
 
 def usual_ranges(
     policy: type[Policy], given: Mapping[str, Any], scenario: Scenario, network: Network
 ) -> dict[str, Range]:
     """Return the ranges of the built-in parameters that a policy has."""
+    ancestors = {f"{kind.__module__}:{kind.__name__}" for kind in policy.__mro__}
+    kin = [name for name, path in BUILT_IN.items() if path in ancestors]
+    start = policy(**given).parameters
     ranges: dict[str, Range] = {}
-    if issubclass(policy, A3):
-        ranges |= _a3(scenario, network)
-    if issubclass(policy, LoadBalancing):
-        ranges |= {"slope_db": Interval(0, 6), "max_offset_db": Interval(0, 15)}
-    if issubclass(policy, MaxSinr):
-        ranges |= {"min_stay_s": Interval(0, 30, "square")}
-    if issubclass(policy.Parameters, ControllerParameters):
-        ranges |= _controller(policy, given, scenario, network)
-    fields = policy.Parameters.model_fields
-    return {key: own for key, own in ranges.items() if key.partition(".")[0] in fields}
+    if "a3" in kin:
+        biases = _biases(scenario, network)
+        ranges |= {"hysteresis_db": Interval(0, 12, "square")}
+        ranges |= {"time_to_trigger_s": _timer(scenario), **biases}
+        # The floors only withdraw a bias or an offset.
+        if biases or {"mlb", "mro"} & {*kin}:
+            ranges |= dict.fromkeys(["min_sinr_db", "stay_sinr_db"], _floor(scenario, network))
+    if "a5" in kin and np.ptp(network.carriers):
+        # Thresholds choose among the carriers, in place of a bias.
+        ranges = {key: own for key, own in ranges.items() if own is not _OTHER_CARRIER_BIAS}
+        for event in ("a2", "a4", "a5_serving", "a5_neighbour"):
+            ranges[f"{event}_threshold_db"] = _THRESHOLDS[start.quantity]
+    if isinstance(start, ControllerParameters):
+        ranges |= _controller(getattr(start, "utility", "log"), scenario, network)
+    for name in kin:
+        ranges |= _FIXED.get(name, {})
+    return ranges
 
 
-def _a3(scenario: Scenario, network: Network) -> dict[str, Range]:
-    biases = _biases(scenario, network)
-    return {
-        "hysteresis_db": Interval(0, 12, "square"),
-        "time_to_trigger_s": _timer(scenario),
-        **biases,
-        "min_sinr_db": _floor(scenario, network),
-    }
-
-
-def _controller(
-    policy: type[Policy], given: Mapping[str, Any], scenario: Scenario, network: Network
-) -> dict[str, Range]:
-    utility = getattr(policy(**given).parameters, "utility", "log")
+def _controller(utility: str, scenario: Scenario, network: Network) -> dict[str, Range]:
     return {
         "handover_cost": Interval(0, _MOST_HANDOVER_COST.get(utility, 3.0), "square"),
         "entry_floor_db": _floor(scenario, network),
@@ -93,6 +98,6 @@ def _biases(scenario: Scenario, network: Network) -> dict[str, Range]:
     return {
         f"bias_db.{name}": co_channel
         if np.isin(network.carriers[own], shared).all()
-        else Interval(-10, 40)
+        else _OTHER_CARRIER_BIAS
         for name, own in members.items()
     }
