@@ -1,9 +1,19 @@
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
 
-from ceas import Orders, Policy, PolicyError, check_policy, make_policy, orders_within_caps
+from ceas import (
+    Network,
+    Orders,
+    Policy,
+    PolicyError,
+    Reports,
+    check_policy,
+    contract,
+    make_policy,
+    orders_within_caps,
+)
 from ceas.policies import BUILT_IN
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -61,6 +71,34 @@ class ReadsCapsOnce(Strongest):
         return super().on_reports(replace(reports, network=self.network))
 
 
+class TrustsFailures(Policy):
+    def on_reports(self, reports):
+        for failure in reports.failures:
+            reports.users.tolist().index(failure.user)
+        return Orders()
+
+
+class TrustsWeights(Policy):
+    def on_reports(self, reports):
+        if reports.demands_mbps is not None:
+            reports.weights.sum()
+        return Orders()
+
+
+class WritesToAllowed(Policy):
+    def on_reports(self, reports):
+        if reports.allowed is not None:
+            reports.allowed[:] = True
+        return Orders()
+
+
+class FillsSleepers(Policy):
+    def on_reports(self, reports):
+        if reports.network.asleep is None or not reports.network.asleep.any():
+            return Orders()
+        return Orders(reports.users[:1], np.flatnonzero(reports.network.asleep)[:1])
+
+
 class NeverSleeps(Policy):
     def on_reports(self, reports):
         return Orders(wake_s=reports.time_s + 1e-9)
@@ -104,6 +142,27 @@ def test_the_controller_keeps_the_contract_with_its_options(parameters):
     check_policy(make_policy("ceas", **parameters))
 
 
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [
+        ("a5", {"quantity": "rsrp", "priorities": {"small": 1}}),
+        ("cho", {"max_candidates": 1}),
+        ("mro", {}),
+        ("sleep", {"min_awake_s": 0, "sleep_load_ratio": 0.5, "wake_load_ratio": 1}),
+    ],
+)
+def test_the_baselines_keep_the_contract_with_their_options(name, parameters):
+    safeguards = {"bias_db": {"small": 6}, "min_sinr_db": -6, "backoff_s": 1}
+    check_policy(make_policy(name, **safeguards, **parameters))
+
+
+def test_the_check_fills_every_optional_field():
+    optional = {
+        field.name for kind in (Network, Reports) for field in fields(kind) if field.default is None
+    }
+    assert optional <= set(" ".join(contract._OPTIONAL).split())
+
+
 def test_a_plain_policy_passes_as_a_class():
     check_policy(Strongest)
 
@@ -125,6 +184,10 @@ def test_tiers_can_be_named():
         (Unseeded, "same seed"),
         (KeepsStateBetweenRuns, r"all state in start\(\)"),
         (ReadsCapsOnce, "caps move.*over its cap"),
+        (TrustsFailures, "when links fail, some of users who have left"),
+        (TrustsWeights, "when every optional field is filled but weights"),
+        (WritesToAllowed, r"barred to some users: .* wrote to reports\.allowed"),
+        (FillsSleepers, "when cells sleep and wake: .* over its cap of 0"),
         (NeverSleeps, "time stops"),
         (WordyNotes, "'mood' is 'good'"),
         (ForgetsSuper, r"must call super\(\)"),
