@@ -125,11 +125,11 @@ def replay(folder: Path, log: Path) -> None:
     """Run the scenario that `netsim init` writes for a drive test."""
     import netsim
     from netsim.importers.inspection import read_any
-    from netsim.starter import starter_scenario
+    from netsim.starter.scenario import starter_scenario
 
     warnings.simplefilter("ignore")
     path = folder / "replay.toml"
-    path.write_text(starter_scenario(path, None, [], log, {}), encoding="utf-8")
+    path.write_text(starter_scenario(path, None, [], log, {})[0], encoding="utf-8")
     reading = read_any(log, {}, "gains")[1]
     listed = reading.frame.groupby("time_s")["cell"].agg(lambda cells: ",".join(map(str, cells)))
     print("| policy | `hold_s` | handovers | from a cell that the log had stopped listing |")

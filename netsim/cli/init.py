@@ -30,7 +30,7 @@ def init(
     """Write a commented scenario around your own files, or a plain one without any."""
     from netsim.importers.inspection import identify
     from netsim.scenario.overrides import parse_setting
-    from netsim.starter import starter_scenario
+    from netsim.starter.scenario import starter_scenario
 
     given = {"sites": sites, "gains": gains, "scenario": out}
     found = {kind: [path] if path else [] for kind, path in given.items()} | {"trace": trace or []}
@@ -51,8 +51,12 @@ def init(
     overrides = dict(map(parse_setting, settings or []))
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
-        text = starter_scenario(out, sites, found["trace"], gains, overrides)
+        text, choices = starter_scenario(out, sites, found["trace"], gains, overrides)
         out.write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None
+    for choice in choices:
+        print(choice)
+    if choices:
+        print("Edit these in the file, or give others with --set.")
     print(f"wrote {out}; run it with: netsim run {out}")

@@ -26,7 +26,7 @@ def inspect(
         Path | None, Option(metavar="IMAGE", help="Draw the file to a PNG, SVG or PDF.")
     ] = None,
 ) -> None:
-    """Say how a file is read: its kind, counts, time span and extent, and every guess."""
+    """Say how a file is read: its kind, counts, extent, columns used and left, and guesses."""
     from netsim.importers.inspection import describe, normal_table, read_any
     from netsim.scenario.overrides import apply_overrides, parse_setting
 
@@ -62,6 +62,11 @@ def _lines(facts: dict[str, Any]) -> list[str]:
     for name, value in facts.items():
         if name in labels:
             rows += [(labels[name], text) for text in value]
+        elif name == "used_columns":
+            used = (f"{heading!r} ({role})" for heading, role in value.items())
+            rows += [("used", ", ".join(used))] * bool(value)
+        elif name == "unused_columns":
+            rows += [("not used", ", ".join(map(repr, value)))] * bool(value)
         elif isinstance(value, dict):
             rows.append((name, ", ".join(f"{key} ({count:,})" for key, count in value.items())))
         elif name == "extent_m":

@@ -52,10 +52,12 @@ def read_bonnmotion(source: Source, options: TraceOptions) -> pd.DataFrame:
     if len(possible) > 1 and rows and not marked_3d:
         raise notes.error("may be in 2D or 3D; set dimensions = 2 or dimensions = 3")
     dimensions = max(possible)
-    notes.guess("waypoints in 2D" if dimensions == 2 else "waypoints in 3D; heights are not used")
+    notes.guess(f"waypoints in {dimensions}D")
     waypoints = Waypoints()
     for user, row in enumerate(rows):
         points = row.reshape(-1, dimensions + 1)[:, :3]
+        if dimensions == 3:
+            waypoints.heights_m[user] = row[3::4]
         waypoints.add_user(str(user)).frombytes(points.tobytes())
     return waypoints.to_frame(options.coordinates or "metres", options.crs, notes)
 

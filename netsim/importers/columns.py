@@ -1,29 +1,30 @@
-"""Recognising columns by their usual headings, and reading columns of names."""
+"""Giving columns their roles by heading and by values, and accounting for those left over."""
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
 from ceas.parameters import suggest
-from netsim.importers.dialect import Known
 from netsim.importers.headings import plain
 from netsim.importers.numerals import Strings
-from netsim.importers.options import TableOptions
+from netsim.importers.roles import (
+    BOOKKEEPING,
+    METRES,
+    OTHER,
+    ROLES,
+    USUAL,
+    VALUED,
+    has_word,
+)
 from netsim.importers.table import Table
 
-Aliases = Mapping[str, str]
-"""For each role, its headings in plain form, best first, with spaces between."""
-
-
-def knows(aliases: Aliases, options: TableOptions) -> Known:
-    """Return a test for the headings that a reader with these aliases can use."""
-    usual = {name for names in aliases.values() for name in names.split()}
-    chosen = {name.casefold().strip() for name in options.columns.values() if isinstance(name, str)}
-    return lambda heading: plain(heading)[0] in usual or heading.casefold() in chosen
+# A few stray values do not hide what a column is.
+_MOST_OF = 0.8
+_LEADING = re.compile(r"[\[NSEW]? ?([-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+$)?)", re.ASCII)
+_COUNTS = "id no nr num code count number index range radius samples users load zip postcode area"
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,12 @@ class Roles:
 
     table: Table
     columns: dict[str, int]
+    sureness: dict[str, int] = field(default_factory=dict)
+    """From `roles.USUAL` to `roles.VALUED`."""
+    used: dict[int, str] = field(default_factory=dict)
+    """Further columns that were read, each with what it was read as."""
+    pointed_out: set[int] = field(default_factory=set)
+    """Columns left unread that have their doubt already."""
 
     def __contains__(self, role: str) -> bool:
         return role in self.columns
@@ -41,6 +48,9 @@ class Roles:
 
     def heading(self, role: str) -> str:
         return self.table.names[self[role]]
+
+    def text(self, role: str) -> Strings:
+        return self.table.columns[self[role]]
 
     def unit(self, role: str) -> str:
         return plain(self.heading(role))[1]
@@ -53,6 +63,13 @@ class Roles:
                 f"{self.heading(role)!r} is in {unit}, but {role} must be in {' or '.join(factors)}"
             )
         return factors.get(unit, 1.0)
+
+    def derive(self, role: str, sources: Iterable[int], text: Iterable[str]) -> None:
+        """Give a role a column that was made from others."""
+        sources = list(sources)
+        self.used.update(dict.fromkeys(sources, role))
+        self.columns[role] = len(self.table.names)
+        self.table.add_column(f"{role} from {self.table.names[sources[0]]} ...", text)
 
     def require(self, *roles: str) -> None:
         if missing := [role for role in roles if role not in self]:
@@ -67,33 +84,143 @@ class Roles:
                 f"set columns = {{ {example} }}"
             )
 
-    def explain(self) -> None:
-        listed = (f"{role} = {self.heading(role)!r}" for role in self.columns)
-        self.table.notes.guess(f"columns: {', '.join(listed)}")
+    def left(self) -> list[int]:
+        """Return the columns that nothing has read."""
+        taken = {*self.columns.values(), *self.used}
+        return [column for column in range(self.table.width) if column not in taken]
 
-
-def find_roles(table: Table, aliases: Aliases) -> Roles:
-    """Give each role the column that the options name, or else its best usual heading."""
-    found = {role: _chosen(table, role, name) for role, name in table.options.columns.items()}
-    forms = {i: plain(table.names[i])[0] for i in table.columns if table.has_header}
-    # Positions that the user chose replace both kinds of usual ones.
-    pairs = ({"x", "y"}, {"longitude", "latitude"})
-    unwanted = {role for a, b in (pairs, pairs[::-1]) if a & set(found) for role in b}
-    for role, names in aliases.items():
-        if role in found or role in unwanted:
-            continue
-        for name in names.split():
-            fitting = [i for i, form in forms.items() if form == name and i not in found.values()]
-            fitting = [i for i in fitting if pc.any(pc.not_equal(table.columns[i], "")).as_py()]
-            if len(fitting) > 1:
-                table.notes.doubt(
-                    f"several columns could be {role}, and number {fitting[0] + 1} was taken; "
-                    f"set columns = {{ {role} = NUMBER }} to choose"
+    def account(self, watched: Iterable[str]) -> None:
+        """Record what was read and what was left, and point out what looks like a watched role."""
+        table, notes, left = self.table, self.table.notes, self.left()
+        read = {column: role for role, column in self.columns.items()} | self.used
+        notes.used = {table.names[c]: role for c, role in sorted(read.items()) if c < table.width}
+        notes.unused = [table.names[c] for c in left if table.names[c] or table.sample(c)]
+        for role, column in self.columns.items():
+            if any(_twins(table, column, other) for other in left):
+                notes.doubt(
+                    f"several columns could be {role}, and number {column + 1} was taken; "
+                    f"set columns = {{ {key_of(role)} = NUMBER }} to choose"
                 )
-            if fitting:
-                found[role] = fitting[0]
-                break
-    return Roles(table, found)
+        left = [
+            column for column in left if table.sample(column) and column not in self.pointed_out
+        ]
+        unnamed = {column for column in left if not _names_anything(table.names[column])}
+        for role in watched:
+            alike = [c for c in left if self._resembles(c, role, c in unnamed)]
+            self.point_out(alike, role)
+            left = sorted(set(left) - set(alike))
+
+    def point_out(self, columns: list[int], role: str, why: str = "") -> None:
+        if columns and role not in self.table.options.columns:
+            names = ", ".join(f"{self.table.names[column]!r:.60}" for column in columns[:8])
+            instead = f", as {self.heading(role)!r} was" if role in self else ""
+            remedy = f'if it should be, set columns = {{ {key_of(role)} = "HEADING" }}'
+            can_map = key_of(role) in self.table.options.ROLES
+            self.table.notes.doubt(
+                f"{names} may hold the {role}{why}, but was not used{instead}"
+                + f"; {remedy}" * can_map
+            )
+
+    def _resembles(self, column: int, name: str, unnamed: bool) -> bool:
+        role, heading, sample = ROLES[name], self.table.names[column], self.table.sample(column)
+        if has_word(heading, OTHER) or (name == "time" and has_word(heading, BOOKKEEPING)):
+            return False
+        if name in ("operator", "technology", "time", "tier") and len(set(sample)) < 2:
+            return False
+        if role.rank(heading) or has_word(heading, role.words):
+            return name not in self or _fits(self.table, column, name)
+        if name in self:
+            return False
+        mostly_given = 2 * len(sample) >= min(len(self.table), 100)
+        if (has_word(heading, role.hints) and mostly_given) or shows(self.table, column, name):
+            return True
+        if name == "power":
+            return plain(heading)[1] in role.units and _fits(self.table, column, name)
+        unnamed = unnamed and plain(heading)[1] in ("", *role.units)
+        if not (unnamed and role.typical) or (name == "tilt" and "azimuth" not in self):
+            return False
+        least, top, most = role.typical
+        values = leading_numbers(sample)
+        counts_up = np.array_equal(np.unique(values), np.arange(len(set(sample))) + values.min())
+        inside = ((values >= least) & (values <= most)).mean() > 0.95
+        return bool(inside and np.nanmax(values) >= top and not counts_up)
+
+
+def key_of(role: str) -> str:
+    """Return a role's key in the option `columns`."""
+    return role.replace(" ", "_")
+
+
+def _twins(table: Table, first: int, second: int) -> bool:
+    same = plain(table.names[first])[0] == plain(table.names[second])[0]
+    return same and table.sample(second) not in ([], table.sample(first))
+
+
+def _names_anything(heading: str) -> bool:
+    return has_word(heading, _COUNTS) or any(
+        role.rank(heading) or has_word(heading, role.hints) for role in ROLES.values()
+    )
+
+
+def leading_numbers(sample: list[str]) -> np.ndarray:
+    """Return the number with which each value begins, or NaN."""
+    found = (_LEADING.match(value.replace(",", ".").replace("\u2212", "-")) for value in sample)
+    return np.array([number[1] if number else "nan" for number in found], float)
+
+
+def shows(table: Table, column: int, role: str) -> bool:
+    """Say whether a column's values give this role away."""
+    pattern, sample = ROLES[role].values, table.sample(column)[::5]
+    fitting = sum(re.fullmatch(pattern, value[:100]) is not None for value in sample)
+    return bool(pattern and sample and fitting >= _MOST_OF * len(sample))
+
+
+def _fits(table: Table, column: int, name: str) -> bool:
+    """Say whether a column's unit and values could be this role's."""
+    role, unit, sample = ROLES[name], plain(table.names[column])[1], table.sample(column)
+    if name in ("longitude", "latitude") and unit in METRES:
+        return True  # an offset east or north
+    if unit and role.units and unit not in role.units:
+        return False
+    if name == "operator":
+        worded = sum(re.search(r"^\D|^\d{5,6}$", value) is not None for value in sample)
+        return worded >= _MOST_OF * len(sample) and not shows(table, column, "technology")
+    if name in ("time", "band", "bandwidth"):
+        return any(re.search(r"\d", value) for value in sample)
+    if role.plausible is None:
+        return True
+    values = leading_numbers([v for v in sample if not re.match("(?i)omni|nd$", v)] or sample)
+    inside = (values >= role.plausible[0]) & (values <= role.plausible[1])
+    return bool((inside | (values == 0)).mean() > 0.5)
+
+
+def find_roles(table: Table, wanted: Iterable[str], without: int = -1) -> Roles:
+    """Give each role the column that the options name, or else the one that fits it best."""
+    chosen = table.options.columns.items()
+    found = {key.replace("_", " "): _chosen(table, key, name) for key, name in chosen}
+    # Positions that are given replace the other kind.
+    pairs = ({"x", "y"}, {"longitude", "latitude"})
+    if not set(found) & (pairs[0] | pairs[1]):
+        found |= table.preset
+    unwanted = {role for a, b in (pairs, pairs[::-1]) if a & set(found) for role in (*b, "pair")}
+    wanted = [role for role in wanted if role not in unwanted]
+    sureness = dict.fromkeys(found, USUAL)
+    offers = []
+    for column, heading in enumerate(table.names):
+        for order, role in enumerate(wanted if table.sample(column) and column != without else ()):
+            rank = ROLES[role].rank(heading) if table.has_header else None
+            if rank and (rank[0] == USUAL or _fits(table, column, role)):
+                offers.append((rank[0], order, rank[1], column, role))
+            elif not has_word(heading, OTHER) and shows(table, column, role):
+                doubtful = has_word(heading, ROLES[role].unless)
+                if role == "time" or not doubtful:
+                    offers.append((VALUED, order, doubtful, column, role))
+    for sure, _, _, column, role in sorted(offers):
+        if role not in found and column not in found.values():
+            found[role], sureness[role] = column, sure
+    if "time" not in found and sureness.get("date") == VALUED:
+        del found["date"]
+    return Roles(table, found, sureness)
 
 
 def _chosen(table: Table, role: str, name: str | int) -> int:
@@ -117,8 +244,8 @@ def as_names(names: Iterable[str]) -> np.ndarray:
     return np.array(names, object)
 
 
-def read_names(text: Strings) -> np.ndarray:
+def read_names(text: Strings | pd.Series) -> np.ndarray:
     """Return a column of names, as `as_names` does."""
-    codes, distinct = pd.factorize(text.to_pandas())
+    codes, distinct = pd.factorize(text if isinstance(text, pd.Series) else text.to_pandas())
     names: np.ndarray = as_names(distinct)[codes]
     return names

@@ -1,17 +1,21 @@
 """Finding a table's delimiter and header among titles, comments and blank lines."""
 
 import csv
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from netsim.importers.converters import insite_header
 from netsim.importers.headings import is_unit, plain
 from netsim.importers.numerals import MISSING, looks_numeric
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 COMMENTS = ("#", "//", "%")
+_GEOLIFE = ["latitude", "longitude", "zero", "feet above sea level", "day number", "date", "time"]
+_OPENCELLID = ["radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"]
 Known = Callable[[str], bool]
 
 
@@ -23,6 +27,7 @@ class Dialect:
     lines_above: int
     """Lines before the first row of data, the header among them."""
     header_lines: int = 1
+    format: str = "table"
 
 
 def split_rows(lines: Iterable[str], delimiter: str) -> Any:
@@ -35,8 +40,36 @@ def split_rows(lines: Iterable[str], delimiter: str) -> Any:
 def find_dialect(lines: list[str], delimiter: str | None, known: Known | None) -> Dialect | None:
     """Work from a file's first lines. `known` says whether a heading is one the reader expects."""
     delimiters = [delimiter] if delimiter else list(DELIMITERS)
+    if dialect := fixed_layout(lines):
+        return dialect
     dialect = (known and _by_headings(lines, delimiters, known)) or _by_shape(lines, delimiters)
+    if dialect and not dialect.header and known:
+        return _named_otherwise(dialect, lines)
     return dialect and _with_units(dialect, lines)
+
+
+def fixed_layout(lines: list[str]) -> Dialect | None:
+    """Recognise the formats whose header is no row of their table."""
+    if lines and lines[0].lower().startswith("geolife trajectory"):
+        return Dialect(",", _GEOLIFE, len(_GEOLIFE), 6, 6, "GeoLife")
+    for index, line in enumerate(lines[:20]):
+        if header := insite_header(line):
+            return Dialect(" ", header, len(header), index + 1, index + 1, "Wireless InSite")
+    return None
+
+
+def _named_otherwise(dialect: Dialect, lines: list[str]) -> Dialect:
+    """Give a table without a header OpenCelliD's, or that of a comment above it."""
+    above, width = dialect.lines_above, dialect.width
+    radios = [re.match(r'(?i)"?(GSM|UMTS|LTE|NR|CDMA|NBIOT)\b', line) for line in lines[above:]]
+    if width >= len(_OPENCELLID) and sum(map(bool, radios)) >= 0.9 * len(radios):
+        rest = [f"column {number + 1}" for number in range(len(_OPENCELLID), width)]
+        return Dialect(dialect.delimiter, _OPENCELLID + rest, width, above, 0)
+    comments = [line.lstrip("#/% ") for line in lines[:above] if _is_comment(line)]
+    for _, row in _fields(comments if dialect.delimiter != " " else [], dialect.delimiter):
+        if len(row) == width > 1 and not any(map(looks_numeric, row)):
+            return Dialect(dialect.delimiter, row, width, above)
+    return dialect
 
 
 def _with_units(dialect: Dialect, lines: list[str]) -> Dialect:

@@ -5,24 +5,18 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
-
-from netsim.importers.dialect import Known
 from netsim.importers.options import TableOptions
-from netsim.importers.table import Table
+from netsim.importers.table import Table, table_of
 from netsim.importers.text import Source
 
 MAX_GEOJSON_MB = 200
-X_HEADING, Y_HEADING = "geometry x", "geometry y"
 
 
 def is_json(head: str) -> bool:
     return re.match(r"[\s\x1e]*(\[\s*)?\{", head) is not None
 
 
-def read_geojson(source: Source, options: TableOptions, known: Known) -> tuple[Table, str | None]:
-    """Return the table, and the reference system if the file names one."""
+def read_geojson(source: Source, options: TableOptions) -> Table:
     notes = source.notes
     text = source.head(int(MAX_GEOJSON_MB * 1e6) + 1)
     if len(text) > MAX_GEOJSON_MB * 1e6:
@@ -36,7 +30,7 @@ def read_geojson(source: Source, options: TableOptions, known: Known) -> tuple[T
                 features = document.get("features", [document])
                 crs = ((document.get("crs") or {}).get("properties") or {}).get("name")
             for feature in features:
-                points = list(_rows(feature, known))
+                points = list(_rows(feature))
                 notes.skip("feature(s) that are not points", not points)
                 rows += points
     except json.JSONDecodeError as error:
@@ -45,10 +39,9 @@ def read_geojson(source: Source, options: TableOptions, known: Known) -> tuple[T
         raise notes.error("is JSON, but not GeoJSON; export the sites as GeoJSON or CSV") from None
     if not rows:
         raise notes.error("holds no GeoJSON points; each site must be a Point feature")
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    columns = {i: pa.array([row.get(name, "") for row in rows]) for i, name in enumerate(names)}
-    table = Table(names, True, columns, np.zeros(len(rows), int), notes, options)
-    return table, None if not crs or str(crs).endswith(("CRS84", ":4326")) else str(crs)
+    table = table_of(rows, "GeoJSON", notes, options)
+    table.crs = None if not crs or str(crs).endswith(("CRS84", ":4326")) else str(crs)
+    return table
 
 
 def _documents(text: str) -> Iterator[Any]:
@@ -68,7 +61,7 @@ def _number(text: str) -> str:
     return text + "0" if text[-4:-3] == "." and text[-3:].isdigit() else text
 
 
-def _rows(feature: dict[str, Any], known: Known) -> Iterator[dict[str, str]]:
+def _rows(feature: dict[str, Any]) -> Iterator[dict[str, str]]:
     geometry = feature.get("geometry", feature) or {}
     kind = str(geometry.get("type")).lower()
     if kind not in ("point", "multipoint") or not geometry["coordinates"]:
@@ -77,7 +70,7 @@ def _rows(feature: dict[str, Any], known: Known) -> Iterator[dict[str, str]]:
     row = {
         name.strip(): ("/".join(map(str, value)) if isinstance(value, list) else str(value)).strip()
         for name, value in properties.items()
-        if value is not None and known(name.strip())
+        if value is not None
     }
     for point in [geometry["coordinates"]] if kind == "point" else geometry["coordinates"]:
-        yield {X_HEADING: str(point[0]), Y_HEADING: str(point[1])} | row
+        yield {"geometry x (deg)": str(point[0]), "geometry y (deg)": str(point[1])} | row

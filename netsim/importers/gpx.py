@@ -1,6 +1,7 @@
 """GPX: each track or route is a user."""
 
 from array import array
+from bisect import bisect
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -16,6 +17,8 @@ from netsim.importers.waypoints import Waypoints
 
 _POINTS = ("trkpt", "rtept")
 _PATHS = ("trk", "rte")
+# A new segment after a shorter gap is a lost fix, as in a tunnel, and not a pause.
+PAUSE_S = 300.0
 
 
 @dataclass
@@ -28,6 +31,8 @@ class _Track:
 @dataclass
 class _Collector:
     tracks: list[_Track] = field(default_factory=list)
+    segments: list[int] = field(default_factory=list)
+    """The index of each segment's first point."""
     places: "array[float]" = field(default_factory=lambda: array("d"))
     stamps: list[str] = field(default_factory=list)
     open_tags: list[str] = field(default_factory=lambda: [""])
@@ -37,6 +42,8 @@ class _Collector:
         tag = tag.rpartition(":")[2].lower()
         if tag in _PATHS:
             self.tracks.append(_Track(f"track {len(self.tracks) + 1}", len(self.stamps)))
+        elif tag == "trkseg":
+            self.segments.append(len(self.stamps))
         elif tag in _POINTS and self.tracks:
             self.places.extend(float(attributes[key].replace(",", ".")) for key in ("lon", "lat"))
             self.stamps.append("")
@@ -64,6 +71,14 @@ def read_gpx(source: Source, options: TraceOptions) -> pd.DataFrame:
         raise notes.error(
             f"{stamps[bad.argmax()]!r:.60} is not a time; correct it, or set skip_bad_rows = true"
         )
+    paused = np.intersect1d(np.flatnonzero(np.diff(unix_s) > PAUSE_S) + 1, found.segments)
+    firsts = [track.first for track in found.tracks]
+    # Where each point is a segment of its own, segments mark nothing.
+    marked = not options.max_gap_s and len(found.segments) < len(unix_s)
+    for first in np.setdiff1d(paused, firsts).tolist() * marked:
+        notes.guess("after a pause between segments, a track goes on as a new user")
+        found.tracks.append(_Track(found.tracks[bisect(firsts, first) - 1].name, first))
+    found.tracks.sort(key=lambda track: track.first)
     cuts = [track.first for track in found.tracks[1:]]
     times = np.split(unix_s, cuts)
     timed = [bool(np.fmax.reduce(t, initial=-np.inf) > np.fmin.reduce(t, initial=np.inf))
@@ -80,7 +95,7 @@ def read_gpx(source: Source, options: TraceOptions) -> pd.DataFrame:
             notes.skip("point(s) without a time", int(np.isnan(time_s).sum()))
         elif options.speed_kmh and len(points):
             notes.guess(f"tracks without times start at 0 s and go at {options.speed_kmh:g} km/h")
-            time_s = _distances_m(points) / (options.speed_kmh / 3.6)
+            time_s = distances_m(points) / (options.speed_kmh / 3.6)
         else:
             notes.skip("track(s) without times; set speed_kmh to use them", len(points) > 0)
             continue
@@ -94,7 +109,7 @@ def read_gpx(source: Source, options: TraceOptions) -> pd.DataFrame:
     return waypoints.to_frame("degrees", None, notes)
 
 
-def _distances_m(points: Floats) -> Floats:
+def distances_m(points: Floats) -> Floats:
     import pyproj
 
     legs = pyproj.Geod(ellps="WGS84").line_lengths(points[:, 0], points[:, 1])

@@ -11,9 +11,8 @@ from bridge.recording import is_recording
 from ceas.parameters import suggest
 from netsim.errors import InputError
 from netsim.importers import gains, sites, traces
-from netsim.importers.columns import Aliases, knows
-from netsim.importers.geojson import is_json
-from netsim.importers.headings import plain
+from netsim.importers.formats import Input, open_table
+from netsim.importers.kinds import kind_of_table
 from netsim.importers.measurements import Measurements
 from netsim.importers.options import (
     GainOptions,
@@ -24,76 +23,53 @@ from netsim.importers.options import (
 )
 from netsim.importers.radio_maps import RadioMap, is_arrays
 from netsim.importers.reading import Reading
-from netsim.importers.slots import find_slots, is_value_heading
-from netsim.importers.table import read_header
-from netsim.importers.text import Source
+from netsim.importers.table import open_source
 
 KINDS: dict[str, type[TableOptions]] = {
     "sites": SiteOptions,
     "trace": TraceOptions,
     "gains": GainOptions,
 }
+NOUNS = {"sites": "a site list", "trace": "a mobility trace", "gains": "measured gains"}
+
+
+class _AnyOptions(TableOptions):
+    ROLES = tuple(dict.fromkeys(role for options in KINDS.values() for role in options.ROLES))
 
 
 def read_any(
     path: Path, options: Mapping[str, Any], kind: str | None = None
 ) -> tuple[str, Reading]:
     """Read a file as the one of `KINDS` that is given, or else as what it seems to be."""
-    source: Source | Path = path
+    file: Input = path
     if kind is None:
-        kind, source = identify(path, options)
+        kind, file = identify(path, options)
+    if kind not in KINDS:
+        raise InputError(f"{kind!r} is no kind of file; {suggest(kind, KINDS)}")
+    for key in set(options) - set(KINDS[kind].model_fields):
+        if any(key in other.model_fields for other in KINDS.values()):
+            raise InputError(f"{path}: is {NOUNS[kind]}, to which {key} does not apply; remove it")
     if kind == "sites":
-        return kind, sites.load_sites(source, parse_options(SiteOptions, options))
+        return kind, sites.load_sites(file, parse_options(SiteOptions, options))
     if kind == "trace":
-        return kind, traces.load_trace(source, parse_options(TraceOptions, options))
-    if kind == "gains":
-        return kind, gains.load_gains(source, parse_options(GainOptions, options))
-    raise InputError(f"{kind!r} is no kind of file; {suggest(kind, KINDS)}")
+        return kind, traces.load_trace(file, parse_options(TraceOptions, options))
+    return kind, gains.load_gains(file, parse_options(GainOptions, options))
 
 
-def identify(path: Path, options: Mapping[str, Any]) -> tuple[str, Source | Path]:
-    """Return the kind of a file, and the file as far as it has been opened."""
+def identify(path: Path, options: Mapping[str, Any]) -> tuple[str, Input]:
+    """Return the kind of a file, and the file as far as it has been opened.
+
+    Options count only as far as they say what the file holds: `columns`, `format` and `quantity`.
+    """
     if path.is_file() and (is_arrays(path) or is_recording(path)):
         return "gains", path
-    shared = {key: options[key] for key in ("encoding", "delimiter", "max_mb") if key in options}
-    common = parse_options(TraceOptions, shared)
-    source = Source(path, common.encoding, common.max_mb)
-    mapped = set(columns) if isinstance(columns := options.get("columns"), dict) else set()
-    fitting = [
-        kind
-        for kind, table in KINDS.items()
-        if set(options) <= set(table.model_fields) and mapped <= set(table.ROLES)
-    ]
-    if len(fitting) == 1:
-        return fitting[0], source
-    if is_json(source.head()):
-        return "sites", source
-    if not mapped and traces.trace_format(source, common):
+    shared = {key: value for key, value in options.items() if key in TableOptions.model_fields}
+    common = parse_options(_AnyOptions, shared)
+    source = open_source(path, common)
+    if options.get("format") or traces.trace_format(source, common):
         return "trace", source
-    tests = [knows(aliases, common) for aliases in (sites.ALIASES, traces.ALIASES)]
-    tests.append(lambda heading: gains.known_heading(heading, GainOptions()))
-    header = read_header(source, common, lambda heading: any(test(heading) for test in tests))
-    return _kind_of_table(header, {role.removesuffix("_s") for role in mapped}), source
-
-
-def _kind_of_table(header: list[str], mapped: set[str]) -> str:
-    forms = {plain(heading)[0] for heading in header}
-
-    def has(aliases: Aliases, *roles: str) -> bool:
-        return any(role in mapped or forms & set(aliases[role].split()) for role in roles)
-
-    user = {"user": traces.USER_ALIASES}
-    timed = has(traces.ALIASES, "time") or (has(traces.ALIASES, "date") and has(user, "user"))
-    paired = bool(find_slots(dict(enumerate(header))))
-    values = sum(map(is_value_heading, header))
-    if timed:
-        placed = has(traces.ALIASES, "x", "longitude")
-        return "gains" if paired or (values and not placed) else "trace"
-    if has(sites.ALIASES, "azimuth", "operator", "country", "technology", "power"):
-        return "sites"
-    if paired or (values and not has(sites.ALIASES, "id")):
-        return "gains"
-    return "trace" if has(user, "user") and not has(sites.ALIASES, "id") else "sites"
+    table = open_table(source, common)
+    return kind_of_table(table, has_levels="quantity" in options), table
 
 
 def normal_table(reading: Reading) -> pd.DataFrame:
@@ -101,7 +77,8 @@ def normal_table(reading: Reading) -> pd.DataFrame:
     if isinstance(reading, RadioMap):
         return reading.long_table()
     if isinstance(reading, Measurements):
-        return reading.frame.dropna()
+        carriers = reading.cells.filter(["carrier_ghz"])
+        return reading.frame.dropna().astype({"cell": object}).join(carriers, on="cell")
     return reading.frame
 
 
@@ -140,13 +117,18 @@ def describe(kind: str, reading: Reading) -> dict[str, Any]:
         facts["origin_deg"] = [reading.projection.longitude, reading.projection.latitude]
     if isinstance(reading, RadioMap | Measurements) and len(values):
         facts[reading.quantity] = _rounded(values.min(), values.max())
-    for name in ("tier", "operator", "technology"):
+    for name in ("height_m", "tilt_deg", "power_dbm", "bandwidth_mhz"):
+        if name in frame and name not in facts and frame[name].notna().any():
+            facts[name] = _rounded(frame[name].min(), frame[name].max())
+    for name in ("tier", "operator", "technology", "carrier_ghz"):
         if name in frame:
             facts[name] = {
                 str(key): int(n) for key, n in frame[name].value_counts().head(20).items()
             }
     notes = reading.notes
     return facts | {
+        "used_columns": notes.used,
+        "unused_columns": notes.unused,
         "guesses": notes.guesses,
         "doubts": notes.doubts,
         "skipped": notes.skipped_lines(),

@@ -20,6 +20,9 @@ class Notes:
     doubts: list[str] = field(default_factory=list)
     skipped: dict[str, tuple[int, int | None]] = field(default_factory=dict)
     """For each reason, how many rows and the line of the first."""
+    used: dict[str, str] = field(default_factory=dict)
+    """What each column was read as, by heading."""
+    unused: list[str] = field(default_factory=list)
 
     def guess(self, text: str) -> None:
         """Record a decision that the file itself supports."""

@@ -30,6 +30,7 @@ class _Node:
     start: dict[str, float] = field(default_factory=dict)
     commands: "array[float]" = field(default_factory=lambda: array("d"))
     """Four numbers each: time, x, y, speed."""
+    height_m: float = 0.0
 
 
 def read_ns2(source: Source, options: TraceOptions) -> pd.DataFrame:
@@ -58,6 +59,8 @@ def read_ns2(source: Source, options: TraceOptions) -> pd.DataFrame:
         commands = commands[np.lexsort((commands[:, 3] >= 0, commands[:, 0]))].tolist()
         if not commands and not node.start:
             continue
+        if node.height_m:
+            waypoints.heights_m[len(waypoints.names)] = node.height_m
         path = waypoints.add_user(name)
         path.extend(_first_waypoint(name, node, commands, source))
         _follow(path, commands)
@@ -72,7 +75,7 @@ def _record(node: _Node, match: re.Match[str]) -> None:
             raise ValueError
         node.commands.extend((_number(time_s or "0"), x, y, speed))
     elif axis in "Zz":
-        pass
+        node.height_m = node.height_m or _number(value)
     elif time_s is None:
         node.start[axis.upper()] = _number(value)
     else:

@@ -16,7 +16,9 @@ from netsim.importers.text import MAX_MB, is_text_encoding
 Box = tuple[float, float, float, float]
 Names = str | int | tuple[str | int, ...]
 _PLACE_ROLES = ("x", "y", "longitude", "latitude")
-_EMITTER_ROLES = ("tier", "azimuth", "height", "power", "cap")
+_TILT_ROLES = ("tilt", "mechanical_tilt", "electrical_tilt")
+_EMITTER_ROLES = ("tier", "azimuth", "height", "power", "reference_power", "cap", *_TILT_ROLES)
+_BAND_ROLES = ("technology", "band", "channel", "frequency")
 
 
 class TableOptions(Parameters):
@@ -32,6 +34,8 @@ class TableOptions(Parameters):
     """The decimal mark, where a value such as 1,234 leaves it open."""
     columns: dict[str, str | Annotated[int, Field(ge=1)]] = Field(default_factory=dict)
     """The column for each role, by its heading or its number from 1: `{ x = "Ost", y = 3 }`."""
+    sheet: str | None = None
+    """The sheet of a workbook. By default the one with the most known headings."""
     skip_bad_rows: bool = False
     """Skip and count rows that cannot be read, instead of stopping at the first."""
     max_mb: float = Field(MAX_MB, gt=0)
@@ -86,23 +90,13 @@ class PlaceOptions(TableOptions):
         return self
 
 
-class SiteOptions(PlaceOptions):
-    """Options of a site list."""
-
-    ROLES = ("id", *_PLACE_ROLES, *_EMITTER_ROLES, "operator", "technology")
+class AreaOptions(PlaceOptions):
+    """Options of files that can be cut to an area."""
 
     area_deg: Box | None = None
-    """Keep the sites within [west, south, east, north]."""
+    """Keep what lies within [west, south, east, north]."""
     area_m: Box | None = None
-    """Keep the sites within [x0, y0, x1, y1], in the file's own x and y."""
-    operator: Names | None = None
-    """Keep these operators: a name, or for OpenCelliD "MCC-MNC" such as "262-2"."""
-    technology: Names | None = None
-    """Keep these technologies, such as "LTE" or ["4G", "5G"]."""
-    azimuths: Literal["compass", "anticlockwise"] | None = None
-    """Whether the file's azimuths run clockwise from north, or anticlockwise from +x."""
-    merge: bool = True
-    """Make one row of those that share a place, a tier and an azimuth, such as a mast's bands."""
+    """Keep what lies within [x0, y0, x1, y1], in the file's own x and y."""
 
     @field_validator("area_deg")
     @classmethod
@@ -119,6 +113,24 @@ class SiteOptions(PlaceOptions):
         return box
 
 
+class SiteOptions(AreaOptions):
+    """Options of a site list."""
+
+    ROLES = (
+        "id", "site", "operator", *_PLACE_ROLES, *_EMITTER_ROLES, "sectors",
+        *_BAND_ROLES, "bandwidth"
+    )  # fmt: skip
+
+    operator: Names | None = None
+    """Keep these operators: a name, or for OpenCelliD "MCC-MNC" such as "262-2"."""
+    technology: Names | None = None
+    """Keep these technologies, such as "LTE" or ["4G", "5G"]."""
+    azimuths: Literal["compass", "anticlockwise"] | None = None
+    """Whether the file's azimuths run clockwise from north, or anticlockwise from +x."""
+    merge: bool = True
+    """Make one row of those that share a position, a tier, an azimuth and a band."""
+
+
 class TimedOptions(PlaceOptions):
     """Options of files that hold times."""
 
@@ -130,34 +142,41 @@ class TimedOptions(PlaceOptions):
     """The time in the file at which the run starts. What comes before is cut off."""
 
 
-class TraceOptions(TimedOptions):
+class TraceOptions(TimedOptions, AreaOptions):
     """Options of a mobility trace."""
 
-    ROLES = ("user", "time", "date", *_PLACE_ROLES)
+    ROLES = ("user", "time", "date", *_PLACE_ROLES, "height")
 
     format: Literal["csv", "ns2", "bonnmotion", "sumo", "gpx"] | None = None
     """The kind of file. By default its content decides, never its name."""
     dimensions: Literal[2, 3] | None = None
     """Coordinates in each BonnMotion waypoint, where the file leaves it open."""
     speed_kmh: float | None = Field(None, gt=0)
-    """The speed along GPX tracks and routes that have no times."""
+    """The speed along GPX and KML tracks that have no times."""
     presence: Literal["listed", "throughout"] | None = None
     """Whether a user exists from its first waypoint to its last, or for the whole run. By default
     users of ns-2 and BonnMotion files, which mark no departures, stay to the end."""
     start_together: bool = False
     """Shift each user's times to begin at 0, as for tracks recorded on different days."""
+    max_gap_s: float | None = Field(None, gt=0)
+    """A user is absent during any longer gap between its waypoints, and returns as a new user."""
 
 
 class GainOptions(TimedOptions):
     """Options of measured gains."""
 
-    ROLES = ("time", "date", "user", "cell", "value", "serving", "tier", *_PLACE_ROLES)
+    ROLES = (
+        "time", "date", "user", "cell", "value", "serving", "tier", *_PLACE_ROLES, "node",
+        "global_id", *_BAND_ROLES
+    )  # fmt: skip
 
-    quantity: Literal["rsrp_dbm", "gain_db", "path_loss_db", "power_dbm", "gain_linear"] | None = (
-        None
-    )
+    quantity: (
+        Literal["rsrp_dbm", "rsrp_w", "gain_db", "path_loss_db", "power_dbm", "gain_linear"] | None
+    ) = None
     """What the values are, where the heading leaves it open. `power_dbm` is the power received
     over the whole band, and `gain_linear` a ratio of powers."""
+    technology: Names | None = None
+    """Keep the cells of these technologies. By default LTE and NR, if the log has any."""
     between: Literal["linear", "hold"] | None = None
     """Whether values move linearly in dB from one measurement to the next, or stand until it.
     By default they move, except in a bridge recording."""

@@ -5,37 +5,33 @@ import re
 import numpy as np
 import pandas as pd
 
-from ceas.arrays import Floats
+from ceas.arrays import Bools, Floats
 from netsim.importers import numerals
 from netsim.importers.columns import Roles
 from netsim.importers.headings import plain
 from netsim.importers.notes import Notes
-from netsim.importers.options import PlaceOptions
+from netsim.importers.options import AreaOptions, PlaceOptions
 from netsim.importers.projection import MAX_RADIUS_M, Projection, fits_one_map, to_degrees
+from netsim.importers.roles import DEGREES, METRES, ROLES, has_word
 
-ALIASES = {
-    "x": "x posx xpos positionx xposition xcoord coordx xcoordinate coordinatex coordonneex locx "
-    "locationx vehiclex sitex uex pointx easting east eastings utmx utmeasting utme rechtswert ost",
-    "y": "y posy ypos positiony yposition ycoord coordy ycoordinate coordinatey coordonneey locy "
-    "locationy vehicley sitey uey pointy northing north northings utmy utmnorthing utmn hochwert "
-    "nord",
-    "longitude": "longitude lon lng long gpslongitude gpslon gpslong sitelongitude sitelon "
-    "sitelong positionlong locationlongitude langengrad lange longitud longitudine",
-    "latitude": "latitude lat gpslatitude gpslat sitelatitude sitelat positionlat "
-    "locationlatitude breitengrad breite latitud latitudine",
-}
-METRES = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 MAX_COORDINATE_M = 1e9
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _SEXAGESIMAL = re.compile(
     rf"([NSEWO+-]?)\s*{_NUMBER}\s*(?:[°º:d ]|([NSEW]))?\s*(?:{_NUMBER}\s*['\u2032\u2019:m ]?\s*)?"
     rf"(?:{_NUMBER}\s*(?:[\"\u2033\u201d]|'')?\s*)?([NSEWO]?)"
 )
+_ANGLE_PARTS = (
+    "d dg deg degrees?$",
+    "m mn min minutes?$",
+    "s sc sec seconds?$",
+    "ns ew dir direc hemis",
+)
 
 
 def read_positions(roles: Roles, options: PlaceOptions) -> pd.DataFrame:
     """Return the columns x_m and y_m, or longitude and latitude. Missing values are NaN."""
     table, notes = roles.table, roles.table.notes
+    _join_parts(roles)
     flat = "x" in roles and "y" in roles
     round_earth = "longitude" in roles and "latitude" in roles
     # Degrees can be placed beside other files, so they win unless the user speaks of x and y.
@@ -48,20 +44,85 @@ def read_positions(roles: Roles, options: PlaceOptions) -> pd.DataFrame:
         roles.require(*(("longitude", "latitude") if in_degrees else ("x", "y")))
     for unused in ("longitude", "latitude") if flat else ("x", "y"):
         roles.columns.pop(unused, None)
-    unit = options.coordinates
+    unit, crs = options.coordinates, options.crs
     if not flat or roles.unit("x") == "deg":
         x, y = (
             _angles(roles, role) for role in (("x", "y") if flat else ("longitude", "latitude"))
         )
         unit = unit or "degrees"
+        crs = crs or (None if options.coordinates else table.crs)
+        if unit == "degrees" and not crs and ((abs(x) > 360) | (abs(y) > 90)).mean() < 0.5:
+            _refuse(roles, x, y, (360, 90), "on the Earth")
         unfixed = (x == 0) & (y == 0)  # what a receiver writes before it has a fix
         if unit == "degrees" and (np.hypot(x, y) > 1).any():
             x[unfixed] = y[unfixed] = np.nan
     else:
         x, y = (table.numbers(roles[role], "m") * roles.scale(role, METRES) for role in "xy")
+        _refuse(roles, x, y, (MAX_COORDINATE_M,) * 2, "a position (SUMO marks a missing one so)")
         if roles.unit("x") or "east" in plain(roles.heading("x"))[0]:
             unit = unit or "metres"
-    return locate(x, y, unit, options.crs, notes)
+    return locate(x, y, unit, crs, notes)
+
+
+def is_placed(roles: Roles) -> bool:
+    given = set(roles.columns)
+    return {"x", "y"} <= given or {"longitude", "latitude"} <= given or "pair" in given
+
+
+def _refuse(roles: Roles, x: Floats, y: Floats, most: tuple[float, float], expected: str) -> None:
+    axes = ("x", "y") if "x" in roles else ("longitude", "latitude")
+    for role, values, limit in zip(axes, (x, y), most, strict=True):
+        bad = np.abs(values) > limit
+        roles.table.refuse(roles[role], bad, expected)
+        x[bad] = y[bad] = np.nan
+
+
+def _join_parts(roles: Roles) -> None:
+    """Give each coordinate one column, where two share one or each is spread over several."""
+    table, pair = roles.table, roles.columns.pop("pair", None)
+    for role, axis in (("longitude", "x"), ("latitude", "y")):
+        own = [c for c in range(table.width) if has_word(table.names[c], ROLES[role].words)]
+        parts = [next((c for c in own if has_word(table.names[c], w)), -1) for w in _ANGLE_PARTS]
+        parts = parts[:3] + [side for side in parts[3:] if side >= 0]
+        split = min(parts) >= 0 and len(set(parts)) == len(parts) and not table.preset
+        if split and roles.columns.get(role, parts[0]) in parts:
+            rows = zip(*map(table.text, parts), strict=True)
+            roles.derive(role, parts, (" ".join(row).strip() for row in rows))
+        elif role in roles and roles.unit(role) in METRES and axis not in roles:
+            roles.columns[axis] = roles.columns.pop(role)  # an offset east or north
+    if pair is not None and not is_placed(roles):
+        text = table.columns[pair].to_pandas()  # "48.86, 2.35" or "POINT (2.35 48.86)"
+        pairs = text.str.replace(r"(?i)^point ?z? ?\((\S+ [^ )]+).*", r"\1", regex=True)
+        order = ("latitude", "longitude") if pairs.equals(text) else ("longitude", "latitude")
+        halves = pairs.str.extract(r"^\(?(\S+?)\s*(?:[,;]\s+|\s+|;)(\S+?)\)?$")
+        halves = halves.fillna(pairs.str.extract(r"^\(?([^,]+),([^,]+?)\)?$")).fillna("")
+        for half, role in enumerate(order):
+            roles.derive(role, [pair], halves[half])
+        roles.used[pair] = "position"
+
+
+def within_area(frame: pd.DataFrame, options: AreaOptions, notes: Notes) -> Bools:
+    """Mark the rows within `area_deg` and `area_m`. An area that holds none is an error."""
+    inside = np.ones(len(frame), bool)
+    flat = ("file_x", "file_y") if "file_x" in frame else ("x_m", "y_m")
+    for key, axes in (("area_deg", ("longitude", "latitude")), ("area_m", flat)):
+        if (box := getattr(options, key)) is None:
+            continue
+        if axes[0] not in frame:
+            unit, other = (
+                ("metres", "area_m, or crs") if key == "area_deg" else ("degrees", "area_deg")
+            )
+            raise notes.error(f"is in {unit}, so {key} does not apply; set {other}")
+        (west, south, east, north), x, y = box, frame[axes[0]], frame[axes[1]]
+        across = x.between(west, east) if west <= east else (x >= west) | (x <= east)
+        inside &= np.asarray(across & y.between(south, north))
+        if not inside.any():
+            what = "waypoint" if "time_s" in frame else "site"
+            raise notes.error(
+                f"no {what} lies within {key} = [west, south, east, north]; the {what}s span "
+                f"[{x.min():.8g}, {y.min():.8g}, {x.max():.8g}, {y.max():.8g}]"
+            )
+    return inside
 
 
 def locate(x: Floats, y: Floats, unit: str | None, crs: str | None, notes: Notes) -> pd.DataFrame:
@@ -108,7 +169,7 @@ def _angles(roles: Roles, role: str) -> Floats:
     """Read decimal degrees, or degrees, minutes and seconds with a hemisphere."""
     table, column = roles.table, roles[role]
     text = table.columns[column]
-    factor = roles.scale(role, {"deg": 1.0, "rad": 180 / np.pi})
+    factor = roles.scale(role, DEGREES)
     if not numerals.matches(text, r"\d *[°º:NSWO]|\d *E$|\dE\d+['\s]|^[NSEW] *\d|\d +\d").any():
         return table.numbers(column, small=True) * factor
     codes, distinct = pd.factorize(text.to_pandas())
@@ -139,7 +200,8 @@ def project(
     if not fits_one_map(longitudes, latitudes):
         raise notes.error(
             f"spans more than {2 * MAX_RADIUS_M / 1000:,.0f} km, which no flat map can hold; "
-            "remove the stray positions, or split the file"
+            + "set area_deg = [west, south, east, north], " * isinstance(options, AreaOptions)
+            + "remove the stray positions, or split the file"
         )
     if options.origin_deg:
         shared = Projection(*options.origin_deg)

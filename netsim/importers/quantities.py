@@ -3,22 +3,18 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from ceas.arrays import Floats
 from netsim.importers.headings import plain, words
 from netsim.importers.notes import Notes
+from netsim.importers.roles import WATTS
 
-VALUE_WORDS = (
-    r"(?:ss|csi)?rsrp|rxlev(?:el)?|^level",
-    r"(?:path|channel|link)?gain",
-    r"(?:path|coupling)loss",
-    r"(?:rx|received)power|rssi?",
-    r"value|signal(?:strength)?",
-)
-"""In plain headings; where a cell has several, the earlier is used."""
 LABELS = {"rsrp_dbm": "RSRP in dBm", "gain_db": "gain in dB", "power_dbm": "received power in dBm"}
 _PLAUSIBLE = {"rsrp_dbm": (-250.0, -1.0), "gain_db": (-1000.0, 0.0), "power_dbm": (-1000.0, 60.0)}
-_CHOICES = '"rsrp_dbm", "gain_db", "path_loss_db", "power_dbm" or "gain_linear"'
+# What a phone can report: TS 38.133 table 10.1.6.1-1, whose range holds LTE's.
+_REPORTED_RSRP_DBM = (-156, -31)
+_CHOICES = '"rsrp_dbm", "rsrp_w", "gain_db", "path_loss_db", "power_dbm" or "gain_linear"'
 
 
 def to_decibels(
@@ -30,14 +26,16 @@ def to_decibels(
         raise notes.error(f"{heading!r} holds no values")
     stated = quantity or _quantity(heading, finite, notes)
     kind = "gain_db" if stated in ("path_loss_db", "gain_linear") else stated
+    kind, linear = kind.replace("_w", "_dbm"), stated in ("gain_linear", "rsrp_w")
+    to_mw = 1e3 * WATTS.get(plain(heading)[1], 1) if stated == "rsrp_w" else 1
     with np.errstate(divide="ignore", invalid="ignore"):
-        decibels = 10 * np.log10(values) if stated == "gain_linear" else values
+        decibels = 10 * np.log10(values * to_mw) if linear else values
     decibels = -decibels if stated == "path_loss_db" else decibels
     low, high = _PLAUSIBLE[kind]
     wrong = ~np.isnan(values) & ~(decibels <= high)
     if stated == "rsrp_dbm":
         wrong |= np.isfinite(decibels) & (decibels < low)
-    looks_linear = stated != "gain_linear" and finite.min() >= 0 and finite.max() <= 1
+    looks_linear = not linear and finite.min() >= 0 and finite.max() <= 1
     if looks_linear or wrong.sum() > 0.5 * len(finite):
         example = values[wrong][0] if wrong.any() else finite.max()
         raise notes.error(
@@ -47,6 +45,15 @@ def to_decibels(
     notes.skip(f"value(s) that cannot be {stated}, such as a logger's 'unavailable'", wrong.sum())
     notes.guess(f"values are {stated}")
     return kind, np.where(wrong, np.nan, np.where(decibels < low, -np.inf, decibels))
+
+
+def skip_marks(found: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Drop a log's whole numbers that no phone reports, such as -200 and -1: they mean "none"."""
+    if "rsrp_dbm" not in found:
+        return found
+    marks = ~found["rsrp_dbm"].between(*_REPORTED_RSRP_DBM) & (found["rsrp_dbm"] % 1 == 0)
+    notes.skip("RSRP value(s) outside -156 to -31 dBm, a logger's marks for none", marks.sum())
+    return found[~marks]
 
 
 def _quantity(heading: str, values: Floats, notes: Notes) -> str:
@@ -63,11 +70,17 @@ def _quantity(heading: str, values: Floats, notes: Notes) -> str:
                 'set quantity = "gain_linear" to confirm'
             )
             return "gain_linear"
+    elif "rsrp" in name and plain(heading)[1] in WATTS:
+        return "rsrp_w"
+    elif name.startswith("signal") and not linear and -156 <= np.median(values) <= -31:
+        notes.doubt(f'{heading!r} was read as RSRP; set quantity = "rsrp_dbm" to confirm')
+        return "rsrp_dbm"
     elif not linear:
         for pattern, quantity in [
             ("rsrp|rxlev|level", "rsrp_dbm"),
             ("loss", "path_loss_db"),
             ("power|rss", "power_dbm"),
+            ("^dbm$", "rsrp_dbm"),
         ]:
             if re.search(pattern, name) and "dbw" not in parts:
                 return quantity

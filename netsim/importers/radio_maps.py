@@ -146,6 +146,9 @@ def read_arrays(path: Path, options: GainOptions, projection: Projection | None)
             'set columns = { value = "NAME" }'
         )
     values = arrays[name]
+    read = {"cell_centers": "position", "x": "x", "x_m": "x", "y": "y", "y_m": "y", "cells": "cell"}
+    notes.used = {key: (read | {name: "value"})[key] for key in arrays if key in (*read, name)}
+    notes.unused = [key for key in arrays if key not in notes.used]
     try:
         if "cell_centers" in arrays:
             x, y = np.moveaxis(arrays["cell_centers"][..., :2].astype(float), -1, 0)

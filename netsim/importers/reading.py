@@ -23,6 +23,9 @@ class Reading:
     def deliver(self) -> pd.DataFrame:
         """Warn of doubts and skipped rows, and return the frame."""
         self.notes.warn()
+        return self.with_origin()
+
+    def with_origin(self) -> pd.DataFrame:
         if self.projection:
             self.frame.attrs["origin_deg"] = (self.projection.longitude, self.projection.latitude)
         return self.frame

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ceas.arrays import Bools
+from netsim.importers import bands
 from netsim.importers.headings import words
 from netsim.importers.notes import Notes
 from netsim.importers.options import Names, SiteOptions
-
-_GENERATIONS = ({"gsm", "2g"}, {"umts", "3g", "wcdma"}, {"lte", "4g"}, {"nr", "5g"})
+from netsim.importers.positions import within_area
 
 
 def select(frame: pd.DataFrame, options: SiteOptions, notes: Notes) -> pd.DataFrame:
@@ -18,16 +18,8 @@ def select(frame: pd.DataFrame, options: SiteOptions, notes: Notes) -> pd.DataFr
     count = len(frame)
     for role, wanted in (("operator", options.operator), ("technology", options.technology)):
         if wanted is not None:
-            frame = frame[_named(frame, role, wanted, notes)]
-    if options.area_deg:
-        if "longitude" not in frame:
-            raise notes.error("is in metres, so area_deg does not apply; set area_m, or crs")
-        frame = _inside(frame, "area_deg", ("longitude", "latitude"), options, notes)
-    if options.area_m:
-        axes = ("file_x", "file_y") if "file_x" in frame else ("x_m", "y_m")
-        if axes[0] not in frame:
-            raise notes.error("is in degrees, so area_m does not apply; set area_deg")
-        frame = _inside(frame, "area_m", axes, options, notes)
+            frame = frame[named(frame, role, wanted, notes)]
+    frame = frame[within_area(frame, options, notes)]
     if len(frame) < count:
         notes.guess(f"the filters kept {len(frame):,} of {count:,} rows")
     return frame
@@ -40,7 +32,7 @@ def densest_area(frame: pd.DataFrame) -> tuple[list[float], int]:
     return [float(each) / 10 for each in (west, south, west + 1, south + 1)], int(counts.iloc[0])
 
 
-def _named(frame: pd.DataFrame, role: str, wanted: Names, notes: Notes) -> Bools:
+def named(frame: pd.DataFrame, role: str, wanted: Names, notes: Notes) -> Bools:
     if role not in frame:
         raise notes.error(f'has no column for {role}; set columns = {{ {role} = "HEADING" }}')
     present = frame[role].value_counts().index
@@ -63,26 +55,10 @@ def _fits(name: str, value: str, role: str) -> bool:
             digits = [digits[0][:3], digits[0][3:]]
         return list(map(int, digits)) in ([int(network)], [int(country), int(network)])
     asked, given = _terms(name), _terms(value)
-    for generation in _GENERATIONS if role == "technology" else ():
-        if given & generation:
-            given |= generation
+    for generation in bands.generations(value) if role == "technology" else ():
+        given |= {*bands.GENERATIONS[generation].split("|")[:2]}
     return asked <= given if asked else name.casefold() == value.casefold()
 
 
 def _terms(text: str) -> set[str]:
-    return set(words(re.sub(r"(?i)(gsm|umts|lte|nr)(\d)", r"\1 \2", text)))
-
-
-def _inside(
-    frame: pd.DataFrame, key: str, axes: tuple[str, str], options: SiteOptions, notes: Notes
-) -> pd.DataFrame:
-    west, south, east, north = getattr(options, key)
-    x, y = frame[axes[0]], frame[axes[1]]
-    across = x.between(west, east) if west <= east else (x >= west) | (x <= east)
-    inside = frame[across & y.between(south, north)]
-    if inside.empty:
-        raise notes.error(
-            f"no site lies within {key} = [west, south, east, north]; the sites span "
-            f"[{x.min():.8g}, {y.min():.8g}, {x.max():.8g}, {y.max():.8g}]"
-        )
-    return inside
+    return set(words(re.sub(r"(?i)(gsm|umts|lte|nr(?=\d)|\b[2-5]g(?!hz))", r" \1 ", text)))

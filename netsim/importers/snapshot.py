@@ -62,7 +62,7 @@ class Snapshot:
 
 def read_snapshot(path: PathLike, options: SnapshotOptions) -> Snapshot:
     """Read a snapshot. What had to be assumed is raised as a warning."""
-    table = read_table(path, options, _is_known, keep_all=True)
+    table = read_table(path, options, _is_known)
     _promote_numbered_header(table)
     roles, others = _find_roles(table, options)
     if "cell" in roles:

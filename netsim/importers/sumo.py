@@ -21,13 +21,15 @@ class _Collector:
         self.paths: dict[str, dict[str, array[float]]] = {"vehicle": {}, "person": {}}
         self.steps = array("d")
         self.time_s = math.nan
-        self.containers = 0
+        self.containers = self.invalid = 0
         self.units_per_metre: list[float] = []
         """How far positions moved, against how far the stated speeds would have taken them."""
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         paths = self.paths.get(tag)
-        if paths is not None:
+        if paths is not None and attributes["x"].startswith("-1073741824"):
+            self.invalid += 1
+        elif paths is not None:
             path = paths.get(attributes["id"])
             if path is None:
                 path = paths[attributes["id"]] = array("d")
@@ -48,6 +50,7 @@ def read_sumo(source: Source, options: TraceOptions) -> pd.DataFrame:
     notes, found = source.notes, _Collector()
     parse_xml(source, found.start)
     notes.skip("position(s) of containers", found.containers)
+    notes.skip("position(s) that SUMO marks as invalid", found.invalid)
     vehicles, persons = found.paths["vehicle"], found.paths["person"]
     if not vehicles and not persons:
         raise notes.error("holds no vehicle or person; write it with SUMO's --fcd-output")

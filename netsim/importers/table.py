@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice, takewhile
 
@@ -40,12 +40,30 @@ class Table:
     notes: Notes
     options: TableOptions
     delimiter: str = ","
+    format: str = "table"
+    preset: dict[str, int] = field(default_factory=dict)
+    """The roles that the format itself gives to columns."""
+    crs: str | None = None
+
+    def __post_init__(self) -> None:
+        self.width = len(self.names)
+        """The file's own columns, which come before any that are made from them."""
+        self._samples: dict[int, list[str]] = {}
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def text(self, column: int) -> list[str]:
         return list(self.columns[column].to_pylist())
+
+    def sample(self, column: int) -> list[str]:
+        """Return up to about 200 of a column's values from all over the file, none missing."""
+        if column not in self._samples:
+            text = self.columns[column]
+            text = text.filter(pc.not_equal(text, ""))
+            values = text.take(np.arange(0, len(text), len(text) // 200 + 1)).to_pylist()
+            self._samples[column] = [v for v in values if v.lower() not in numerals.MISSING]
+        return self._samples[column]
 
     def numbers(
         self, column: int, unit: str = "", infinite: bool = False, small: bool = False
@@ -99,8 +117,11 @@ class Table:
     def keep(self, rows: Bools) -> None:
         """Drop all but `rows`."""
         if not rows.all():
-            self.columns = {key: text.filter(pa.array(rows)) for key, text in self.columns.items()}
-            self.lines = self.lines[rows]
+            self.take(np.flatnonzero(rows))
+
+    def take(self, rows: Ints) -> None:
+        self.columns = {key: text.take(rows) for key, text in self.columns.items()}
+        self.lines, self._samples = self.lines[rows], {}
 
     @cached_property
     def _proven_marks(self) -> set[str]:
@@ -136,46 +157,55 @@ class Table:
         return next(iter(marks))
 
 
+def open_source(path: PathLike | Source, options: TableOptions) -> Source:
+    if isinstance(path, Source):
+        return path
+    return Source(path, options.encoding, options.max_mb, sheet=options.sheet)
+
+
+def table_of(rows: list[dict[str, str]], form: str, notes: Notes, options: TableOptions) -> Table:
+    """Return the table of a map's features. Each row begins with its x and its y."""
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    if len(names) > MAX_COLUMNS or len(names) * len(rows) > 100 * sum(map(len, rows)) > 1e6:
+        raise notes.error(f"its features have {len(names):,} different fields; export it as CSV")
+    columns = {i: pa.array([row.get(name, "") for row in rows]) for i, name in enumerate(names)}
+    lines = np.zeros(len(rows), int)
+    return Table(names, True, columns, lines, notes, options, format=form, preset={"x": 0, "y": 1})
+
+
 def read_table(
-    path: PathLike | Source,
-    options: TableOptions | None = None,
-    known: Known | None = None,
-    keep_all: bool = False,
+    path: PathLike | Source, options: TableOptions | None = None, known: Known | None = None
 ) -> Table:
     """Read a table. Call `table.notes.warn()` afterwards to report what was skipped.
 
-    `known` says which headings the caller has a use for. It helps to find the header, and other
-    columns are dropped unless `keep_all`.
+    `known` says which headings the caller has a use for, which helps to find the header.
     """
     options = options or TableOptions()
-    source = path if isinstance(path, Source) else Source(path, options.encoding, options.max_mb)
+    source = open_source(path, options)
     notes = source.notes
     head = _head(source)
-    dialect = find_dialect(head, options.delimiter, known)
+    dialect = find_dialect(head, "\t" if source.format else options.delimiter, known)
     if dialect is None:
         raise notes.error("holds no table of numbers" if "".join(head).strip() else "is empty")
-    notes.guess(f"columns separated by {DELIMITERS[dialect.delimiter]}")
+    if not source.format:
+        notes.guess(f"columns separated by {DELIMITERS[dialect.delimiter]}")
+    if dialect.header_lines == 0:
+        notes.guess("no header, so OpenCelliD's order of columns")
     above = dialect.lines_above - (dialect.header_lines if dialect.header else 0)
     if titles := sum(bool(line.strip(' \t\n,;"')) for line in head[:above]):
         notes.guess(f"{titles} line(s) of title or comment above the table")
-    names = dialect.header or [f"column {number + 1}" for number in range(dialect.width)]
-    kept = list(range(dialect.width))
-    if known and not keep_all and dialect.header and any(map(known, names)):
-        kept = [i for i in kept if known(names[i]) or i + 1 in options.columns.values()]
+    names = list(dialect.header or []) or [
+        f"column {number + 1}" for number in range(dialect.width)
+    ]
     table = Table(
         names, dialect.header is not None, {}, np.empty(0, int), notes, options, dialect.delimiter
     )
-    _fill(table, _batches(source, dialect, options), kept)
+    _fill(table, _batches(source, dialect, options))
+    table.format = source.format or dialect.format
     _drop_other_rows(table)
     if not len(table):
         raise notes.error("has no rows of data")
     return table
-
-
-def read_header(source: Source, options: TableOptions, known: Known) -> list[str]:
-    """Return the headings alone, or none if there is no header."""
-    dialect = find_dialect(_head(source), options.delimiter, known)
-    return (dialect and dialect.header) or []
 
 
 def _head(source: Source) -> list[str]:
@@ -247,11 +277,11 @@ def _too_wide(row: list[str], width: int, line: int, notes: Notes, options: Tabl
         )
 
 
-def _fill(table: Table, batches: Iterator[tuple[list[str], list[int]]], kept: list[int]) -> None:
-    chunks: dict[int, list[Strings]] = {column: [] for column in kept}
+def _fill(table: Table, batches: Iterator[tuple[list[str], list[int]]]) -> None:
+    chunks: dict[int, list[Strings]] = {column: [] for column in range(table.width)}
     lines = []
     for fields, numbers in batches:
-        for column in kept:
+        for column in chunks:
             text = pa.array(fields[column :: len(table.names)], pa.string())
             chunks[column].append(pc.utf8_trim(text, " \t\n\xa0\u200b\ufeff\x1a"))
         lines.append(np.array(numbers, np.int64))

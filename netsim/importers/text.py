@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import csv
 import gzip
 import io
 import lzma
@@ -14,6 +15,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, TextIO, cast
 
+from netsim.errors import InputError
+from netsim.importers import converters
 from netsim.importers.notes import Notes
 
 MAX_MB = 2000.0
@@ -25,7 +28,8 @@ _SMALL_BYTES = 32_000_000
 _ESTIMATE_MARGIN = 1.5
 _BLOCK_BYTES = 1 << 20
 
-_PACKINGS = {b"\x1f\x8b": "gzip", b"BZh9": "bzip2", b"\xfd7zXZ": "xz", b"PK\x03\x04": "zip"}
+_PACKINGS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ": "xz", b"PK\x03\x04": "zip"}
+_PACKINGS |= {b"BZh%d" % level: "bzip2" for level in range(1, 10)}
 _MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -68,6 +72,7 @@ class Source:
         encoding: str | None = None,
         max_mb: float = MAX_MB,
         adjustable: bool = True,
+        sheet: str | None = None,
     ) -> None:
         """`adjustable` says whether messages may offer the options `encoding` and `max_mb`."""
         self.path = Path(path)
@@ -76,12 +81,22 @@ class Source:
         self._adjustable = adjustable
         self._packing: str | None = None
         self._longest_line = 0
+        self.format: str | None = None
+        """The name of a binary format that was turned into tab-separated text."""
+        self._converted: bytes | None = None
         if not self.path.is_file():
             problem = "is not a file" if self.path.exists() else "no such file"
             raise self.notes.error(f"{problem}; check the path")
         with self._open_bytes() as file:
             start = file.read(4096)
         self._packing = next((v for k, v in _PACKINGS.items() if start.startswith(k)), None)
+        if adjustable and self._convert(start, sheet):
+            self.encoding = "utf-8"
+            return
+        if sheet is not None:
+            raise self.notes.error("is no workbook, so sheet does not apply; remove it")
+        if start.startswith(b"\xd0\xcf\x11\xe0"):
+            raise self.notes.error("is an old .xls workbook, or has a password; save it as .xlsx")
         if self._packing:
             self.notes.guess(f"compressed with {self._packing}")
             with self._open_bytes() as file:
@@ -120,8 +135,49 @@ class Source:
         with self.open() as file:
             return file.read(characters)
 
+    def _convert(self, start: bytes, sheet: str | None) -> bool:
+        """Turn a workbook, Parquet or an archive of `.p2m` into text, under the same limits."""
+        text, packed = io.StringIO(), self.path.stat().st_size
+        try:
+            with ExitStack() as stack:
+                if start.startswith(b"PAR1"):
+                    self.format, rows = "Parquet", converters.parquet_rows(self.path)
+                elif self._packing == "zip" and zipfile.is_zipfile(self.path):
+                    archive = stack.enter_context(zipfile.ZipFile(self.path))
+                    names = [name for name in archive.namelist() if "__MACOSX" not in name]
+                    if "xl/workbook.xml" in names:
+                        self.format = "Excel workbook"
+                        rows = converters.workbook_rows(self.path, sheet, self.notes)
+                    elif len(maps := [name for name in names if name.endswith(".p2m")]) > 1:
+                        self.format = "Wireless InSite"
+                        rows = converters.insite_rows(archive, maps, self.notes)
+                    else:
+                        return False
+                    self._check_unpacked(sum(each.file_size for each in archive.infolist()), packed)
+                else:
+                    return False
+                self._check_size(packed)
+                writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+                for row in rows:
+                    writer.writerow(row)
+                    self._check_unpacked(text.tell(), packed)
+        except InputError:
+            raise
+        except Exception as error:  # the libraries raise all kinds for a damaged file
+            raise self.notes.error(f"is a damaged {self.format or 'zip'} file: {error}") from None
+        self._converted = text.getvalue().encode(errors="replace")
+        return True
+
+    def _check_unpacked(self, size: int, packed: int) -> None:
+        self._check_size(size)
+        if size > _SMALL_BYTES:
+            self._check_packing(size / packed)
+
     @contextmanager
     def _open_bytes(self) -> Iterator[IO[bytes]]:
+        if self._converted is not None:
+            yield io.BytesIO(self._converted)
+            return
         try:
             with ExitStack() as stack:
                 file: object = stack.enter_context(self.path.open("rb"))
@@ -142,12 +198,13 @@ class Source:
 
     def _only_member(self, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-            raise self.notes.error("is a spreadsheet workbook; save the sheet as CSV")
+            raise self.notes.error("is a document, but no .xlsx workbook; save the sheet as CSV")
         members = [
             member
             for member in archive.infolist()
             if not member.is_dir() and not member.filename.startswith("__MACOSX")
         ]
+        members = [each for each in members if each.filename.endswith(".kml")] or members  # KMZ
         if len(members) != 1 or members[0].flag_bits & 1:
             raise self.notes.error("is an archive of several files or has a password; unpack it")
         return members[0]

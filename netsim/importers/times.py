@@ -11,16 +11,9 @@ from netsim.importers import numerals
 from netsim.importers.columns import Roles
 from netsim.importers.notes import Notes
 from netsim.importers.options import TimedOptions
+from netsim.importers.roles import SECONDS
 
-ALIASES = {
-    "time": "time t timestamp datetime simtime simulationtime timesteptime seconds secs sec "
-    "elapsed elapsedtime secondselapsed gpstime unixtime epoch epochtime ts times timems "
-    "timestampms recordedat measuredat localtime dateandtime basedatetime zeit uhrzeit zeitstempel "
-    "temps heure",
-    "date": "date datum",
-}
-DAY_S = 86_400.0
-SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "days": DAY_S}
+DAY_S = SECONDS["days"]
 _UNIX_S = (5e8, 5e9)  # 1985 to 2128
 _SPREADSHEET_DAYS = (36_526, 55_000)  # 2000 to 2050
 _CLOCK = r"^\d{1,3}:\d\d(:\d\d)?([.,:]\d+)?\s*([aApP][mM])?$"
@@ -157,7 +150,7 @@ def _pass_midnight(seconds: Floats, notes: Notes) -> Floats:
 
 def _heading_unit(roles: Roles) -> str | None:
     roles.scale("time", SECONDS)
-    return roles.unit("time") or ("ms" if roles.heading("time").endswith(("Ms", "MS")) else None)
+    return roles.unit("time") or None
 
 
 def _from_numbers(values: Floats, unit: str | None, notes: Notes) -> Floats:

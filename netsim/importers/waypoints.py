@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from ceas.arrays import Floats
 from netsim.importers.columns import as_names
 from netsim.importers.notes import Notes
 from netsim.importers.positions import locate
@@ -17,6 +18,8 @@ class Waypoints:
 
     names: list[str] = field(default_factory=list)
     paths: list["array[float]"] = field(default_factory=list)
+    heights_m: dict[int, Floats | float] = field(default_factory=dict)
+    """By a user's index: its one height, or that of each waypoint."""
 
     def add_user(self, name: str) -> "array[float]":
         self.names.append(name)
@@ -39,4 +42,7 @@ class Waypoints:
         frame = locate(points[1], points[2], unit, crs, notes)
         users = pd.Categorical.from_codes(np.repeat(np.arange(len(names), dtype=np.int32), counts),
                                           names[order])  # fmt: skip
+        if self.heights_m:
+            own = zip((self.heights_m.get(user, np.nan) for user in order), counts, strict=True)
+            frame["height_m"] = np.concatenate([np.broadcast_to(*each) for each in own])
         return frame.assign(user=users, time_s=points[0])

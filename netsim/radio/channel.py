@@ -32,16 +32,15 @@ class Links:
     gain_db: Floats
     """float32, users x slots, C-ordered and newly allocated; -inf where a cell is not heard."""
     far_mw: Floats
-    """Users x `far_tiers`: mean power from that column's `far_cells` outside the user's list."""
+    """Users x rows of `far_cells`: the mean power from those of them outside the user's list."""
 
 
 class Channel(Protocol):
     cell_lists: Ints
     """int32, lists x slots: the cell in each slot. A small network has one list, of all."""
-    far_tiers: Sequence[str]
-    """The tier of each column of `Links.far_mw`; empty when the lists leave nothing out."""
     far_cells: Bools
-    """Those columns x cells: the cells of that tier on that column's carrier."""
+    """For each column of `Links.far_mw`, its cells: those of one tier on one carrier. There are no
+    rows when the lists leave nothing out."""
 
     def traits(self, users: Sequence[User]) -> Floats:
         """Return what the channel must know of each user: float64, users x any fixed width."""

@@ -27,8 +27,6 @@ def open_measured(scenario: Scenario, seed: int) -> tuple[World, Channel]:
 
 
 class _FileChannel:
-    far_tiers: Sequence[str] = ()
-
     def __init__(self, world: World, quantity: str) -> None:
         network = world.network()
         self.cell_lists: Ints = np.arange(len(world.cells), dtype=np.int32)[None]

@@ -39,7 +39,6 @@ class ModelledChannel:
         self._site_groups = _make_site_groups(world, self._heights_m)
         self._grid, self._far_mw = list_neighbours(world, self._site_groups, len(self._heights_m))
         far = self._site_groups if self._far_mw else []
-        self.far_tiers: Sequence[str] = [sites.tier_name for sites in far]
         tiers, carriers_ghz = world.cells["tier"].to_numpy(), world.cells["carrier_ghz"].to_numpy()
         self.far_cells = np.array(
             [(tiers == sites.tier_name) & (carriers_ghz == sites.carrier_ghz) for sites in far],
@@ -75,7 +74,7 @@ class ModelledChannel:
         users = UserPositions(points, lists, traits[:, _HEIGHT].astype(np.int64), depth_m)
         if self._climbs:
             self._follow_climbs(time_s, listeners.keys.tolist(), users.height_index)
-        parts, far_mw = [], np.zeros((len(points), len(self.far_tiers)))
+        parts, far_mw = [], np.zeros((len(points), len(self.far_cells)))
         for column, sites in enumerate(self._site_groups):
             gain_db, common_db = sites.gains_db(users)
             if self._any_loss:

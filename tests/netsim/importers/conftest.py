@@ -1,5 +1,9 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
+
+from netsim.importers.inspection import describe, read_any
 
 
 @pytest.fixture
@@ -23,3 +27,14 @@ def place():
         return tuple(np.interp(time_s, rows["time_s"], rows[axis]) for axis in ("x_m", "y_m"))
 
     return at
+
+
+@pytest.fixture
+def inspect(write):
+    """Read a path, or content, as `netsim inspect` does. Return its facts, and the reading."""
+
+    def read(file, **options):
+        kind, reading = read_any(file if isinstance(file, Path) else write(file), options)
+        return describe(kind, reading), reading
+
+    return read

@@ -3,6 +3,7 @@
 import io
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -77,3 +78,42 @@ def test_init_keeps_settings_and_never_overwrites_unasked(write, tmp_path):
         netsim_command("init", sites, "--out", sites, "--overwrite")
     netsim_command("init", out, "--overwrite")
     assert netsim.load_scenario(out).layout.kind == "hex"
+
+
+def test_inspect_lists_the_columns_used_and_left(write):
+    path = write("site,lat,lon,Remark\nA,50,8,roof\n")
+    assert json.loads(netsim_command("inspect", path, "--json"))["unused_columns"] == ["Remark"]
+    text = " ".join(netsim_command("inspect", path).split())
+    assert "used 'site' (id), 'lat' (latitude), 'lon' (longitude) not used 'Remark'" in text
+
+
+@pytest.mark.filterwarnings("error")
+def test_init_cuts_a_national_list_to_one_network_in_one_city(write, tmp_path):
+    rng = np.random.default_rng(0)
+    points = np.r_[rng.uniform([0, 44], [6, 50], (4000, 2)), rng.normal([2, 48], 0.03, (1500, 2))]
+    networks = ["Big,LTE 800", "Big,5G NR 3500", "Big,LTE 800", "Big,GSM 900", "Small,LTE 800"]
+    rows = "".join(f"{x:.5f},{y:.5f},{networks[n % 5]}\n" for n, (x, y) in enumerate(points))
+    out = tmp_path / "my.toml"
+    said = netsim_command("init", write("lon,lat,operator,system\n" + rows), out)
+    assert "'Big' (4,400), 'Small' (1,100)" in said
+    scenario = netsim.load_scenario(out, {"duration_s": 1, "policy.name": "a3"})
+    read = scenario.layout.read
+    assert (read.operator, read.technology) == ("Big", ("4G", "5G"))
+    assert read.area_deg == pytest.approx((2, 48, 2, 48), abs=0.1)
+    assert (scenario.tiers["macro"].path_loss, scenario.radio.carrier_ghz) == ("38901-uma", 0.8)
+    assert len(netsim.run(scenario).cells) == pytest.approx(600, abs=5)
+
+
+@pytest.mark.parametrize(
+    ("spacing_m", "band", "tier", "law"),
+    [
+        (500, 2100, "macro", "36814-macro"),
+        (5000, 700, "macro", "38901-rma"),
+        (5000, 26_000, "macro", "38901-uma"),
+        (200, 3500, "small", "38901-umi"),
+    ],
+)
+def test_init_picks_a_law_that_holds_in_the_band(write, tmp_path, spacing_m, band, tier, law):
+    sites = write(f"x_m,y_m,band,tier\n0,0,{band},{tier}\n{spacing_m},0,{band},{tier}\n")
+    netsim_command("init", sites, tmp_path / "my.toml")
+    assert netsim.load_scenario(tmp_path / "my.toml").tiers[tier].path_loss == law

@@ -77,7 +77,7 @@ def test_a_regulators_export_in_a_projected_system(write):
     path = write(
         "Station;Opérateur;Système;X;Y;Azimut;Hauteur\n"
         "A;Réseau Un;LTE 800;700000;6600000;0;30,5\n"
-        "A;Réseau Un;LTE 1800;700000;6600000;0;30,5\n"
+        "A;Réseau Un;UMTS 800;700000;6600000;0;30,5\n"
         "A;Réseau Un;LTE 800;700000;6600000;120;28\n"
         "B;Réseau Un;LTE 800;700000;6601000;;12,25\n"
         "C;Deux;LTE 800;705000;6600000;10;9\n".encode("cp1252")

@@ -203,3 +203,32 @@ def test_a_mistyped_option_gets_a_suggestion(write):
 def test_an_option_that_would_do_nothing_is_refused(write):
     with pytest.raises(InputError, match="ns-2 movements, to which time_unit does not apply"):
         read_trace(write(NS2), time_unit="ms")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "t,x_m,y_m,z\n0,0,0,20\n9,9,0,20\n",
+        "t,lat,lon,Height AGL (ft)\n0,5,5,65.6168\n9,5,5,65.6168\n",
+        "#3D\n0 0 0 20 9 9 0 20\n",
+        "$node_(0) set X_ 0\n$node_(0) set Y_ 0\n$node_(0) set Z_ 20\n"
+        '$ns_ at 0 "$node_(0) setdest 9 0 1"\n',
+    ],
+)
+def test_heights_above_ground_are_read(write, content):
+    np.testing.assert_allclose(read_trace(write(content))["height_m"], [20, 20])
+
+
+def test_an_altitude_is_no_height(write):
+    with pytest.warns(InputWarning, match="'altitude' may hold the height"):
+        assert "height_m" not in read_trace(write("t,lat,lon,altitude\n0,5,5,310\n9,5,5,312\n"))
+
+
+def test_whoever_leaves_the_area_or_pauses_returns_as_a_new_user(write):
+    rows = "".join(f"a,{t},{x},0\n" for t, x in enumerate([0, 9, 99, 9, 0]))
+    trace = read_trace(write("user,t,x_m,y_m\n" + rows), area_m=(-1, -1, 10, 10))
+    assert spans(trace) == {"a": (0, 1), "a (2)": (3, 4)}
+    path = write("t,lat,lon\n0,5,5\n1,5,5\n2,5,5\n3600,5.1,5\n3601,5.1,5\n")
+    with pytest.warns(InputWarning, match="glide through 1 gap.*max_gap_s"):
+        read_trace(path)
+    assert spans(read_trace(path, max_gap_s=60)) == {"0": (0, 2), "0 (2)": (3600, 3601)}

@@ -17,16 +17,14 @@ from netsim.importers.measurements import Measurements
 from netsim.importers.radio_maps import RadioMap
 from netsim.scenario.model import build_scenario
 from netsim.scenario.overrides import apply_overrides
+from netsim.starter.network import propose_filters, propose_tier
 from netsim.world.inputs import load_inputs
 
-_MACRO = {"power_dbm": 46, "height_m": 25, "path_loss": "36814-macro", "shadowing_db": 8}
-_SMALL = {"power_dbm": 30, "height_m": 10, "path_loss": "36814-pico", "shadowing_db": 10}
-_SMALL_NAMES = re.compile(r"(?i)small|pico|micro|femto|indoor")
 _WALKERS = {"count": 100, "mobility": "random-direction", "speed_kmh": 3}
 _SPACING_M = 500
 _HEADING = """\
 # Run it with `netsim run FILE`, or `netsim compare FILE --policies a3,ceas`.
-# Powers, propagation and timers are common values, not read from your files: check them.
+# Powers, propagation and timers are common values, for what your files do not give: check them.
 # `netsim inspect` shows how a file is read. Paths are relative to this one.
 """
 
@@ -37,8 +35,11 @@ def starter_scenario(
     traces: list[Path],
     gains: Path | None,
     overrides: Mapping[str, Any],
-) -> str:
-    """Return the text of a scenario that is to be saved as `out`. The files are read to check."""
+) -> tuple[str, list[str]]:
+    """Return the text of a scenario that is to be saved as `out`, and what was chosen for it.
+
+    The files are read to check.
+    """
     tables: dict[str, Any] = {"format": 1, "duration_s": 300, "warmup_s": 0}
     if sites:
         tables["layout"] = {"kind": "sites", "file": _relative(sites, out)}
@@ -51,13 +52,27 @@ def starter_scenario(
     def options(table: Mapping[str, Any]) -> Mapping[str, Any]:
         return dict(table.get("read", {}))
 
-    site_list = read_any(sites, options(chosen["layout"]), "sites")[1].frame if sites else None
-    timed = {
-        name: read_any(path, options(chosen["users"][name]), "trace")[1].frame
-        for name, path in names.items()
-    }
+    timed = {}
+    for name, path in names.items():
+        trace = read_any(path, options(chosen["users"][name]), "trace")[1]
+        timed[name] = trace.with_origin()
     measured = read_any(gains, options(chosen["gains"]), "gains")[1] if gains else None
-    tables["tiers"] = _tiers(site_list, measured)
+    site_list, choices = pd.DataFrame(), list[str]()
+    if sites:
+        if not gains:  # measurements name the cells that they need
+            given = dict(options(chosen["layout"]))
+            proposed, choices = propose_filters(sites, given, list(timed.values()))
+            tables["layout"] |= {"read": proposed} if proposed else {}
+        read = options(apply_overrides(tables, overrides)["layout"])
+        site_list = read_any(sites, read, "sites")[1].frame
+    tables["radio"] = {"carrier_ghz": 2.0, "bandwidth_mhz": 10, "noise_figure_db": 9}
+    if len(listed := site_list.filter(tables["radio"]).dropna()) and listed.shape[1]:
+        commonest = listed.value_counts().index[0]
+        tables["radio"] |= dict(zip(listed, map(float, commonest), strict=True))
+    carrier_ghz = apply_overrides(tables, overrides)["radio"].get("carrier_ghz")
+    tables["tiers"] = _tiers(
+        site_list, measured, carrier_ghz if isinstance(carrier_ghz, int | float) else 2.0
+    )
     spans = [frame["time_s"] for frame in timed.values()]
     if isinstance(measured, Measurements):
         spans.append(measured.frame["time_s"])
@@ -72,7 +87,6 @@ def starter_scenario(
         tables["duration_s"] = math.ceil(end_s - start_s)
     if not sites and not gains:
         _add_layout(tables, list(timed.values()))
-    tables["radio"] = {"carrier_ghz": 2.0, "bandwidth_mhz": 10, "noise_figure_db": 9}
     tables["measurement"] = {"period_s": 0.2}
     if not isinstance(measured, Measurements):  # those hold their error already
         tables["measurement"] |= {"error_db": 1.2, "filter_k": 4}
@@ -81,7 +95,13 @@ def starter_scenario(
     tables = apply_overrides(tables, overrides)
     scenario = build_scenario(tables, {}, out.resolve().parent, str(out))
     load_inputs(scenario)
-    return _HEADING + "\n" + "\n".join(_render(tables, scenario, ())) + "\n"
+    remarks = [line for choice in choices for line in _comment(choice)]
+    lines = [*_HEADING.splitlines(), *remarks, "", *_render(tables, scenario, ())]
+    return "\n".join(lines) + "\n", choices
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(" ".join(text.split()), 98, initial_indent="# ", subsequent_indent="# ")
 
 
 def _relative(path: Path, out: Path) -> str:
@@ -101,14 +121,15 @@ def _group_names(traces: list[Path]) -> dict[str, Path]:
     return names
 
 
-def _tiers(sites: pd.DataFrame | None, measured: object) -> dict[str, dict[str, Any]]:
+def _tiers(sites: pd.DataFrame, measured: object, carrier_ghz: float) -> dict[str, dict[str, Any]]:
     frames = [sites]
     if isinstance(measured, Measurements | RadioMap):
         frames.append(measured.cells)
-    names = {name for f in frames if f is not None and "tier" in f for name in f["tier"].dropna()}
+    names = {name for f in frames if "tier" in f for name in f["tier"].dropna()}
     tiers = {}
     for name in sorted({name.lower() for name in names} or {"macro"}):
-        tier = dict(_SMALL if _SMALL_NAMES.search(name) else _MACRO)
+        cells = sites[sites["tier"].str.lower() == name] if "tier" in sites else sites
+        tier = propose_tier(name, cells, carrier_ghz)
         tiers[name] = {"power_dbm": tier["power_dbm"]} if measured else tier
     return tiers
 
@@ -138,8 +159,7 @@ def _render(tables: Mapping[str, Any], model: Any, path: tuple[str, ...]) -> Ite
         yield from ("", f"[{'.'.join(_key(part) for part in path)}]")
     for key in keys:
         if key not in inner:
-            description = " ".join((fields[key].description or "").split()) if key in fields else ""
-            yield from textwrap.wrap(description, 98, initial_indent="# ", subsequent_indent="# ")
+            yield from _comment((fields[key].description or "") if key in fields else "")
             yield f"{_key(key)} = {_value(tables[key])}"
     for key in inner:
         child = getattr(model, key) if fields else model.get(key)

@@ -1,0 +1,1 @@
+"""What `netsim init` proposes for a researcher's own files."""
