@@ -26,6 +26,15 @@ class Geometry:
         return np.hypot(self.ground_m, self.site_height_m - self.user_height_m)
 
 
+@dataclass(frozen=True)
+class OutdoorToIndoor:
+    """The buildings that a law assumes (TR 38.901 7.4.3.1). The default is UMa's and UMi's."""
+
+    most_depth_m: float = 25.0
+    """A user's distance from the outer wall is the lesser of two uniform draws up to this."""
+    high_loss_walls: bool = True
+
+
 class PathLoss(Parameters):
     """A path-loss model. Its fields are the scenario's `path_loss_parameters`.
 
@@ -37,6 +46,8 @@ class PathLoss(Parameters):
     shadowing_db: ClassVar[float | None] = None
     """For `shadowing_db = "model"`."""
     shadowing_distance_m: ClassVar[float] = 50.0
+    outdoor_to_indoor: ClassVar[OutdoorToIndoor | None] = OutdoorToIndoor()
+    """None if the sites stand inside, so that no outer wall lies on the way to any user."""
 
     @abstractmethod
     def loss_db(self, links: Geometry) -> Floats:
@@ -51,8 +62,6 @@ class LineOfSightPathLoss(PathLoss):
     """Decorrelation distance of the line-of-sight state."""
     indoor_shadowing: ClassVar[tuple[float, float] | None] = None
     """Standard deviation in dB and decorrelation distance in m for users in buildings."""
-    outdoors: ClassVar[bool] = True
-    """The sites stand outside, so their signal crosses a wall to reach users in buildings."""
 
     @abstractmethod
     def los_loss_db(self, links: Geometry) -> Floats:

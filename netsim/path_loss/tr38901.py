@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from ceas.arrays import Floats
-from netsim.path_loss.base import Geometry, LineOfSightPathLoss
+from netsim.path_loss.base import Geometry, LineOfSightPathLoss, OutdoorToIndoor
 
 WAVES_PER_M_PER_GHZ = 1e9 / 3e8
 # The report draws a greater height at random for UMa users above 13 m; that is left out.
@@ -94,6 +94,7 @@ class RuralMacro(LineOfSightPathLoss):
     shadowing_distance_m: ClassVar[float] = 120.0
     los_shadowing_distance_m: ClassVar[float] = 37.0
     los_distance_m: ClassVar[float] = 60.0
+    outdoor_to_indoor: ClassVar[OutdoorToIndoor | None] = OutdoorToIndoor(10.0, False)
 
     def los_loss_db(self, links: Geometry) -> Floats:
         breakpoint_m, building = self._breakpoint_m(links), self.building_height_m**1.72
@@ -142,7 +143,7 @@ class IndoorOffice(LineOfSightPathLoss):
     shadowing_distance_m: ClassVar[float] = 6.0
     los_shadowing_distance_m: ClassVar[float] = 10.0
     los_distance_m: ClassVar[float] = 10.0
-    outdoors: ClassVar[bool] = False
+    outdoor_to_indoor: ClassVar[OutdoorToIndoor | None] = None
 
     def los_loss_db(self, links: Geometry) -> Floats:
         return 32.4 + 17.3 * np.log10(links.direct_m) + 20 * log10(links.carrier_ghz)

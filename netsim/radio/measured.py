@@ -8,6 +8,7 @@ import numpy as np
 from ceas.arrays import Floats, Ints
 from netsim.importers.measurements import Measurements
 from netsim.importers.radio_maps import RadioMap
+from netsim.path_loss.base import OutdoorToIndoor
 from netsim.radio.channel import Channel, Links, Listeners
 from netsim.scenario.model import Scenario
 from netsim.world.measured import build_measured_world
@@ -88,7 +89,8 @@ class MapChannel(_FileChannel):
 
     def traits(self, users: Sequence[User]) -> Floats:
         losses_db = [
-            user.penetration_db + (user.building.loss_db(self._carrier_ghz) if user.building else 0)
+            user.penetration_db
+            + (user.building.loss_db(self._carrier_ghz, OutdoorToIndoor()) if user.building else 0)
             for user in users
         ]
         return np.array(losses_db, float).reshape(-1, 1)

@@ -55,12 +55,12 @@ class ModelledChannel:
         traits = np.empty((len(users), _FIRST_LOSS + len(self._site_groups)))
         traits[:, _HEIGHT] = self._nearest_height([user.height_m for user in users])
         self._climbs.update((user.key, user.climb) for user in users if user.climb)
-        traits[:, _DEPTH] = [user.building.depth_m if user.building else -1 for user in users]
+        traits[:, _DEPTH] = [user.building.depth_ratio if user.building else -1 for user in users]
         for column, sites in enumerate(self._site_groups, _FIRST_LOSS):
-            carrier_ghz, outdoors = sites.carrier_ghz, sites.tables.outdoors
+            carrier_ghz, walls = sites.carrier_ghz, sites.tables.outdoor_to_indoor
             traits[:, column] = [
                 user.penetration_db
-                + (user.building.loss_db(carrier_ghz) if user.building and outdoors else 0)
+                + (user.building.loss_db(carrier_ghz, walls) if user.building and walls else 0)
                 for user in users
             ]
         return traits
@@ -70,8 +70,8 @@ class ModelledChannel:
         lists = (
             np.zeros(len(points), np.int64) if self._grid is None else self._grid.tile_of(points)
         )
-        depth_m = traits[:, _DEPTH] if self._any_indoors else None
-        users = UserPositions(points, lists, traits[:, _HEIGHT].astype(np.int64), depth_m)
+        depth_ratio = traits[:, _DEPTH] if self._any_indoors else None
+        users = UserPositions(points, lists, traits[:, _HEIGHT].astype(np.int64), depth_ratio)
         if self._climbs:
             self._follow_climbs(time_s, listeners.keys.tolist(), users.height_index)
         parts, far_mw = [], np.zeros((len(points), len(self.far_cells)))

@@ -31,8 +31,8 @@ class UserPositions:
     """Each user's neighbour list."""
     height_index: Ints
     """Index into the user heights of the tables."""
-    depth_m: Floats | None = None
-    """Distance from the outer wall, or -1 outdoors. None when nobody is ever indoors."""
+    depth_ratio: Floats | None = None
+    """A building's `depth_ratio`, or -1 outdoors. None when nobody is ever indoors."""
 
 
 @dataclass(slots=True)
@@ -177,8 +177,8 @@ class SiteGroup:
         else:
             shadow *= condition.sigma_db
             common *= condition.sigma_db
-        if users.depth_m is not None and self.tables.indoor_shadowing:
-            inside, sigma_db = users.depth_m >= 0, self.tables.indoor_shadowing[0]
+        if users.depth_ratio is not None and self.tables.indoor_shadowing:
+            inside, sigma_db = users.depth_ratio >= 0, self.tables.indoor_shadowing[0]
             indoor, indoor_common = self._sample(
                 "indoor", users.points[inside], users.lists[inside]
             )
@@ -194,8 +194,10 @@ class SiteGroup:
     ) -> None:
         """Indoors, the chance of line of sight is that at the outer wall (TR 38.901 7.4.2)."""
         users, outdoor_m2 = links.users, None
-        if users.depth_m is not None and self.tables.outdoors:
-            depth_m = np.maximum(users.depth_m, 0).astype(np.float32)[:, None]
+        if users.depth_ratio is not None and (walls := self.tables.outdoor_to_indoor):
+            depth_m = np.maximum(walls.most_depth_m * users.depth_ratio, 0).astype(np.float32)[
+                :, None
+            ]
             outdoor_m2 = np.maximum(np.sqrt(links.vectors[2]) - depth_m, 0) ** 2
         state, _ = self._sample("sight", users.points, users.lists)
         _blend_los(gain_db, los_gain_db, links.read(threshold, outdoor_m2), state, self._transition)

@@ -62,7 +62,7 @@ class TierTables:
         """With two conditions, a link has line of sight where its field lies under this."""
         self.los_distance_m = 0.0
         self.indoor_shadowing: tuple[float, float] | None = None
-        self.outdoors = True
+        self.outdoor_to_indoor = model.outdoor_to_indoor
         if isinstance(model, LineOfSightPathLoss):
             self._add_line_of_sight(model)
 
@@ -78,7 +78,7 @@ class TierTables:
         )
 
     def _add_line_of_sight(self, model: LineOfSightPathLoss) -> None:
-        tier, self.outdoors = self._tier, model.outdoors
+        tier = self._tier
         if tier.shadowing_db == "model" and model.indoor_shadowing:
             sigma_db, distance_m = model.indoor_shadowing
             self.indoor_shadowing = sigma_db, tier.shadowing_distance_m or distance_m

@@ -31,7 +31,7 @@ class Indoor(Parameters):
     ratio: Ratio = 0.0
     """Share of the group that is indoors."""
     high_loss_ratio: Ratio = 0.5
-    """Share of those behind high-loss walls."""
+    """Share of those behind high-loss walls. RMa has none."""
     upper_floors: bool = True
     """Spread them over buildings of 4 to 8 floors of 3 m."""
     coated_glass_db: Loss = 23.0
