@@ -6,7 +6,8 @@
 # ceas::ns3 brings ns-3 with it (see find-ns3.cmake). ceas::client is the protocol client alone.
 #
 # Copied into an ns-3 tree as contrib/ceas, this folder is a module of that tree.
-set(ceas_sources ceas-helper.cc loop.cc lte-network.cc measurement-tap.cc orders.cc requirements.cc)
+set(ceas_sources ceas-helper.cc loop.cc lte-network.cc measurement-tap.cc orders.cc requests.cc
+                 requirements.cc)
 
 if(NOT COMMAND build_lib)
   cmake_minimum_required(VERSION 3.21)

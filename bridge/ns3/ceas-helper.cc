@@ -59,6 +59,13 @@ CeasHelper::SetTier(const Ptr<NetDevice>& enb, const std::string& tier)
 }
 
 void
+CeasHelper::SetDemand(const Ptr<NetDevice>& ue, double mbps)
+{
+    ceas::Require(mbps >= 0, "a demand cannot be negative");
+    Unsent().demandsMbps[ue] = mbps;
+}
+
+void
 CeasHelper::SetReportDelay(Time delay)
 {
     ceas::Require(delay.IsPositive(), "the report delay cannot be negative");

@@ -35,6 +35,7 @@ struct Settings
     nlohmann::json openFields = nlohmann::json::object();
     std::map<ns3::Ptr<ns3::NetDevice>, int> caps;
     std::map<ns3::Ptr<ns3::NetDevice>, std::string> tiers;
+    std::map<ns3::Ptr<ns3::NetDevice>, double> demandsMbps;
     ns3::Time reportDelay;
     ns3::Time orderLatency;
     MeasurementCallback onMeasurement = [](uint64_t, auto&) {};
@@ -60,6 +61,8 @@ class CeasHelper
     void SetCap(const Ptr<NetDevice>& enb, int cap);
     /// The name by which policy parameters such as `bias_db` know a cell. The default is "macro".
     void SetTier(const Ptr<NetDevice>& enb, const std::string& tier);
+    /// The most that a user's traffic takes. By default the policy assumes a full buffer.
+    void SetDemand(const Ptr<NetDevice>& ue, double mbps);
     /// Simulated time from a measurement until the controller has it.
     void SetReportDelay(Time delay);
     /// Simulated time from a tick until the cells have its orders.

@@ -1,12 +1,10 @@
 #include "loop.h"
 
+#include "requests.h"
 #include "requirements.h"
 
-#include <ns3/lte-enb-phy.h>
-#include <ns3/lte-ue-phy.h>
 #include <ns3/node-list.h>
 #include <ns3/node.h>
-#include <ns3/rng-seed-manager.h>
 #include <ns3/simulator.h>
 #include <ns3/uinteger.h>
 
@@ -19,28 +17,6 @@ namespace ceas
 
 using namespace ns3;
 using nlohmann::json;
-
-namespace
-{
-
-double
-BandwidthMhz(const Cell& cell)
-{
-    const int blocks = cell.device->GetDlBandwidth();
-    return blocks == 6 ? 1.4 : blocks / 5.0;
-}
-
-json
-Describe(const Cell& cell)
-{
-    return {{"id", cell.device->GetCellId()},
-            {"power_dbm", cell.device->GetPhy()->GetTxPower()},
-            {"tier", cell.tier},
-            {"cap", cell.cap == NO_CAP ? json() : json(cell.cap)},
-            {"carrier", cell.Carrier()}};
-}
-
-} // namespace
 
 Loop::Loop(const Settings& settings, const NetDeviceContainer& enbs, const NetDeviceContainer& ues)
     : m_settings(settings),
@@ -64,16 +40,22 @@ Loop::Loop(const Settings& settings, const NetDeviceContainer& enbs, const NetDe
     {
         LimitCap(cell);
     }
-    const Ptr<LteEnbRrc> rrc = m_network.cells.begin()->second.device->GetRrc();
-    m_filterCoefficient = Attribute<UintegerValue>(rrc, "RsrpFilterCoefficient");
-
-    const json opening = Opening();
-    const json period = m_client.Open(opening).value("period_s", json());
-    m_listedCells = opening.at("cells");
-    for (const json& cell : m_listedCells)
+    for (const auto& [device, mbps] : settings.demandsMbps)
     {
-        m_columns.push_back(cell.at("id"));
+        UserOf(device).demandMbps = mbps;
     }
+
+    json opening = OpenFields(m_network);
+    opening["order_latency_s"] = settings.orderLatency.GetSeconds();
+    opening.update(settings.openFields);
+    const json opened = m_client.Open(opening);
+    m_listedCells = opening.at("cells");
+    if (!opened.value("layer1_reports", false))
+    {
+        const Ptr<LteEnbRrc> rrc = m_network.cells.begin()->second.device->GetRrc();
+        m_filterCoefficient = Attribute<UintegerValue>(rrc, "RsrpFilterCoefficient");
+    }
+    const json period = opened.value("period_s", json());
     if (period.is_number())
     {
         m_period = std::max(Seconds(period.get<double>()), MilliSeconds(1));
@@ -139,33 +121,6 @@ Loop::LimitCap(Cell& cell) const
     }
 }
 
-json
-Loop::Opening() const
-{
-    const double bandwidthMhz = BandwidthMhz(m_network.cells.begin()->second);
-    json fields = {
-        {"bandwidth_mhz", bandwidthMhz},
-        {"noise_figure_db", m_network.users.begin()->second.device->GetPhy()->GetNoiseFigure()},
-        {"seed", RngSeedManager::GetRun()},
-        {"link", "attenuated"},
-        // A foreign cell's users are not reported, so it must not pass for empty and silent.
-        {"interference", m_network.foreignCells.empty() ? "active" : "full"},
-    };
-    for (const auto* kind : {&m_network.cells, &m_network.foreignCells})
-    {
-        for (const auto& [id, cell] : *kind)
-        {
-            json& entry = fields["cells"].emplace_back(Describe(cell));
-            if (BandwidthMhz(cell) != bandwidthMhz)
-            {
-                entry["bandwidth_mhz"] = BandwidthMhz(cell);
-            }
-        }
-    }
-    fields.update(m_settings.openFields);
-    return fields;
-}
-
 void
 Loop::SetCap(const Ptr<NetDevice>& enb, int cap)
 {
@@ -176,19 +131,25 @@ Loop::SetCap(const Ptr<NetDevice>& enb, int cap)
     {
         if (entry["id"] == cell.device->GetCellId())
         {
-            entry["cap"] = Describe(cell)["cap"];
+            entry["cap"] = CapField(cell);
         }
     }
     m_cellsChanged = true;
 }
 
-void
-Loop::Remove(const Ptr<NetDevice>& device)
+User&
+Loop::UserOf(const Ptr<NetDevice>& device)
 {
     const auto ue = DynamicCast<LteUeNetDevice>(device);
     Require(ue && m_network.users.count(ue->GetImsi()),
-            "Remove takes one of the UE devices given to Install");
-    m_network.users.at(ue->GetImsi()).left = true;
+            "SetDemand and Remove take one of the UE devices given to Install");
+    return m_network.users.at(ue->GetImsi());
+}
+
+void
+Loop::Remove(const Ptr<NetDevice>& device)
+{
+    UserOf(device).left = true;
 }
 
 void
@@ -203,8 +164,9 @@ Loop::OnMeasured(User& user, Rsrp rsrpDbm)
 {
     if (m_network.HasSeveralCarriers())
     {
-        for (const CellId id : m_columns)
+        for (const json& entry : m_listedCells)
         {
+            const CellId id = entry.at("id");
             if (const Cell* cell = m_network.Find(id); cell && !rsrpDbm.count(id))
             {
                 rsrpDbm[id] = GapRsrpDbm(cell->device, user.device);
@@ -226,18 +188,23 @@ Loop::OnMeasured(User& user, Rsrp rsrpDbm)
         }
     }
     user.filteredDbm = rsrpDbm;
-    if (m_settings.onReport(user.imsi, user.ServingCell(), rsrpDbm))
+    if (!m_settings.onReport(user.imsi, user.ServingCell(), rsrpDbm))
     {
-        Simulator::Schedule(m_settings.reportDelay, &Loop::OnReported, this, &user,
-                            std::move(rsrpDbm), Simulator::Now());
+        Simulator::Schedule(m_settings.reportDelay, &Loop::StepSoon, this);
+        return;
     }
+    Report report{std::move(rsrpDbm), user.filteredDbm, Simulator::Now()};
+    for (const auto& [cell, dbm] : report.rsrpDbm)
+    {
+        report.unlistedDbm.erase(cell);
+    }
+    Simulator::Schedule(m_settings.reportDelay, &Loop::OnReported, this, &user, report);
 }
 
 void
-Loop::OnReported(User* user, Rsrp rsrpDbm, Time measured)
+Loop::OnReported(User* user, Report report)
 {
-    user->rsrpDbm = std::move(rsrpDbm);
-    user->measured = measured;
+    user->report = std::move(report);
     StepSoon();
 }
 
@@ -269,12 +236,13 @@ Loop::Step(Time time)
         // A user in a cell that was not given to Install is not ours to move.
         const CellId serving = user.ServingCell();
         const bool ours = serving ? m_network.cells.count(serving) : user.Searching();
-        if (ours && !user.left && (serving || !user.rsrpDbm.empty()))
+        if (ours && !user.left && (serving || !user.report.rsrpDbm.empty()))
         {
             users.push_back(&user);
         }
     }
-    json request = Snapshot(users);
+    json request = UserFields(m_network, users, m_listedCells);
+    request["in_handover"] = InHandover(users);
     request["time_s"] = time.GetSeconds();
     request["tick"] = std::exchange(m_tickDue, false);
     if (std::exchange(m_cellsChanged, false))
@@ -283,7 +251,7 @@ Loop::Step(Time time)
     }
     const json reply = m_client.Step(request);
     m_settings.onStep(request, reply);
-    Execute(users, reply.at("cells"), request["tick"] ? m_settings.orderLatency : Time());
+    Execute(users, reply, request["tick"]);
 
     m_wake.Cancel();
     if (reply.contains("wake_s"))
@@ -296,77 +264,32 @@ Loop::Step(Time time)
 }
 
 json
-Loop::Snapshot(const std::vector<User*>& users) const
+Loop::InHandover(const std::vector<User*>& users) const
 {
-    json fields;
-    for (const char* name : {"users", "serving", "in_handover", "measured_s", "rsrp_dbm"})
-    {
-        fields[name] = json::array();
-    }
+    json imsis = json::array();
     for (const User* user : users)
     {
-        const CellId serving = user->ServingCell();
-        fields["users"].push_back(user->imsi);
-        fields["serving"].push_back(serving ? json(serving) : json());
-        fields["measured_s"].push_back(user->measured.value_or(Time()).GetSeconds());
         // One that the script attached has yet to report, which is not the same as hearing nothing.
-        if (serving && (!user->measured || !m_network.Settled(*user) || m_orders.Holds(*user)))
+        const bool unmeasured = user->report.measured.IsZero();
+        if (user->ServingCell() && (unmeasured || !m_network.Settled(*user) || m_orders.Holds(*user)))
         {
-            fields["in_handover"].push_back(user->imsi);
-        }
-        json& row = fields["rsrp_dbm"].emplace_back(json::array());
-        for (const CellId id : m_columns)
-        {
-            const auto heard = user->rsrpDbm.find(id);
-            row.push_back(heard == user->rsrpDbm.end() ? json() : json(heard->second));
+            imsis.push_back(user->imsi);
         }
     }
-    if (json allowed = Allowed(users); !allowed.is_null())
-    {
-        fields["allowed"] = std::move(allowed);
-    }
-    return fields;
-}
-
-/// Which cells each user may enter, users x columns, or null if all may enter all.
-json
-Loop::Allowed(const std::vector<User*>& users) const
-{
-    std::map<std::pair<CellId, CellId>, bool> related;
-    const auto mayEnter = [&](const User& user, CellId id) {
-        const CellId serving = user.ServingCell();
-        if (id == serving || !m_network.cells.count(id))
-        {
-            return id == serving;
-        }
-        if (!serving)
-        {
-            return m_network.MaySelect(user, id);
-        }
-        const Cell& target = m_network.cells.at(id);
-        const auto [relation, isNew] = related.try_emplace({serving, id});
-        if (isNew)
-        {
-            relation->second = m_network.cells.at(serving).CanHandOverTo(target);
-        }
-        return relation->second && target.Admits(user.device);
-    };
-    json rows = json::array();
-    bool anyBarred = false;
-    for (const User* user : users)
-    {
-        json& row = rows.emplace_back(json::array());
-        for (const CellId id : m_columns)
-        {
-            anyBarred |= !row.emplace_back(mayEnter(*user, id)).get<bool>();
-        }
-    }
-    return anyBarred ? rows : json();
+    return imsis;
 }
 
 void
-Loop::Execute(const std::vector<User*>& users, const json& cells, Time latency)
+Loop::Execute(const std::vector<User*>& users, const json& reply, bool tick)
 {
+    // Only what the controller decides in a tick has to travel to the cells.
+    std::map<uint64_t, Time> latencies;
+    const json local = reply.value("local", json::array());
+    for (size_t move = 0; tick && move < local.size(); ++move)
+    {
+        latencies[reply["handovers"][move]["user"]] = local[move] ? Time() : m_settings.orderLatency;
+    }
+    const json& cells = reply.at("cells");
     std::vector<std::pair<User*, CellId>> searching;
     for (size_t row = 0; row < users.size(); ++row)
     {
@@ -378,7 +301,7 @@ Loop::Execute(const std::vector<User*>& users, const json& cells, Time latency)
         }
         else
         {
-            wanted ? m_orders.Add(user, wanted, latency) : m_orders.Release(user);
+            wanted ? m_orders.Add(user, wanted, latencies[user.imsi]) : m_orders.Release(user);
         }
     }
     m_orders.Dispatch();

@@ -24,23 +24,21 @@ class Loop
     void FindForeignCells();
     Cell& CellOf(const ns3::Ptr<ns3::NetDevice>& device);
     void LimitCap(Cell& cell) const;
-    nlohmann::json Opening() const;
+    User& UserOf(const ns3::Ptr<ns3::NetDevice>& device);
 
     void OnMeasured(User& user, Rsrp rsrpDbm);
-    void OnReported(User* user, Rsrp rsrpDbm, ns3::Time measured);
+    void OnReported(User* user, Report report);
     void OnTick();
     void StepSoon();
     void Step(ns3::Time time);
-    nlohmann::json Snapshot(const std::vector<User*>& users) const;
-    nlohmann::json Allowed(const std::vector<User*>& users) const;
-    void Execute(const std::vector<User*>& users, const nlohmann::json& cells, ns3::Time latency);
+    nlohmann::json InHandover(const std::vector<User*>& users) const;
+    void Execute(const std::vector<User*>& users, const nlohmann::json& reply, bool tick);
 
     const Settings m_settings;
     Network m_network;
     Orders m_orders;
     Client m_client;
-    nlohmann::json m_listedCells;  ///< The protocol's `cells`,
-    std::vector<CellId> m_columns; ///< and their ids.
+    nlohmann::json m_listedCells; ///< The protocol's `cells`.
     double m_filterCoefficient = 0;
     ns3::Time m_period;
     ns3::EventId m_wake;

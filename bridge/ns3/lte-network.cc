@@ -12,6 +12,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace ceas
 {
@@ -158,6 +159,29 @@ User::User(const Ptr<LteUeNetDevice>& ue, std::function<void(User&, Rsrp)> onMea
 }
 
 void
+User::Install()
+{
+    MeasurementTap::Install();
+    device->GetRrc()->TraceConnectWithoutContext("StateTransition",
+                                                 MakeCallback(&User::OnState, this));
+}
+
+void
+User::OnState(uint64_t, CellId cell, uint16_t, LteUeRrc::State from, LteUeRrc::State to)
+{
+    const bool wasConnected = from >= LteUeRrc::CONNECTED_NORMALLY;
+    if (to == LteUeRrc::CONNECTED_HANDOVER || (to == LteUeRrc::CONNECTED_NORMALLY && !wasConnected))
+    {
+        m_previousCell = wasConnected ? cell : 0;
+        m_entered = Simulator::Now();
+    }
+    else if (to == LteUeRrc::CONNECTED_PHY_PROBLEM && wasConnected && !std::exchange(released, false))
+    {
+        failure = {cell, m_previousCell, Simulator::Now() - m_entered};
+    }
+}
+
+void
 User::OnMeasured(Rsrp heardDbm)
 {
     m_hearing = !heardDbm.empty();
@@ -197,7 +221,7 @@ User::Select(CellId cell)
     UeMeasurementsParameters onlyThisCell;
     onlyThisCell.m_componentCarrierId = 0;
     // RRC takes a NaN for an RSRQ that it has yet to measure.
-    onlyThisCell.m_ueMeasurementsList = {{cell, rsrpDbm.at(cell), std::nan("")}};
+    onlyThisCell.m_ueMeasurementsList = {{cell, report.rsrpDbm.at(cell), std::nan("")}};
     MemberLteUeCphySapUser::ReportUeMeasurements(onlyThisCell);
 }
 

@@ -65,12 +65,28 @@ class Cell
     std::deque<ns3::Time> m_preambleExpiries;
 };
 
+struct Report
+{
+    Rsrp rsrpDbm;
+    Rsrp unlistedDbm;   ///< Cells that were heard but left out. The policy learns only their sum.
+    ns3::Time measured; ///< Zero before the first report.
+};
+
+/// The RLF report of TS 36.331 5.6.5.
+struct LinkFailure
+{
+    CellId cell;
+    CellId previousCell; ///< The source of the handover that led there, if one did.
+    ns3::Time stay;
+};
+
 /// A UE whose measurements we hear, and whose cell search we steer.
 class User : public MeasurementTap
 {
   public:
     User(const ns3::Ptr<ns3::LteUeNetDevice>& ue, std::function<void(User&, Rsrp)> onMeasured);
 
+    void Install();
     bool Searching() const;
     bool Connected() const;
     /// The cell where it holds a slot: the one it is connected to, or is connecting to.
@@ -78,17 +94,22 @@ class User : public MeasurementTap
     /// End the cell search at this cell.
     void Select(CellId cell);
 
-    Rsrp filteredDbm;                  ///< The state of the layer 3 filter.
-    Rsrp rsrpDbm;                      ///< The latest report that has reached the network,
-    std::optional<ns3::Time> measured; ///< and when it was measured.
-    CellId target = 0;                 ///< Of the handover last requested.
+    Rsrp filteredDbm;                   ///< The state of the layer 3 filter.
+    Report report;                      ///< The latest that has reached the network.
+    std::optional<LinkFailure> failure; ///< Until the policy has been told.
+    std::optional<double> demandMbps;
+    CellId target = 0;     ///< Of the handover last requested.
+    bool released = false; ///< We are ending its link, so that is no failure.
     bool left = false;
 
   private:
     void OnMeasured(Rsrp heardDbm) override;
+    void OnState(uint64_t, CellId cell, uint16_t, ns3::LteUeRrc::State from, ns3::LteUeRrc::State to);
 
     std::function<void(User&, Rsrp)> m_onMeasured;
     CellId m_selected = 0;
+    CellId m_previousCell = 0;
+    ns3::Time m_entered;
     bool m_hearing = true;
 };
 

@@ -255,14 +255,17 @@ Orders::Usable(const User& user, CellId cell) const
     const Ptr<LteUePhy> phy = user.device->GetPhy();
     const double noiseDbm = -174 + 10 * std::log10(15e3) + phy->GetNoiseFigure();
     double othersMw = std::pow(10, noiseDbm / 10);
-    const double ownDbm = user.rsrpDbm.at(cell);
+    Rsrp heardDbm = user.report.rsrpDbm;
+    heardDbm.insert(user.report.unlistedDbm.begin(), user.report.unlistedDbm.end());
+    const double ownDbm = heardDbm.at(cell);
     bool strongest = true;
-    for (const auto& [id, rsrpDbm] : user.rsrpDbm)
+    for (const auto& [id, rsrpDbm] : heardDbm)
     {
         const Cell* other = m_network.Find(id);
         if (id != cell && (!other || other->Carrier() == user.device->GetRrc()->GetDlEarfcn()))
         {
-            strongest = strongest && (rsrpDbm <= ownDbm || !m_network.MaySelect(user, id));
+            const bool rival = user.report.rsrpDbm.count(id) && m_network.MaySelect(user, id);
+            strongest = strongest && !(rival && rsrpDbm > ownDbm);
             othersMw += std::pow(10, rsrpDbm / 10);
         }
     }
@@ -276,7 +279,7 @@ Orders::Admit(User& user, CellId wanted)
     std::map<CellId, int> loads = m_network.Loads(true);
     bool covered = false;
     CellId chosen = 0;
-    for (const auto& [id, rsrpDbm] : user.rsrpDbm)
+    for (const auto& [id, rsrpDbm] : user.report.rsrpDbm)
     {
         if (!m_network.MaySelect(user, id) || !Usable(user, id))
         {
@@ -285,7 +288,7 @@ Orders::Admit(User& user, CellId wanted)
         covered = true;
         // A foreign cell is taken where ns-3's own search would end, were our full cells not there.
         const bool better =
-            !chosen || id == wanted || (chosen != wanted && rsrpDbm > user.rsrpDbm.at(chosen));
+            !chosen || id == wanted || (chosen != wanted && rsrpDbm > user.report.rsrpDbm.at(chosen));
         if (better && (!m_network.cells.count(id) || loads[id] < m_network.cells.at(id).cap))
         {
             chosen = id;
@@ -331,6 +334,7 @@ Orders::ReleaseNow(User* user, CellId cell)
     // If it is not at rest, the controller will ask again.
     if (const auto context = SettledContext(user->device, m_network.cells.at(cell).device))
     {
+        user->released = true;
         context->SendRrcConnectionRelease();
         Tell({Outcome::RELEASED, user->imsi, cell, 0});
     }

@@ -64,6 +64,7 @@ def _cosimulate(scenario: "Scenario", record: Path | None) -> "Result":
     cosimulation = Cosimulation(scenario)
     try:
         program = find_program(lambda message: typer.echo(message, err=True))
+        typer.echo(f"ns-3 will need {cosimulation.cost}", err=True)
         with progress_bar(f"Simulating {scenario.name} in ns-{program.ns3_version}") as show:
             cosimulation.run(program, show, record)
     except KeyboardInterrupt:

@@ -56,14 +56,14 @@ class Reestablishment:
         ran, table = self._ran, self._ran.table
         ran.connections.drop(rows)
         now_s, mbit = ran.clock.now, ran.scheduler.delivered_mbit()
-        due = sorted((_would_leave_s(table.users[r], now_s, mbit[r]), table.ids[r]) for r in rows)
+        due = sorted((would_leave_s(table.users[r], now_s, mbit[r]), table.ids[r]) for r in rows)
         for time_s, user in due:
             if time_s < ran.scenario.duration_s:
                 yield ran.clock.at(time_s, Priority.DEPARTURE)
                 ran.connections.forget(table.present_rows(np.array([user])))
 
 
-def _would_leave_s(user: User, now_s: float, mbit: float) -> float:
+def would_leave_s(user: User, now_s: float, mbit: float) -> float:
     """Return the end of a session, or when a file would be done at the mean rate so far."""
     if mbit <= 0:
         return user.leave_s

@@ -1,72 +1,51 @@
 """A scenario's world in the terms of ns-3: what the C++ program in `program/` reads."""
 
-import cmath
-from itertools import islice
+import math
 from typing import Any
 
 import numpy as np
 
-from netsim.engine.paths import MOST_WAYPOINTS_AT_ONE_TIME
-from netsim.errors import InputError
-from netsim.ns3.support import RESOURCE_BLOCKS, own_a3
-from netsim.path_loss import path_loss_class
-from netsim.path_loss.base import Geometry
+from netsim.ns3.own_models import ISOTROPIC, Job, as_text, cell_models
+from netsim.ns3.paths import UserPath
+from netsim.ns3.size import MOST_USERS
+from netsim.ns3.support import RESOURCE_BLOCKS, own_a3, subcarrier_noise_dbm
 from netsim.scenario.model import NS3_POLICY, Scenario
+from netsim.world.layout import named_cells
 from netsim.world.streams import stream_key
 from netsim.world.traffic import User
 from netsim.world.world import World
 
-Job = dict[str, Any]
-
-# Each UE hears each cell in every subframe, and each pair of cells has an X2 link.
-MOST_CELLS = 100
-MOST_USERS = 2000
-MOST_USERS_AT_ONCE = 256  # What one cell can hold, with the most SRS indices that ns-3 has.
-# Without fading the channel changes slowly, and at ns-3's 1 ms CQI takes most of the run time.
+# At ns-3's 1 ms, CQI takes most of the run time. This is still no longer than a usual radio step.
 CQI_PERIOD_MS = 20
-JUMP_S = 1e-8  # Stands for no time between two waypoints, which ns-3 does not allow.
-
-_TR38901_MODELS = {
-    "38901-uma": "ns3::ThreeGppUmaPropagationLossModel",
-    "38901-umi": "ns3::ThreeGppUmiStreetCanyonPropagationLossModel",
-    "38901-rma": "ns3::ThreeGppRmaPropagationLossModel",
-    "38901-inh": "ns3::ThreeGppIndoorOfficePropagationLossModel",
-}
 
 
-def list_users(world: World) -> list[User]:
-    """Return everyone who arrives, and refuse a world that is too large or not for ns3-a3."""
-    name = world.scenario.name
-    users = list(islice(world.users(), MOST_USERS + 1))
-    arrivals_s = np.array([user.arrival_s for user in users])
-    gone = np.sort([user.leave_s for user in users]).searchsorted(arrivals_s, side="right")
-    at_once = (np.arange(1, len(users) + 1) - gone).max(initial=0)
-    if len(world.cells) > MOST_CELLS:
-        raise InputError(f"{name}: layout: has {len(world.cells)} cells; ns-3 takes {MOST_CELLS}")
-    if not users or len(users) > MOST_USERS or at_once > MOST_USERS_AT_ONCE:
-        raise InputError(
-            f"{name}: users: ns-3 takes from 1 to {MOST_USERS} in a run, "
-            f"and {MOST_USERS_AT_ONCE} at once"
-        )
-    if world.scenario.policy_name == NS3_POLICY and world.cells["cap"].notna().any():
-        raise InputError(f"{name}: layout.file: gives a cap, and {NS3_POLICY} knows no caps")
-    return users
-
-
-def make_job(world: World, users: list[User]) -> Job:
+def make_job(world: World, users: list[User], paths: list[UserPath]) -> Job:
     """Describe a run. The caller adds `controller`, unless ns-3's own algorithm is to decide."""
     scenario = world.scenario
+    measurement, handover = scenario.measurement, scenario.handover
     # ns-3 needs a measurement and some broadcasts to connect, however good the cell.
-    connect_s = 1 + 2 * scenario.measurement.period_s + scenario.measurement.delay_s
+    connect_s = 1 + 2 * measurement.period_s + measurement.delay_s
     return {
         "seed": world.seed,
         "duration_s": scenario.duration_s,
-        "execution_s": scenario.handover.execution_s,
-        "give_up_s": max(scenario.handover.give_up_s, connect_s),
+        **({} if scenario.ns3.own_models else {"gain_step_s": scenario.step_s}),
+        "measurement": {
+            "period_s": measurement.period_s,
+            "random": bool(measurement.error_db or measurement.loss_ratio),
+            "report_cells": measurement.report_cells or len(world.cells),
+            "noise_dbm": subcarrier_noise_dbm(scenario),
+            "quantise": measurement.quantise,
+        },
+        "execution_s": handover.execution_s,
+        "fail_on_t310": handover.fail_on_t310,
+        "unaware_s": 0 if handover.qout_db is None else handover.t310_s,
+        "give_up_s": max(handover.give_up_s, connect_s),
         "connect_s": connect_s,
-        "defaults": _as_text(_defaults(scenario)),
+        "gated": any(user.demand_mbps < math.inf for user in users),
+        "outages": _outages(world),
+        "defaults": as_text(_defaults(world)),
         "cells": [_cell(scenario, cell) for cell in world.cells.itertuples()],
-        "users": [_user(user, scenario.duration_s) for user in users],
+        "users": [_user(scenario, user, path) for user, path in zip(users, paths, strict=True)],
     }
 
 
@@ -76,13 +55,15 @@ def controller_settings(world: World, address: str) -> Job:
     return {
         "address": address,
         "report_delay_s": world.scenario.measurement.delay_s,
+        "order_latency_s": world.scenario.handover.order_latency_s,
         "open": {"seed": seed, "link": world.scenario.radio.link},
     }
 
 
-def _defaults(scenario: Scenario) -> dict[str, Any]:
+def _defaults(world: World) -> dict[str, Any]:
+    scenario = world.scenario
     measurement, handover = scenario.measurement, scenario.handover
-    blocks = RESOURCE_BLOCKS[scenario.band(next(iter(scenario.tiers)))[1]]
+    blocks = RESOURCE_BLOCKS[world.network().bandwidth_mhz[0]]
     round_trip_s = handover.preparation_s
     values: dict[str, Any] = {
         "LteEnbNetDevice::DlBandwidth": blocks,
@@ -121,87 +102,40 @@ def _defaults(scenario: Scenario) -> dict[str, Any]:
     return {f"ns3::{name}": value for name, value in values.items()}
 
 
+def _outages(world: World) -> list[Job]:
+    """Return which cells are up from each time at which that changes."""
+    outages = world.scenario.outages
+    struck = np.array([named_cells(world.cells, outage.cells) for outage in outages])
+    start_s, end_s = np.reshape([(o.start_s, o.end_s or np.inf) for o in outages], (-1, 2)).T
+    return [
+        {"time_s": time_s, "up": (~struck[(start_s <= time_s) & (time_s < end_s)].any(0)).tolist()}
+        for time_s in np.union1d(start_s, end_s).tolist()
+        if time_s < world.scenario.duration_s
+    ]
+
+
 def _cell(scenario: Scenario, cell: Any) -> Job:
-    tier = scenario.tiers[cell.tier]
-    antenna = _model("ns3::IsotropicAntennaModel")
-    if not np.isnan(cell.azimuth_deg):
-        antenna = _model(
-            "ns3::ParabolicAntennaModel",
-            Orientation=cell.azimuth_deg % 360,
-            Beamwidth=tier.antenna.beamwidth_deg,
-            MaxAttenuation=tier.antenna.floor_db,
-        )
+    # The table holds all geometry, so ns-3 needs only some position that is not a user's.
+    nowhere = {"x_m": 1, "y_m": 0, "height_m": 0, "antenna": ISOTROPIC}
     return {
-        **{key: getattr(cell, key) for key in ("tier", "x_m", "y_m", "height_m", "power_dbm")},
+        "tier": cell.tier,
+        "power_dbm": cell.power_dbm,
         **({} if np.isnan(cell.cap) else {"cap": int(min(cell.cap, MOST_USERS))}),
-        "gain_db": tier.antenna.gain_dbi - tier.penetration_db,
-        "least_distance_m": tier.least_user_distance_m,
-        "antenna": antenna,
-        "path_loss": _path_loss(scenario, cell.tier),
+        **(cell_models(scenario, cell) if scenario.ns3.own_models else nowhere),
     }
 
 
-def _path_loss(scenario: Scenario, tier_name: str) -> Job:
-    tier, carrier_ghz = scenario.tiers[tier_name], scenario.band(tier_name)[0]
-    assert tier.path_loss is not None
-    law: Any = path_loss_class(tier.path_loss)(**tier.path_loss_parameters)
-    if tier.path_loss not in _TR38901_MODELS:
-        # The other laws are straight lines over the logarithm of ground distance.
-        at_1m_db, at_10m_db = law.loss_db(Geometry(np.array([1.0, 10.0]), 1, 1, carrier_ghz))
-        line = {"ReferenceLoss": at_1m_db, "Exponent": (at_10m_db - at_1m_db) / 10}
-        return _model("ns3::LogDistancePropagationLossModel", **line) | {"ground_distance": True}
-    attributes = {
-        "Frequency": carrier_ghz * 1e9,
-        "ShadowingEnabled": "false",
-        "ChannelConditionModel": f"ns3::{tier.los.title()}LosChannelConditionModel",
-    }
-    if tier.path_loss == "38901-rma":
-        attributes |= {"AvgBuildingHeight": law.building_height_m}
-        attributes |= {"AvgStreetWidth": law.street_width_m}
-    return _model(_TR38901_MODELS[tier.path_loss], **attributes) | {"ground_distance": False}
-
-
-def _user(user: User, duration_s: float) -> Job:
+def _user(scenario: Scenario, user: User, path: UserPath) -> Job:
+    limits = {"demand_mbps": user.demand_mbps, "file_mbit": user.file_mbit}
+    waypoints = np.c_[path.times_s, path.points.real, path.points.imag]
     return {
         "arrival_s": user.arrival_s,
-        **({"leave_s": user.leave_s} if user.leave_s < duration_s else {}),
+        **({"leave_s": user.leave_s} if user.leave_s < scenario.duration_s else {}),
+        **{key: value for key, value in limits.items() if value < math.inf},
         "height_m": user.height_m,
         "penetration_db": user.penetration_db,
-        "path": _path(user, min(user.leave_s, duration_s)),
+        "path": waypoints.tolist() if scenario.ns3.own_models else [[0, 0, 0]],
     }
-
-
-def _path(user: User, end_s: float) -> list[list[float]]:
-    """Return `[time_s, x_m, y_m]` up to the end. ns-3 needs the times to rise strictly."""
-    path: list[list[float]] = []
-    before_s, stalls = 0.0, 0
-    for time_s, point in user.waypoints:
-        stalls = stalls + 1 if time_s == before_s else 0
-        if not (
-            time_s >= before_s and cmath.isfinite(point) and stalls < MOST_WAYPOINTS_AT_ONE_TIME
-        ):
-            raise InputError(
-                f"users.{user.group}.mobility: gave the waypoint {time_s}, {point} after "
-                f"{before_s} s; times must rise and points must be finite"
-            )
-        before_s = time_s
-        if path and time_s > end_s + 1:  # The next waypoint may lie beyond ns-3's clock.
-            last_s, last = path[-1][0], complex(*path[-1][1:])
-            point = last + (point - last) * (end_s + 1 - last_s) / (time_s - last_s)
-            time_s = end_s + 1
-        path.append([max(time_s, path[-1][0] + JUMP_S) if path else time_s, point.real, point.imag])
-        if time_s >= end_s:
-            break
-    return path
-
-
-def _model(name: str, **attributes: Any) -> Job:
-    return {"model": name, "attributes": _as_text(attributes)}
-
-
-def _as_text(attributes: dict[str, Any]) -> dict[str, str]:
-    # Text is the one form of attribute value that all versions of ns-3 read alike.
-    return {name: str(value) for name, value in attributes.items()}
 
 
 def _time(seconds: float) -> str:

@@ -22,6 +22,10 @@ class UserLog:
         default_factory=lambda: defaultdict(dict)
     )
     """By time, then cell."""
+    measured_dbm: defaultdict[float, dict[int, float]] = field(
+        default_factory=lambda: defaultdict(dict)
+    )
+    """The same with the measurement's error."""
 
 
 class Log:
@@ -42,7 +46,8 @@ class Log:
                 self.ticks.append((time_s, row))
             case ["bytes", time_s, user, count]:
                 self.users[user].mbit[time_s] = count * 8e-6
-            case ["rsrp", time_s, user, cell, rsrp_dbm]:
+            case ["rsrp", time_s, user, cell, rsrp_dbm, measured_dbm]:
                 self.users[user].rsrp_dbm[time_s][cell] = rsrp_dbm
+                self.users[user].measured_dbm[time_s][cell] = measured_dbm
             case [kind, time_s, user, cell, target]:
                 self.users[user].entries.append(Entry(time_s, kind, cell, target))

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from ceas.arrays import Floats
-from netsim.ns3.job import Job
 from netsim.ns3.log import Log
+from netsim.ns3.paths import UserPath
 from netsim.ns3.user_events import Event
 from netsim.ns3.user_series import UserSeries
 from netsim.results.rates import window_edges_s
@@ -20,14 +20,16 @@ from netsim.world.world import World
 RATE_SPAN_S = 0.2  # A track's rate is a mean over two of the log's byte counts.
 
 
-def make_result(world: World, users: list[User], job: Job, log: Log, ns3_version: str) -> Result:
+def make_result(
+    world: World, users: list[User], paths: list[UserPath], log: Log, ns3_version: str
+) -> Result:
     """Return the result of a run, which is partial if the log stops early."""
     scenario, recorder = world.scenario, Recorder(world)
     # The log's times are rounded.
     end_s = scenario.duration_s if log.time_s > scenario.duration_s - 1e-4 else log.time_s
     all_series = [
-        UserSeries(scenario, user, entry["path"], log.users[user.id], len(world.cells), end_s)
-        for user, entry in zip(users, job["users"], strict=True)
+        UserSeries(scenario, user, path, log.users[user.id], len(world.cells), end_s)
+        for user, path in zip(users, paths, strict=True)
         if user.arrival_s < end_s
     ]
     _record_events(recorder, all_series)
@@ -48,7 +50,7 @@ def _record_events(recorder: Recorder, all_series: list[UserSeries]) -> None:
         user = series.user.id
         if isinstance(record, Event):
             time_s, kind, cell, target, cause = record
-            point = complex(series.point(np.array([time_s]))[0])
+            point = complex(series.path.point(time_s))
             recorder.event(time_s, user, kind, cell, target, cause, point)
         else:
             end_s, cell, start_s, began, ended = record
@@ -70,10 +72,10 @@ def _record_windows(recorder: Recorder, all_series: list[UserSeries], edges_s: F
         name: by_window(getattr(UserSeries, name)).sum(axis=1).tolist()
         for name in ("outage_s", "interrupted_s", "dropped_s", "distance_m")
     }
-    no_demands = np.full(len(all_series), np.inf)
+    demand_mbps = np.array([series.user.demand_mbps for series in all_series], float)
     for index, (start_s, end_s) in enumerate(pairwise(edges_s.tolist())):
         exposure = Exposure(**{name: sums[index] for name, sums in exposures.items()})
-        recorder.window(start_s, end_s, mbit[index], present_s[index], no_demands, exposure)
+        recorder.window(start_s, end_s, mbit[index], present_s[index], demand_mbps, exposure)
 
 
 def _record_tracks(
@@ -93,7 +95,7 @@ def _record_tracks(
 def _track(series: UserSeries, step_s: float) -> list[np.ndarray]:
     frames = np.ceil(np.array([series.user.arrival_s, series.events.end_s]) / step_s - 1e-9)
     times_s = np.arange(*frames) * step_s
-    points, cells, rows = series.point(times_s), series.cell(times_s), np.arange(len(times_s))
+    points, cells, rows = series.path.point(times_s), series.cell(times_s), np.arange(len(times_s))
     rate_mbps = (series.mbit(times_s) - series.mbit(times_s - RATE_SPAN_S)) / RATE_SPAN_S
     # A last column for cell -1, which is none.
     rsrp_dbm = np.c_[series.rsrp_dbm(times_s), np.full(len(rows), np.nan)]

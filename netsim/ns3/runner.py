@@ -5,17 +5,25 @@ import subprocess
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from os import PathLike
+from typing import IO, Any
 
 import bridge
 from netsim.engine.simulation import checked_seed, start_policy
 from netsim.errors import InputError
 from netsim.ns3.build import Program, find_program
-from netsim.ns3.job import Job, controller_settings, list_users, make_job
+from netsim.ns3.frames import Frames
+from netsim.ns3.job import controller_settings, make_job
 from netsim.ns3.log import Log
+from netsim.ns3.own_models import Job
+from netsim.ns3.paths import UserPath
 from netsim.ns3.process import Ns3Error, child, last_lines
 from netsim.ns3.results import make_result
-from netsim.ns3.support import check_expressible
+from netsim.ns3.size import describe_cost, list_users
+from netsim.ns3.support import check_expressible, check_world
+from netsim.radio.measured import open_measured
+from netsim.radio.modelled import ModelledChannel
 from netsim.runs.result import Result
 from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.model import NS3_POLICY
@@ -29,9 +37,19 @@ class Cosimulation:
 
     def __init__(self, scenario: Scenario, seed: int | None = None) -> None:
         check_expressible(scenario)
-        self._world = build_world(scenario, checked_seed(scenario, seed))
-        self._users = list_users(self._world)
-        self._job = make_job(self._world, self._users)
+        seed, channel = checked_seed(scenario, seed), None
+        if scenario.gains:
+            world, channel = open_measured(scenario, seed)
+        else:
+            world = build_world(scenario, seed)
+        self._world, self._users = world, list_users(world)
+        check_world(world, self._users)
+        self.cost = describe_cost(world)
+        self._paths = [UserPath(user, scenario.duration_s) for user in self._users]
+        self._job = make_job(world, self._users, self._paths)
+        if channel is None:
+            channel = ModelledChannel(replace(world, scenario=_with_all_cells_listed(scenario)))
+        self._frames = Frames(scenario, channel, self._users, self._paths)
         self._policy = None
         if scenario.policy_name != NS3_POLICY:
             self._policy = scenario.make_policy()
@@ -56,7 +74,7 @@ class Cosimulation:
             self._follow(program, job, progress)
 
     def result(self, program: Program) -> Result:
-        return make_result(self._world, self._users, self._job, self.log, program.ns3_version)
+        return make_result(self._world, self._users, self._paths, self.log, program.ns3_version)
 
     def _follow(self, program: Program, job: Job, progress: Callable[[float], None] | None) -> None:
         scenario, pipe = self._world.scenario, subprocess.PIPE
@@ -65,9 +83,11 @@ class Cosimulation:
             child([program.path], stdin=pipe, stdout=pipe, stderr=errors) as process,
         ):
             assert process.stdin and process.stdout
-            with suppress(BrokenPipeError):  # Its status will say why it is gone.
-                print(json.dumps(job, allow_nan=False), file=process.stdin, flush=True)
+            _send(job, process.stdin)
             for line in process.stdout:
+                if line.startswith('["frame"'):
+                    _send(self._frames.frame(*json.loads(line)[1:]), process.stdin)
+                    continue
                 self.log.read(line)
                 if progress and line.startswith('["time"'):
                     progress(min(self.log.time_s / scenario.duration_s, 1.0))
@@ -83,6 +103,17 @@ class Cosimulation:
                 f"ns-{program.ns3_version} {how} after {self.log.time_s:g} simulated seconds "
                 f"of {scenario.name}\n{complaint}".strip()
             )
+
+
+def _send(message: Any, pipe: IO[str]) -> None:
+    with suppress(BrokenPipeError):  # The program's status will say why it is gone.
+        print(json.dumps(message, allow_nan=False), file=pipe, flush=True)
+
+
+def _with_all_cells_listed(scenario: Scenario) -> Scenario:
+    """ns-3 works out interference from every cell, so it needs the gains of the far ones too."""
+    radio = scenario.radio.model_copy(update={"neighbour_sites": None})
+    return scenario.model_copy(update={"radio": radio})
 
 
 def run(

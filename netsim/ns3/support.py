@@ -1,23 +1,27 @@
 """Which scenarios ns-3 can express. Keys are listed by what works, so a new key is refused."""
 
+import math
 from collections.abc import Iterator
 from typing import Annotated
 
 from pydantic import Field, ValidationError
 
+from ceas.link import THERMAL_NOISE_DBM_PER_HZ
 from ceas.parameters import Parameters, explain
 from netsim.errors import InputError
-from netsim.path_loss import BUILT_IN
+from netsim.ns3.own_models import OWN_LAWS
 from netsim.scenario.model import NS3_POLICY, Scenario
 from netsim.scenario.network import changed_keys
+from netsim.world.traffic import User
+from netsim.world.world import World
 
 RESOURCE_BLOCKS = {1.4: 6, 3.0: 15, 5.0: 25, 10.0: 50, 15.0: 75, 20.0: 100}
+NS3_QOUT_DB = -5.0  # The default of LteUePhy::Qout, and about where a link stops carrying data.
 MOST_T310_S = 2.0  # The range of LteUeRrc::T310.
-MOST_DURATION_S = 10_000
 
 _EXPRESSED = {
-    "": "format name description seed duration_s warmup_s layout tiers radio users measurement "
-    "handover policy output",
+    "": "format name description seed duration_s warmup_s layout tiers radio gains users "
+    "measurement handover outages policy output ns3",
     "layout": "kind rings site_distance_m radius_m area_m file read",
     "tiers": "power_dbm cap sectors height_m antenna per_macro ring_m per_km2 least_distance_m "
     "least_user_distance_m path_loss path_loss_parameters penetration_db los los_transition_m "
@@ -28,10 +32,21 @@ _EXPRESSED = {
     "shadowing_correlation shadowing_resolution neighbour_sites",
     "users": "count arrivals_per_s trace read session_s start_full mobility mobility_parameters "
     "speed_kmh area_m hotspot_tier hotspots_m crowd_path_m hotspot_radius_m height_m "
-    "penetration_db",
-    "measurement": "period_s average_steps filter_k delay_s",
-    "handover": "preparation_s execution_s qout_db qin_db t310_s give_up_s short_stay_s",
+    "penetration_db demand_mbps file_mb",
+    "measurement": "period_s average_steps error_db filter_k quantise report_cells loss_ratio "
+    "delay_s",
+    "handover": "order_latency_s preparation_s execution_s qout_db qin_db t310_s fail_on_t310 "
+    "give_up_s short_stay_s",
 }
+# These act on the gains alone, so they reach ns-3 in our table but not through its own models.
+_IN_OUR_GAINS = {
+    "layout": "wrap_around",
+    "tiers": "shadowing_db",
+    "antenna": "tilt_deg elements",
+    "radio": "fading_branches",
+    "users": "indoor",
+}
+_OR_OUR_GAINS = ", or leave out ns3.own_models"
 
 
 class OwnA3(Parameters):
@@ -54,9 +69,31 @@ def own_a3(scenario: Scenario) -> OwnA3:
         raise InputError(f"{scenario.name}: {faults}") from None
 
 
+def subcarrier_noise_dbm(scenario: Scenario) -> float:
+    """Return the noise that goes with an RSRP, in LTE's 15 kHz."""
+    return THERMAL_NOISE_DBM_PER_HZ + scenario.radio.noise_figure_db + 10 * math.log10(15e3)
+
+
 def check_expressible(scenario: Scenario) -> None:
     """Refuse, by name, every key whose effect ns-3 would not have."""
-    faults = [*_unexpressed(scenario), *_radio_faults(scenario), *_procedure_faults(scenario)]
+    own = _own_model_faults(scenario) if scenario.ns3.own_models else ()
+    _refuse(scenario, [*_unexpressed(scenario), *own, *_procedure_faults(scenario)])
+
+
+def check_world(world: World, users: list[User]) -> None:
+    """Likewise for what a site list or a trace may have a say in."""
+    faults = list(_band_faults(world))
+    if world.scenario.policy_name == NS3_POLICY and world.cells["cap"].notna().any():
+        faults.append(f"layout.file: gives a cap, and {NS3_POLICY} knows no caps")
+    if world.scenario.ns3.own_models:
+        if world.cells["tilt_deg"].notna().any():
+            faults.append(f"layout.file: gives a tilt; remove it{_OR_OUR_GAINS}")
+        for group in sorted({user.group for user in users if user.climb is not None}):
+            faults.append(f"users.{group}.trace: has changing heights; remove them{_OR_OUR_GAINS}")
+    _refuse(world.scenario, faults)
+
+
+def _refuse(scenario: Scenario, faults: list[str]) -> None:
     if faults:
         lines = "".join(f"\n  {fault}" for fault in faults)
         raise InputError(
@@ -76,35 +113,46 @@ def _unexpressed(scenario: Scenario) -> Iterator[str]:
     tables += [("users", f"users.{name}.", group) for name, group in scenario.users.items()]
     for kind, prefix, table in tables:
         for key in sorted(changed_keys(table) - set(_EXPRESSED[kind].split())):
-            yield f"{prefix}{key}: remove it"
+            if key not in _IN_OUR_GAINS.get(kind, "").split():
+                yield f"{prefix}{key}: remove it"
+            elif scenario.ns3.own_models:
+                yield f"{prefix}{key}: remove it{_OR_OUR_GAINS}"
 
 
-def _radio_faults(scenario: Scenario) -> Iterator[str]:
-    several_bands = len(set(map(scenario.band, scenario.tiers))) > 1
+def _band_faults(world: World) -> Iterator[str]:
+    bands = world.cells[["carrier_ghz", "bandwidth_mhz"]].drop_duplicates()
+    keys = [
+        f"tiers.{name}.{key}"
+        for name, tier in world.scenario.tiers.items()
+        for key in sorted(changed_keys(tier) & set(bands))
+    ]
+    if len(bands) > 1:
+        for key in keys or ["layout.file"]:
+            yield f"{key}: gives a second band, and a UE in ns-3 searches for a cell on only one"
+    elif (bandwidth_mhz := bands["bandwidth_mhz"].iloc[0]) not in RESOURCE_BLOCKS:
+        inherited = bandwidth_mhz == world.scenario.radio.bandwidth_mhz
+        usual = "radio.bandwidth_mhz" if inherited else "layout.file"
+        key = next((key for key in keys if key.endswith("mhz")), usual)
+        yield f"{key}: is {bandwidth_mhz:g} MHz, and LTE has 1.4, 3, 5, 10, 15 and 20"
+
+
+def _own_model_faults(scenario: Scenario) -> Iterator[str]:
+    if scenario.gains:
+        yield "ns3.own_models: cannot go with gains from a file"
     for name, tier in scenario.tiers.items():
-        if several_bands:
-            for key in sorted(changed_keys(tier) & {"carrier_ghz", "bandwidth_mhz"}):
-                yield f"tiers.{name}.{key}: ns-3 hands over within one band only"
-        elif tier.bandwidth_mhz not in (None, *RESOURCE_BLOCKS):
-            yield f"tiers.{name}.bandwidth_mhz: LTE has 1.4, 3, 5, 10, 15 and 20"
-        if tier.path_loss not in (None, *BUILT_IN):
-            yield f"tiers.{name}.path_loss: choose from {', '.join(BUILT_IN)}"
+        if tier.path_loss not in (None, *OWN_LAWS):
+            yield f"tiers.{name}.path_loss: choose from {', '.join(OWN_LAWS)}{_OR_OUR_GAINS}"
         elif str(tier.path_loss).startswith("38901"):
             if tier.los == "field":
-                yield f'tiers.{name}.los: must be "always" or "never"'
+                yield f'tiers.{name}.los: must be "always" or "never"{_OR_OUR_GAINS}'
             if not 0.5 <= scenario.band(name)[0] <= (30 if tier.path_loss == "38901-rma" else 100):
                 yield f"radio.carrier_ghz: lies outside the range of {tier.path_loss}"
         if tier.antenna.beamwidth_deg > 180:
-            yield f"tiers.{name}.antenna.beamwidth_deg: must be at most 180"
-    inherited = any(tier.bandwidth_mhz is None for tier in scenario.tiers.values())
-    if inherited and scenario.radio.bandwidth_mhz not in RESOURCE_BLOCKS:
-        yield "radio.bandwidth_mhz: LTE has 1.4, 3, 5, 10, 15 and 20"
+            yield f"tiers.{name}.antenna.beamwidth_deg: must be at most 180{_OR_OUR_GAINS}"
 
 
 def _procedure_faults(scenario: Scenario) -> Iterator[str]:
     measurement, handover = scenario.measurement, scenario.handover
-    if scenario.duration_s > MOST_DURATION_S:
-        yield f"duration_s: must be at most {MOST_DURATION_S}"
     if scenario.policy_parameters().get("period_s", 1) < 1e-3:
         yield f"policy.{scenario.policy_name}.period_s: must be a subframe, 0.001, at least"
     period_ms = measurement.period_s * 1e3
@@ -116,6 +164,8 @@ def _procedure_faults(scenario: Scenario) -> Iterator[str]:
         yield f"handover.t310_s: must be at most {MOST_T310_S:g}"
     if scenario.policy_name != NS3_POLICY:
         return
+    if measurement.loss_ratio:
+        yield f"measurement.loss_ratio: {NS3_POLICY} sends its reports itself"
     if measurement.filter_k and round(period_ms) != 200:
         yield f"measurement.filter_k: {NS3_POLICY} filters correctly only with period_s = 0.2"
     for name, tier in scenario.tiers.items():

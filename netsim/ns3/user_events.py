@@ -8,6 +8,7 @@ from netsim.ns3.log import Entry
 REFUSALS = {"full": "no-room", "busy": "busy", "no-x2": "no-x2"}
 ENDINGS = {
     "left": ("completed", "session-over"),
+    "file-done": ("completed", "file-done"),
     "no-room": ("blocked", "no-room"),
     "no-coverage": ("blocked", "no-coverage"),
     "dropped": ("dropped", "no-cell"),
@@ -73,7 +74,7 @@ class UserEvents:
             self._begin_stay(time_s, cell, "reestablishment" if again else "arrival")
             if again:
                 self.records.append(Event(time_s, "reestablished", cell))
-        elif kind == "requested":
+        elif kind == "requested" and self._cell >= 0:
             # No trace shows that a cell without SRS indices refused the request before.
             self._end_handover(time_s, "handover-refused", "busy")
             self._handover = cell, target
@@ -86,8 +87,10 @@ class UserEvents:
             self._completes_s = max(time_s, round(self._commanded_s + self._execution_s, 9))
         elif kind == "lost":
             self._fail_link(time_s)
-        elif kind == "no-preamble":
-            self._end_handover(time_s, "handover-refused", kind)
+        elif kind == "cell-outage":
+            self._fail_link(time_s, kind)
+        elif kind in ("no-preamble", "rejected"):
+            self._end_handover(time_s, "handover-refused", "busy" if kind == "rejected" else kind)
         elif kind in REFUSALS:
             self.records.append(Event(time_s, "handover-started", cell, target))
             self.records.append(Event(time_s, "handover-refused", cell, target, REFUSALS[kind]))
@@ -112,10 +115,10 @@ class UserEvents:
         self._handover = None
         self._commanded_s = self._completes_s = math.inf
 
-    def _fail_link(self, time_s: float) -> None:
+    def _fail_link(self, time_s: float, cause: str = "") -> None:
         """A radio link failure, classed by the handover states of TR 36.839 5.2.1.3."""
-        cause = "state-3" if self._commanded_s < math.inf else "state-2"
-        cause = cause if self._handover else "state-1"
+        state = "state-3" if self._commanded_s < math.inf else "state-2"
+        cause = cause or (state if self._handover else "state-1")
         source, target = self._handover or (self._cell, -1)
         self._end_handover(time_s, "handover-failed", cause)
         self.records.append(Event(time_s, "link-failed", source, target, cause))

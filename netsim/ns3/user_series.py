@@ -1,4 +1,4 @@
-"""One user's quantities over time: position, cell, bits and received power."""
+"""One user's quantities over time: distance, cell, bits and received power."""
 
 from collections.abc import Sequence
 
@@ -6,16 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ceas.arrays import Floats, Ints
-from ceas.link import THERMAL_NOISE_DBM_PER_HZ
-from netsim.ns3.job import JUMP_S
+from netsim.engine.reestablishment import would_leave_s
 from netsim.ns3.log import Entry, UserLog
+from netsim.ns3.paths import UserPath
+from netsim.ns3.support import NS3_QOUT_DB, subcarrier_noise_dbm
 from netsim.ns3.user_events import UserEvents
-from netsim.regions import Points
 from netsim.scenario.model import Scenario
 from netsim.world.traffic import User
-
-SUBCARRIER_HZ = 15e3
-NS3_QOUT_DB = -5.0  # The default of LteUePhy::Qout.
 
 
 class UserSeries:
@@ -25,21 +22,22 @@ class UserSeries:
         self,
         scenario: Scenario,
         user: User,
-        path: list[list[float]],
+        path: UserPath,
         log: UserLog,
         cell_count: int,
         end_s: float,
     ) -> None:
-        self.user, self._scenario = user, scenario
+        self.user, self.path, self._scenario = user, path, scenario
         # ns-3 stops just short of a session that ends with the run.
         entries = (
             [*log.entries, Entry(user.leave_s, "left")] if user.leave_s == end_s else log.entries
         )
         self.events = UserEvents(entries, user.arrival_s, end_s, scenario.handover.execution_s)
-        self._path_s, x_m, y_m = np.array(path).T
-        self._points = x_m + 1j * y_m
         self._counted_s, self._mbit = np.array(list(log.mbit.items()) or [(0, 0)]).T
-        rsrp = pd.DataFrame(list(log.rsrp_dbm.values()), columns=range(cell_count), dtype=float)
+        rsrp, measured = (
+            pd.DataFrame(list(rows.values()), columns=range(cell_count), dtype=float)
+            for rows in (log.rsrp_dbm, log.measured_dbm)
+        )
         self._measured_s = np.array(list(log.rsrp_dbm), float)
         # The layer 3 filter of TS 36.331 5.5.3.2, whose coefficient is stated for 200 ms.
         weight = 1 - (1 - 2 ** (-scenario.measurement.filter_k / 4)) ** (
@@ -48,23 +46,20 @@ class UserSeries:
         # Row 0 stands for the time before the first measurement.
         unheard = np.full((1, cell_count), np.nan)
         self._raw_dbm = np.vstack([unheard, rsrp])
-        self._filtered_dbm = np.vstack([unheard, rsrp.ewm(alpha=weight, adjust=False).mean()])
-
-    def point(self, times_s: Floats) -> Points:
-        return np.asarray(np.interp(times_s, self._path_s, self._points))
+        filtered = measured.ewm(alpha=weight, adjust=False).mean().where(measured.notna())
+        self._filtered_dbm = np.vstack([unheard, filtered])
 
     def distance_m(self, times_s: Floats) -> Floats:
-        travelled = np.diff(self._path_s) > 2 * JUMP_S
-        odometer_m = np.r_[0, (abs(np.diff(self._points)) * travelled).cumsum()]
-        return np.interp(np.minimum(times_s, self.events.end_s), self._path_s, odometer_m)
+        return self.path.distance_m(np.minimum(times_s, self.events.end_s))
 
     def mbit(self, times_s: Floats) -> Floats:
-        return np.interp(np.minimum(times_s, self.events.end_s), self._counted_s, self._mbit)
+        mbit = np.interp(np.minimum(times_s, self.events.end_s), self._counted_s, self._mbit)
+        return np.asarray(mbit.clip(max=self.user.file_mbit))
 
     def present_s(self, times_s: Floats) -> Floats:
         """Time for which its rate counts. That of a dropped user runs on."""
         events = self.events
-        until_s = self.user.leave_s if events.outcome == "dropped" else events.end_s
+        until_s = self._would_leave_s() if events.outcome == "dropped" else events.end_s
         return _time_within([(min(events.admitted_s, until_s), until_s)], times_s)
 
     def dropped_s(self, times_s: Floats) -> Floats:
@@ -103,11 +98,14 @@ class UserSeries:
         """
         received_mw = 10 ** (self._raw_dbm[self._rows(times_s)] / 10)
         own = np.arange(received_mw.shape[1]) == cells[:, None]
-        noise_dbm_per_hz = THERMAL_NOISE_DBM_PER_HZ + self._scenario.radio.noise_figure_db
         others_mw = np.nansum(received_mw * ~own, axis=1)
-        others_mw += SUBCARRIER_HZ * 10 ** (noise_dbm_per_hz / 10)
+        others_mw += 10 ** (subcarrier_noise_dbm(self._scenario) / 10)
         own_mw = np.where(cells >= 0, received_mw[np.arange(len(cells)), cells], np.nan)
         return np.asarray(10 * np.log10(own_mw / others_mw))
+
+    def _would_leave_s(self) -> float:
+        end_s = self.events.end_s
+        return would_leave_s(self.user, end_s, self.mbit(np.array([end_s])).item())
 
     def _rows(self, times_s: Floats) -> Ints:
         return self._measured_s.searchsorted(times_s + 1e-9)

@@ -16,6 +16,7 @@ from netsim.errors import InputError
 from netsim.scenario import checks
 from netsim.scenario.checks import NS3_POLICY as NS3_POLICY
 from netsim.scenario.network import Gains, Layout, Outage, Radio, Tier
+from netsim.scenario.ns3 import Ns3
 from netsim.scenario.overrides import apply_overrides
 from netsim.scenario.procedures import Handover, Measurement, Output
 from netsim.scenario.users import Group
@@ -54,6 +55,7 @@ class Scenario(Parameters):
     policy: dict[str, Any] = Field(default_factory=dict)
     """`name` (by default "ceas"), and a table of parameters for each policy."""
     output: Output = Field(default_factory=Output)
+    ns3: Ns3 = Field(default_factory=Ns3)
 
     @property
     def policy_name(self) -> str:

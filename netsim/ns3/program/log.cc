@@ -3,11 +3,12 @@
 #include <ns3/lte-mac-sap.h>
 #include <ns3/lte-radio-bearer-info.h>
 #include <ns3/lte-rlc.h>
-#include <ns3/lte-ue-phy.h>
 #include <ns3/object-map.h>
 #include <ns3/simulator.h>
 
+#include <cmath>
 #include <cstdio>
+#include <utility>
 
 namespace netsim
 {
@@ -42,6 +43,13 @@ WriteEvent(const std::string& kind, Time time, uint64_t imsi, int cellId, int ta
                 kind.c_str(), time.GetSeconds(), int(imsi) - 1, cellId - 1, targetId - 1);
 }
 
+void
+WriteRsrp(uint64_t imsi, int cellId, double trueDbm, double measuredDbm)
+{
+    std::printf("[\"rsrp\",%.4f,%d,%d,%.3f,%.3f]\n", Simulator::Now().GetSeconds(), int(imsi) - 1,
+                cellId - 1, trueDbm, measuredDbm);
+}
+
 namespace
 {
 
@@ -56,8 +64,9 @@ NoUplink noUplink;
 
 } // namespace
 
-UserLog::UserLog(const Ptr<LteUeNetDevice>& ue, Time execution)
+UserLog::UserLog(const Ptr<LteUeNetDevice>& ue, Download& data, Time execution)
     : device(ue),
+      download(data),
       m_execution(execution)
 {
     const Ptr<LteUeRrc> rrc = ue->GetRrc();
@@ -65,8 +74,7 @@ UserLog::UserLog(const Ptr<LteUeNetDevice>& ue, Time execution)
         rrc->TraceConnectWithoutContext("DrbCreated", MakeCallback(&UserLog::OnBearer, this)) &&
         rrc->TraceConnectWithoutContext("HandoverStart", MakeCallback(&UserLog::OnCommand, this)) &&
         rrc->TraceConnectWithoutContext("StateTransition", MakeCallback(&UserLog::OnState, this)) &&
-        ue->GetPhy()->TraceConnectWithoutContext("ReportUeMeasurements",
-                                                 MakeCallback(&UserLog::OnMeasured, this));
+        rrc->TraceConnectWithoutContext("PhySyncDetection", MakeCallback(&UserLog::OnSync, this));
     NS_ABORT_MSG_UNLESS(connected, "this ns-3 lacks an LTE trace that 3.37 and 3.44 have");
 }
 
@@ -75,8 +83,8 @@ UserLog::WriteBytes()
 {
     if (present)
     {
-        std::printf("[\"bytes\",%.4f,%d,%llu]\n", Simulator::Now().GetSeconds(),
-                    int(device->GetImsi()) - 1, static_cast<unsigned long long>(m_bytes));
+        std::printf("[\"bytes\",%.4f,%d,%.0f]\n", Simulator::Now().GetSeconds(),
+                    int(device->GetImsi()) - 1, std::ceil(download.DeliveredBytes()));
     }
 }
 
@@ -87,6 +95,17 @@ UserLog::Write(const std::string& kind, int cellId, int targetId)
     {
         WriteBytes();
         WriteEvent(kind, Simulator::Now(), device->GetImsi(), cellId, targetId);
+    }
+}
+
+void
+UserLog::LoseLink(const std::string& kind, int cellId)
+{
+    if (!std::exchange(awaitingRelease, true))
+    {
+        download.Interrupt();
+        withoutCellSince = Simulator::Now();
+        Write(kind, cellId);
     }
 }
 
@@ -104,22 +123,36 @@ UserLog::OnBearer(uint64_t, uint16_t, uint16_t, uint8_t bearer)
 void
 UserLog::OnData(uint16_t, uint8_t, uint32_t bytes, uint64_t)
 {
-    m_bytes += Simulator::Now() < m_interruptedUntil ? 0 : bytes;
+    if (!awaitingRelease && Simulator::Now() >= m_interruptedUntil)
+    {
+        download.Receive(bytes);
+    }
+    if (present && download.FileDone())
+    {
+        onFileDone();
+    }
 }
 
 void
-UserLog::OnMeasured(uint16_t, uint16_t cellId, double rsrp, double, bool, uint8_t)
+UserLog::OnSync(uint64_t, uint16_t, uint16_t, std::string indication, uint8_t)
 {
-    if (present)
-    {
-        std::printf("[\"rsrp\",%.4f,%d,%d,%.3f]\n", Simulator::Now().GetSeconds(),
-                    int(device->GetImsi()) - 1, cellId - 1, rsrp);
-    }
+    m_t310Runs = indication == "Notify out of sync"; // N310 and N311 are 1.
 }
 
 void
 UserLog::OnCommand(uint64_t, uint16_t cellId, uint16_t, uint16_t targetId)
 {
+    if (awaitingRelease)
+    {
+        return;
+    }
+    if (m_t310Runs && onCommandInT310)
+    {
+        LoseLink("lost", cellId);
+        onCommandInT310();
+        return;
+    }
+    download.Interrupt();
     m_interruptedUntil = Simulator::Now() + m_execution;
     Write("commanded", cellId, targetId);
 }
@@ -127,16 +160,17 @@ UserLog::OnCommand(uint64_t, uint16_t cellId, uint16_t, uint16_t targetId)
 void
 UserLog::OnState(uint64_t, uint16_t cellId, uint16_t, LteUeRrc::State from, LteUeRrc::State to)
 {
-    if (to == LteUeRrc::CONNECTED_NORMALLY)
+    if (to == LteUeRrc::CONNECTED_NORMALLY && !awaitingRelease)
     {
         everConnected = true;
+        m_t310Runs = false;
         withoutCellSince.reset();
         Write(from == LteUeRrc::CONNECTED_HANDOVER ? "joined" : "connected", cellId);
     }
     else if (to == LteUeRrc::CONNECTED_PHY_PROBLEM && from >= LteUeRrc::CONNECTED_NORMALLY)
     {
-        withoutCellSince = Simulator::Now();
-        Write("lost", cellId);
+        LoseLink("lost", cellId);
+        awaitingRelease = false;
     }
 }
 

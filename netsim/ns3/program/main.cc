@@ -2,7 +2,10 @@
 
 #include "ceas-helper.h"
 #include "log.h"
+#include "parent.h"
 #include "radio.h"
+#include "reports.h"
+#include "traffic.h"
 
 #include <ns3/config.h>
 #include <ns3/double.h>
@@ -16,8 +19,6 @@
 
 #include <csignal>
 #include <iostream>
-#include <thread>
-#include <unistd.h>
 
 namespace netsim
 {
@@ -25,8 +26,8 @@ namespace netsim
 using namespace ns3;
 using nlohmann::json;
 
-constexpr int SAMPLE_MS = 100;
-constexpr int POLICY_TIMEOUT_S = 600;
+constexpr int SAMPLE_MS = 100;        // Divides the rate windows, so that their bytes are exact.
+constexpr int POLICY_TIMEOUT_S = 600; // Allows for compiling a policy's kernels on a busy machine.
 
 Time
 TimeOf(const json& table, const char* key)
@@ -38,7 +39,9 @@ class Run
 {
   public:
     explicit Run(const json& job)
-        : m_job(job)
+        : m_job(job),
+          m_radio(job),
+          m_reports(job, m_radio)
     {
         RngSeedManager::SetRun(job.at("seed"));
         for (const auto& [name, value] : job.at("defaults").items())
@@ -48,13 +51,13 @@ class Run
         m_lte = CreateObject<LteHelper>();
         m_epc = CreateObject<PointToPointEpcHelper>();
         m_lte->SetEpcHelper(m_epc);
-        m_lte->SetPathlossModelType(CellLoss::GetTypeId());
-        m_lte->SetSpectrumChannelAttribute("MaxLossDb", DoubleValue(CellLoss::UNHEARD_DB / 2));
+        m_lte->SetPathlossModelType(RadioLoss::GetTypeId());
+        m_lte->SetSpectrumChannelAttribute("MaxLossDb", DoubleValue(UNHEARD_DB / 2));
         m_lte->Initialize();
         for (const auto& channel :
              {m_lte->GetDownlinkSpectrumChannel(), m_lte->GetUplinkSpectrumChannel()})
         {
-            m_losses.push_back(DynamicCast<CellLoss>(channel->GetPropagationLossModel()));
+            DynamicCast<RadioLoss>(channel->GetPropagationLossModel())->radio = &m_radio;
         }
         NodeContainer sites;
         for (const json& cell : job.at("cells"))
@@ -66,7 +69,19 @@ class Run
         {
             AddUser(user);
         }
-        job.contains("controller") ? AddController(job.at("controller")) : LogOwnRequests();
+        job.contains("controller") ? AddController(job.at("controller")) : AddOwnAlgorithm();
+        for (const json& change : job.at("outages"))
+        {
+            Simulator::Schedule(TimeOf(change, "time_s"), &Run::SwitchCells, this, change.at("up"));
+        }
+        if (job.at("gated"))
+        {
+            for (uint32_t cellId = 1; cellId <= m_enbs.GetN(); ++cellId)
+            {
+                m_gates.emplace_back(Enb(cellId), m_downloads);
+            }
+            Simulator::ScheduleNow(&Run::RefreshGates, this);
+        }
     }
 
     void Finish()
@@ -86,10 +101,7 @@ class Run
         const auto site = CreateObject<ConstantPositionMobilityModel>();
         site->SetPosition({cell.at("x_m"), cell.at("y_m"), cell.at("height_m")});
         node->AggregateObject(site);
-        for (const auto& loss : m_losses)
-        {
-            loss->AddCell(site, cell);
-        }
+        m_radio.AddCell(site);
         m_lte->SetEnbAntennaModelType(cell.at("antenna").at("model"));
         for (const auto& [name, value] : cell.at("antenna").at("attributes").items())
         {
@@ -120,10 +132,16 @@ class Run
         m_epc->AssignUeIpv4Address(device);
         m_ues.Add(device);
         UserLog* log = &m_users.emplace_back(DynamicCast<LteUeNetDevice>(device.Get(0)),
+                                             m_downloads.emplace_back(user),
                                              TimeOf(m_job, "execution_s"));
+        log->onFileDone = [this, log] { Leave(log, "file-done"); };
+        if (m_job.at("fail_on_t310"))
+        {
+            log->onCommandInT310 = [this, log] { ReleaseSoon(log, Time()); };
+        }
         log->device->GetRrc()->SetUseRlcSm(true);
         m_lte->Attach(device);
-        SetAudible(*log, false);
+        m_radio.AddUser(path, log->device->GetRrc());
         Simulator::Schedule(TimeOf(user, "arrival_s"), &Run::Arrive, this, log);
         if (user.contains("leave_s"))
         {
@@ -136,24 +154,40 @@ class Run
         m_helper.emplace(controller.at("address"));
         m_helper->SetOpenFields(controller.at("open"));
         m_helper->SetReportDelay(TimeOf(controller, "report_delay_s"));
+        m_helper->SetOrderLatency(TimeOf(controller, "order_latency_s"));
+        m_helper->SetMeasurementCallback(
+            [this](uint64_t imsi, ceas::Rsrp& rsrpDbm) { m_reports.Measure(imsi, rsrpDbm); });
+        m_helper->SetReportCallback([this](uint64_t imsi, uint16_t serving, ceas::Rsrp& rsrpDbm) {
+            return m_reports.Report(imsi, serving, rsrpDbm);
+        });
         m_helper->SetTimeout(Seconds(POLICY_TIMEOUT_S));
         for (uint32_t index = 0; index < m_enbs.GetN(); ++index)
         {
-            const json& cell = m_job.at("cells")[index];
-            m_helper->SetTier(m_enbs.Get(index), cell.at("tier"));
-            m_helper->SetCap(m_enbs.Get(index), cell.value("cap", ceas::NO_CAP));
+            m_helper->SetTier(m_enbs.Get(index), m_job.at("cells")[index].at("tier"));
         }
+        for (uint32_t index = 0; index < m_ues.GetN(); ++index)
+        {
+            if (const json& user = m_job.at("users")[index]; user.contains("demand_mbps"))
+            {
+                m_helper->SetDemand(m_ues.Get(index), user["demand_mbps"]);
+            }
+        }
+        SetCaps();
         m_helper->SetOutcomeCallback([this](const ceas::Outcome& outcome) { OnOutcome(outcome); });
         m_helper->SetStepCallback(WriteTick);
         m_helper->Install(m_enbs, m_ues);
     }
 
-    void LogOwnRequests()
+    void AddOwnAlgorithm()
     {
         const Time delay = ceas::Attribute<TimeValue>(m_epc, "X2LinkDelay");
         for (uint32_t cellId = 1; cellId <= m_enbs.GetN(); ++cellId)
         {
             m_requests.emplace_back(Enb(cellId), delay).Install();
+        }
+        for (const UserLog& user : m_users)
+        {
+            m_taps.emplace_back(user.device, m_reports).Install();
         }
     }
 
@@ -164,7 +198,7 @@ class Run
         {
             Leave(&user, "no-room");
         }
-        else
+        else if (!user.awaitingRelease)
         {
             user.Write(outcome.Name(), outcome.source, outcome.target);
         }
@@ -177,8 +211,8 @@ class Run
 
     void Arrive(UserLog* user)
     {
-        SetAudible(*user, true);
         user->present = true;
+        Resume(user);
         user->withoutCellSince = Simulator::Now();
         user->Write("arrived", 0);
     }
@@ -193,35 +227,82 @@ class Run
             {
                 m_helper->Remove(user->device);
             }
-            Simulator::Schedule(ceas::UntilSafeRelease(), &Run::Release, this, user);
+            ReleaseSoon(user, Time());
         }
     }
 
+    void ReleaseSoon(UserLog* user, Time silence)
+    {
+        Simulator::Schedule(ceas::UntilSafeRelease(), &Run::Release, this, user, silence);
+    }
+
+    /// End the link of a user who has left or lost it. One who stays hears nothing for `silence`.
     /// ns-3 cannot break off a connection or a handover half-way, so wait for it to settle.
-    void Release(UserLog* user)
+    void Release(UserLog* user, Time silence)
     {
         const Ptr<LteUeRrc> rrc = user->device->GetRrc();
-        if (rrc->GetState() >= LteUeRrc::IDLE_CAMPED_NORMALLY)
+        if (rrc->GetState() >= LteUeRrc::IDLE_CAMPED_NORMALLY &&
+            (!user->present || user->awaitingRelease))
         {
             const auto context = ceas::SettledContext(user->device, Enb(rrc->GetCellId()));
             if (!context)
             {
-                Simulator::Schedule(MilliSeconds(1), &Run::Release, this, user);
+                Simulator::Schedule(MilliSeconds(1), &Run::Release, this, user, silence);
                 return;
             }
             context->SendRrcConnectionRelease();
         }
-        SetAudible(*user, false);
+        m_radio.usersAudible[user->device->GetImsi() - 1] = false;
+        Simulator::Schedule(silence, &Run::Resume, this, user);
     }
 
-    void SetAudible(const UserLog& user, bool audible)
+    void Resume(UserLog* user)
     {
-        const double lossDb = m_job.at("users")[user.device->GetImsi() - 1].at("penetration_db");
-        for (const auto& loss : m_losses)
+        m_radio.usersAudible[user->device->GetImsi() - 1] = user->present;
+    }
+
+    /// As in our own engine, a dead cell's users lose it at once but search only after T310.
+    void SwitchCells(json up)
+    {
+        up.get_to(m_radio.cellsUp);
+        const Time unaware = TimeOf(m_job, "unaware_s");
+        for (UserLog& user : m_users)
         {
-            loss->SetUserLoss(user.device->GetNode()->GetObject<MobilityModel>(),
-                              audible ? lossDb : CellLoss::UNHEARD_DB);
+            const uint16_t cellId = user.device->GetRrc()->GetCellId();
+            if (user.present && !user.withoutCellSince && !m_radio.cellsUp[cellId - 1])
+            {
+                user.LoseLink("cell-outage", cellId);
+                user.withoutCellSince = Simulator::Now() + unaware;
+                ReleaseSoon(&user, unaware);
+            }
         }
+        // After the releases, or the controller would hand those users over.
+        Simulator::Schedule(ceas::UntilSafeRelease(), &Run::SetCaps, this);
+    }
+
+    void SetCaps()
+    {
+        for (uint32_t index = 0; m_helper && index < m_enbs.GetN(); ++index)
+        {
+            const int cap = m_job.at("cells")[index].value("cap", ceas::NO_CAP);
+            m_helper->SetCap(m_enbs.Get(index), m_radio.cellsUp[index] ? cap : 0);
+        }
+    }
+
+    void RefreshGates()
+    {
+        for (QueueGate& gate : m_gates)
+        {
+            gate.Refresh();
+        }
+        for (UserLog& user : m_users)
+        {
+            if (user.download.FileDone())
+            {
+                Leave(&user, "file-done");
+            }
+        }
+        Simulator::Schedule(MilliSeconds(QueueGate::REFRESH_MS), &Run::RefreshGates, this);
     }
 
     void Sample()
@@ -246,12 +327,16 @@ class Run
     }
 
     const json& m_job;
+    Radio m_radio;
+    Reports m_reports;
     Ptr<LteHelper> m_lte;
     Ptr<PointToPointEpcHelper> m_epc;
-    std::vector<Ptr<CellLoss>> m_losses;
     NetDeviceContainer m_enbs;
     NetDeviceContainer m_ues;
+    std::deque<Download> m_downloads;
     std::deque<UserLog> m_users;
+    std::deque<QueueGate> m_gates;
+    std::deque<OwnAlgorithmTap> m_taps;
     std::deque<RequestLog> m_requests;
     std::optional<CeasHelper> m_helper;
 };
@@ -262,20 +347,10 @@ int
 main()
 {
     std::signal(SIGINT, SIG_IGN); // Our parent decides what Ctrl-C means.
-    std::string line;
-    std::getline(std::cin, line);
-    // The pipe closes when our parent ends, however it ends.
-    std::thread([] {
-        char unused;
-        while (read(STDIN_FILENO, &unused, 1) < 0 && errno == EINTR)
-        {
-        }
-        std::_Exit(1);
-    }).detach();
     int status = 0;
     try
     {
-        const auto job = nlohmann::json::parse(line);
+        const auto job = netsim::ReadJob();
         netsim::Run(job).Finish();
     }
     catch (const std::exception& error)

@@ -73,7 +73,8 @@ def test_every_handover_that_starts_has_an_outcome(from_log, rest, outcome, caus
 def test_a_control_channel_under_qout_is_outage(from_log):
     lines = at(0, "connected", 0, 0)
     for time_s in range(1, 9):
-        lines += [["rsrp", time_s, 0, 0, -80], ["rsrp", time_s, 0, 1, -74 if time_s == 3 else -76]]
+        for cell, true_dbm in enumerate([-80, -74 if time_s == 3 else -76]):
+            lines.append(["rsrp", time_s, 0, cell, true_dbm, true_dbm + 9 * cell])
     result = from_log(lines)
     assert result.summary["outage_ratio"] == pytest.approx(1 / 8)
     assert result.tracks["sinr_db"][2:4].tolist() == pytest.approx([-4, -6], abs=0.01)

@@ -67,7 +67,7 @@ def test_ns3s_own_models_give_our_gains(road, macro):
     cars = {str(x): [(0, x), (2, x + 2)] for x in (-90, 20, 140, 330)}
     overrides = {f"tiers.macro.{key}": value for key, value in macro.items()}
     overrides |= {"duration_s": 1.1, "users.cars.penetration_db": 3, "radio.bandwidth_mhz": 5}
-    scenario = road(cars, overrides)
+    scenario = road(cars, overrides | {"ns3.own_models": True})
     theirs, ours = (
         run(scenario).tracks.query("time_s == 1") for run in (netsim.ns3.run, netsim.run)
     )

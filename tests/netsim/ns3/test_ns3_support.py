@@ -6,28 +6,39 @@ import netsim
 import netsim.ns3
 from netsim.errors import InputError
 from netsim.ns3.build import find_program
+from netsim.ns3.runner import Cosimulation
 from netsim.ns3.support import own_a3
 
 OWN = {"policy.name": "ns3-a3"}
+MODELS = {"ns3.own_models": True}
+FEW_ARRIVALS = {"users.walkers.arrivals_per_s": 0.05}
+# For each bundled scenario, what makes it small.
+SMALLER = {
+    "city": FEW_ARRIVALS | {"layout.rings": 1, "users.drivers.arrivals_per_s": 0.01},
+    "hetnet": FEW_ARRIVALS,
+    "highway": {"layout.rings": 1, "users.cars.count": 3},
+    "hotspot": FEW_ARRIVALS | {"users.crowd.arrivals_per_s": 0.01},
+    "ns3-small": {},
+    "outage": FEW_ARRIVALS | {"outages": [{"cells": ["macro-0"], "start_s": 0.5}]},
+    "single-cell": {"users.walkers.count": 3},
+    "tr36839": {"layout.rings": 1, "users.drivers.count": 2},
+}
 
 
 @pytest.mark.parametrize(
     ("key", "value", "context"),
     [
-        ("tiers.macro.shadowing_db", 8, {}),
+        ("tiers.macro.shadowing_db", 8, MODELS),
+        ("tiers.macro.antenna.tilt_deg", 10, MODELS),
+        ("tiers.macro.los", "field", MODELS | {"tiers.macro.path_loss": "38901-uma"}),
+        ("radio.fading_branches", 2, MODELS),
         ("tiers.macro.blank_ratio", 0.2, {}),
-        ("tiers.macro.antenna.tilt_deg", 10, {}),
         ("tiers.small.carrier_ghz", 3.5, {}),
-        ("tiers.macro.los", "field", {"tiers.macro.path_loss": "38901-uma"}),
         ("radio.bandwidth_mhz", 7, {}),
-        ("radio.fading_branches", 2, {}),
-        ("users.roaming.file_mb", 1, {}),
-        ("users.roaming.demand_mbps", 1, {}),
-        ("measurement.error_db", 1, {}),
         ("measurement.period_s", 0.0405, {}),
         ("handover.t310_s", 3, {}),
-        ("handover.order_latency_s", 0.1, {}),
-        ("outages", [{"cells": [1], "start_s": 1}], {}),
+        ("handover.reestablish_s", 1, {}),
+        ("measurement.loss_ratio", 0.1, OWN),
         ("tiers.small.cap", 5, OWN),
         ("policy.ns3-a3.bias_db", {"small": 3}, OWN),
         ("policy.ns3-a3.hysteresis_db", 0.7, OWN),
@@ -45,10 +56,34 @@ def test_a_cap_in_the_site_list_is_refused_under_ns3_a3(road):
         netsim.ns3.run(scenario)
 
 
-@pytest.mark.parametrize("count", [257, 10**8])
-def test_too_many_users_are_refused_at_once(count):
-    with pytest.raises(InputError, match="256 at once"):
-        netsim.ns3.run(netsim.load_scenario("ns3-small", {"users.roaming.count": count}))
+@pytest.mark.parametrize(
+    ("overrides", "says"),
+    [
+        ({"users.roaming.count": 257}, "minutes of CPU.*users.roaming.count: gives 263 users at"),
+        ({"users.roaming.count": 10**6}, "days of CPU.*about 1,000,006 users at once"),
+        ({"tiers.small.per_macro": 100}, "tiers.small.per_macro: gives 101 cells"),
+        ({"duration_s": 20_000}, "hours of CPU.*duration_s: is 20000"),
+    ],
+)
+def test_a_refusal_for_size_gives_the_count_the_key_and_the_time(overrides, says):
+    with pytest.raises(InputError, match=f"(?s){says}"):
+        netsim.ns3.run(netsim.load_scenario("ns3-small", overrides))
+
+
+def smaller(name):
+    return netsim.load_scenario(name, SMALLER[name] | {"duration_s": 0.8, "warmup_s": 0})
+
+
+@pytest.mark.parametrize("name", SMALLER)
+def test_a_bundled_scenario_is_accepted_once_it_is_small(name):
+    assert Cosimulation(smaller(name)).cost.endswith(" s of CPU")
+
+
+@pytest.mark.ns3
+@pytest.mark.parametrize("name", SMALLER)
+def test_a_bundled_scenario_runs_once_it_is_small(name):
+    summary = netsim.ns3.run(smaller(name)).summary
+    assert summary["rate_mean_mbps"] > 0.5 and not summary["partial"]
 
 
 def test_ns3_a3_takes_what_it_lacks_from_our_a3(road):

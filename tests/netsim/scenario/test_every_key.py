@@ -71,6 +71,7 @@ CHANGES = {
     "output.track_step_s": 2, "output.track_rows": 0,
 }  # fmt: skip
 TESTED_ELSEWHERE = {
+    "ns3",
     "format", "name", "description", "layout.file", "layout.read", "users.*.trace", "users.*.read",
     "gains",
 }  # fmt: skip
