@@ -21,6 +21,7 @@ def compare(
     scheduler: study_output.Scheduler = None,
     as_json: options.AsJson = False,
     no_report: options.NoReport = False,
+    bound: study_output.Bound = False,
 ) -> None:
     """Run policies on the same worlds; show means, 95% intervals and paired differences."""
     from netsim.studies import runner
@@ -37,5 +38,6 @@ def compare(
         jobs=jobs,
         scheduler=scheduler,
         report=not no_report,
+        bound=bound,
     )
     study_output.run_study(start, name, out, as_json)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from netsim.cli import bound_output
 from netsim.results.metric import MISSING
 from netsim.results.metrics import headline
 
@@ -35,6 +36,9 @@ Jobs = Annotated[
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+Bound = Annotated[
+    bool, typer.Option("--bound", help="Also set the policies against the best with hindsight.")
 ]
 
 EXIT_RUNS_FAILED = 1
@@ -104,7 +108,10 @@ def as_text(study: "Study") -> str:
         "*": "* The interval of this difference leaves out zero.",
         "[": "[n] Only n seeds gave this figure; the others failed or left it undefined.",
     }
-    text = "\n".join([*lines, *(note for mark, note in notes.items() if mark in cells_shown)])
+    lines += [note for mark, note in notes.items() if mark in cells_shown]
+    if standings := summary.get("hindsight"):
+        lines += ["", *aligned(bound_output.standing_rows(standings)), bound_output.NOTE]
+    text = "\n".join(lines)
     # A terminal that cannot show a character must not lose the whole table.
     encoding = sys.stdout.encoding or "utf-8"
     return text.encode(encoding, "replace").decode(encoding)

@@ -22,6 +22,7 @@ def sweep(
     scheduler: study_output.Scheduler = None,
     as_json: options.AsJson = False,
     no_report: options.NoReport = False,
+    bound: study_output.Bound = False,
 ) -> None:
     """Run a grid over scenario keys, for several policies. It resumes where it stopped."""
     from netsim.studies import runner
@@ -36,5 +37,6 @@ def sweep(
         jobs=jobs,
         scheduler=scheduler,
         report=not no_report,
+        bound=bound,
     )
     study_output.run_study(start, str(read_study_file(study)[0]["name"]), out, as_json)

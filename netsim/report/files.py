@@ -2,5 +2,5 @@
 
 PAGE = "report.html"
 RUN_FIGURES = ("map", "timeline", "handover-map", "rate-cdf", "stay-cdf", "optimum-gap")
-STUDY_FIGURES = ("frontier", "differences", "trends")
+STUDY_FIGURES = ("frontier", "differences", "trends", "hindsight")
 TUNING_FIGURES = ("frontier", "search")

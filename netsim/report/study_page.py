@@ -8,8 +8,10 @@ import pandas as pd
 
 from netsim.report import comparisons, style, wording
 from netsim.report.files import STUDY_FIGURES
+from netsim.report.hindsight import under_the_bound
 from netsim.report.page import Picture, publish
 from netsim.report.variants import Variants
+from netsim.results.hindsight import as_records
 from netsim.results.metric import number
 from netsim.results.metrics import headline
 from netsim.results.study_tables import StudyTables
@@ -21,6 +23,7 @@ _DRAWINGS = {
     "frontier": comparisons.frontier,
     "differences": comparisons.differences,
     "trends": comparisons.trends,
+    "hindsight": under_the_bound,
 }
 
 
@@ -47,6 +50,7 @@ def write(study: StudyTables, folder: Path) -> Path:
         errors=failed[:_MOST_ERRORS].to_dict("records"),
         metrics=metrics,
         variants=variants,
+        standings=[] if study.hindsight is None else as_records(study.hindsight[:MOST_ROWS]),
         seeds=variants.seeds(),
         means=_rows([variants.means(metric) for metric in metrics], signed=False),
         changes=_rows([variants.changes(metric) for metric in metrics], signed=True),

@@ -4,6 +4,7 @@ Each point certifies that every run has rate x exp(-c x moves per user-second) <
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -51,3 +52,40 @@ def _replay_moves(points: pd.DataFrame, rate_mbps: float) -> float:
     share = excess[over, None] / (excess[over, None] - excess[~over])
     between = moves[over, None] + share * (moves[~over] - moves[over, None])
     return float(min(moves[over].min(initial=np.inf), between.min(initial=np.inf)))
+
+
+def mean_points(bounds: pd.DataFrame) -> pd.DataFrame:
+    """Average a bound's points over seeds. With rates averaged in logarithms, it stays a bound."""
+    rates, costs = ["bound_mbps", REPLAY_RATE], bounds["handover_cost"]
+    means = np.exp(np.log(bounds[rates]).groupby(costs).mean())
+    return means.join(bounds[REPLAY_MOVES].groupby(costs).mean()).reset_index()
+
+
+def as_records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Return a table's rows, with None for what is undefined."""
+    return list(table.astype(object).where(table.notna(), None).to_dict("records"))
+
+
+def finished_bounds(bounds: pd.DataFrame, point: Mapping[str, Any]) -> pd.DataFrame:
+    """Return the rows at a point of a study's shared grid, of the seeds that have every cost."""
+    for key, value in point.items():
+        bounds = bounds[bounds[key] == value]
+    return bounds[bounds["bound_mbps"].notna().groupby(bounds["seed"]).transform("all")]
+
+
+def standings(runs: pd.DataFrame, bounds: pd.DataFrame, shared_axes: list[str]) -> pd.DataFrame:
+    """Return each variant's `standing`, over the seeds that have both its run and the bound."""
+    rows = []
+    for variant, own in runs[runs["status"] == "ok"].groupby("variant", sort=False):
+        paired = finished_bounds(bounds, {key: own[key].iloc[0] for key in shared_axes})
+        own, paired = (
+            own[own["seed"].isin(paired["seed"])],
+            paired[paired["seed"].isin(own["seed"])],
+        )
+        if len(own):
+            user_s = own["seed"].map(paired.groupby("seed")["user_s"].first())
+            moves = float(moves_per_user_min(own, user_s).mean())
+            rate_mbps = math.exp(np.log(own[INSTANT_RATE.key]).mean())
+            figures = standing(mean_points(paired), rate_mbps, moves)
+            rows.append({"variant": variant, **figures, "seeds": len(own)})
+    return pd.DataFrame(rows, columns=None if rows else ["variant"])

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from netsim.results.hindsight import standings
 from netsim.results.statistics import Samples
 
 
@@ -31,11 +32,14 @@ class StudyTables:
     versions: dict[str, str] = field(repr=False)
     runs: pd.DataFrame = field(repr=False)
     """One row a run: variant, policy, the grid's keys, seed, status, error, metrics, run_id."""
+    bounds: pd.DataFrame | None = field(default=None, repr=False, kw_only=True)
+    """If asked for: one row for each point of the shared grid, seed and handover cost."""
 
     @property
     def complete(self) -> bool:
         """Whether every run has finished without an error."""
-        return bool((self.runs["status"] == "ok").all())
+        is_bounded = self.bounds is None or self.bounds["bound_mbps"].notna().all()
+        return bool(is_bounded and (self.runs["status"] == "ok").all())
 
     @cached_property
     def means(self) -> pd.DataFrame:
@@ -46,6 +50,11 @@ class StudyTables:
     def differences(self) -> pd.DataFrame:
         """Like `means`, of each variant less its `baseline` on the same seed."""
         return self._samples().differences(self.shared_axes, self.policy_axes)
+
+    @cached_property
+    def hindsight(self) -> pd.DataFrame | None:
+        """One row a variant: how it stands against the `bounds`, if there are any."""
+        return None if self.bounds is None else standings(self.runs, self.bounds, self.shared_axes)
 
     def _samples(self) -> Samples:
         return Samples(self.runs, list(self.grid), self.metrics)

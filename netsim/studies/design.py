@@ -44,6 +44,8 @@ class Design(Parameters):
     """Scenario keys, each with a list of values."""
     cases: dict[str, Any] = Field(default_factory=dict)
     """Axes on which several keys change together: by axis and by case, the keys to set."""
+    bound: bool = False
+    """Also bound every world with hindsight, and set each variant against that."""
 
     def axes(self) -> dict[str, list[dict[str, Any]]]:
         """Return the keys that each step of each axis sets."""

@@ -16,6 +16,7 @@ import pandas as pd
 from netsim.errors import InputError
 from netsim.report.files import PAGE, STUDY_FIGURES
 from netsim.results.csv import write_csv
+from netsim.results.run_tables import read_table
 from netsim.scenario import Scenario
 from netsim.studies.jobs import Outcome
 from netsim.studies.lock import FolderInUse, locked
@@ -23,6 +24,7 @@ from netsim.studies.study import FORMAT, MANIFEST_KEYS, Study
 
 MANIFEST = "study.json"
 RUNS = "runs.parquet"
+BOUNDS = "bounds.parquet"
 
 
 def is_study(folder: str | PathLike[str]) -> bool:
@@ -40,7 +42,8 @@ def load_study(folder: str | PathLike[str]) -> Study:
         raise InputError(
             f"{Path(folder, RUNS)}: is missing or damaged; run the study again to rebuild it"
         ) from None
-    return Study(**{key: manifest[key] for key in MANIFEST_KEYS}, runs=runs)
+    bounds = read_table(Path(folder, BOUNDS)) if Path(folder, BOUNDS).exists() else None
+    return Study(**{key: manifest[key] for key in MANIFEST_KEYS}, runs=runs, bounds=bounds)
 
 
 def is_unfinished_study(folder: Path, name: str) -> bool:
@@ -148,9 +151,16 @@ class Folder:
         write_json(self.path / MANIFEST, {"format": FORMAT, **manifest})
         with replacing(self.path / RUNS) as file:
             study.runs.to_parquet(file, index=False)
-        for name in ("runs", "means", "differences"):
-            with replacing(self.path / f"{name}.csv") as file:
-                write_csv(getattr(study, name), file)
+        if study.bounds is None:
+            for name in (BOUNDS, "bounds.csv", "hindsight.csv"):
+                (self.path / name).unlink(missing_ok=True)
+        else:
+            with replacing(self.path / BOUNDS) as file:
+                study.bounds.to_parquet(file, index=False)
+        for name in ("runs", "means", "differences", "bounds", "hindsight"):
+            if (table := getattr(study, name)) is not None:
+                with replacing(self.path / f"{name}.csv") as file:
+                    write_csv(table, file)
 
     def _has_runs_outside(self, study: Study) -> bool:
         try:

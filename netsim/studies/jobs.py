@@ -27,6 +27,8 @@ class Job:
     objects: bytes
     """A pickle of the policy object or None, and of the `__main__` classes by name."""
     files: tuple[str, ...]
+    handover_cost: float | None = None
+    """Makes this no run of a policy, but a point of the bound."""
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from ceas.policy import Policy
 from netsim.errors import InputError
 from netsim.report import write_study_report
 from netsim.scenario import Scenario
+from netsim.studies.bound_jobs import plan_bounds, table_of_bounds
 from netsim.studies.design import check_design, read_study_file
 from netsim.studies.dispatch import Dispatcher
 from netsim.studies.folder import Folder, Journal
@@ -40,6 +41,7 @@ def compare(
     scheduler: Any = None,
     progress: Progress | None = None,
     report: bool = True,
+    bound: bool = False,
 ) -> Study:
     """Run policies on the same worlds. The first is the baseline of the paired differences.
 
@@ -47,7 +49,7 @@ def compare(
     a count, from `first_seed` or the scenario's seed, or a list. The rest is as in `sweep`.
     """
     tables = {"scenario": scenario, "policies": policies, "seeds": seeds, "first_seed": first_seed}
-    grid = Grid(check_design(tables | {"set": overrides or {}}), Path.cwd())
+    grid = Grid(check_design(tables | {"set": overrides or {}, "bound": bound}), Path.cwd())
     return _Runner(comparison_name(grid.scenario), grid, out, jobs, scheduler).run(progress, report)
 
 
@@ -66,13 +68,15 @@ def sweep(
     scheduler: Any = None,
     progress: Progress | None = None,
     report: bool = True,
+    bound: bool = False,
 ) -> Study:
     """Run a study file, a bundled study by name, or a dict with the keys of a study file.
 
     `seeds` and `first_seed` replace the study's own, and `overrides` adds to its `[set]`. With
     `out`, tables and a `report` go to that folder, and runs that it already holds are not repeated.
     Runs take `jobs` local processes (by default one a core), or a Dask `scheduler`: an address, a
-    cluster or a client. `progress` is called with the runs done and the runs in all.
+    cluster or a client. `progress` is called with the runs done and the runs in all. With
+    `bound`, each world is also bounded with hindsight.
 
     A run that fails gives a warning and a row whose `status` is "failed"; the others go on.
     """
@@ -82,6 +86,7 @@ def sweep(
         tables, folder = read_study_file(study)
         design = check_design(tables, source=str(study))
     changes: dict[str, Any] = {"set": design.set | dict(overrides or {})}
+    changes["bound"] = design.bound or bound
     if seeds is not None:
         changes |= {"seeds": seeds, "first_seed": design.first_seed if type(seeds) is int else None}
     if first_seed is not None:
@@ -104,13 +109,17 @@ class _Runner:
             for variant in grid.variants()
             for job in self._dispatcher.inputs.jobs(variant, grid.seeds)
         ]
+        self._bounds = plan_bounds(grid, self._dispatcher.inputs) if grid.design.bound else []
         self._outcomes = self._dispatcher.outcomes
 
     def run(self, progress: Progress | None, report: bool) -> Study:
         with locked(self._folder.path) if self._folder else nullcontext():
             study = self._complete(progress or (lambda done, total: None))
             tell_of_failures(
-                [(variant.label, job.seed, self._outcomes[job.id]) for variant, job in self._plan]
+                [
+                    (variant.label, job.seed, self._outcomes[job.id])
+                    for variant, job in self._plan + self._bounds
+                ]
             )
             if self._folder and report and study.metrics:
                 write_study_report(study, self._folder.path)
@@ -120,7 +129,7 @@ class _Runner:
         folder = self._folder
         # Seed by seed, so that a study cut short is still paired.
         rank = {seed: rank for rank, seed in enumerate(self._grid.seeds)}
-        jobs = sorted((job for _, job in self._plan), key=lambda job: rank[job.seed])
+        jobs = sorted((job for _, job in self._plan + self._bounds), key=lambda job: rank[job.seed])
         missing = self._dispatcher.missing(jobs)
         total = len(self._outcomes) + len(missing)
         if folder:
@@ -161,6 +170,7 @@ class _Runner:
             metrics=metrics,
             versions=package_versions(),
             runs=pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(metrics, "float64")),
+            bounds=table_of_bounds(self._bounds, self._outcomes),
         )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from netsim.results.hindsight import as_records
 from netsim.results.study_tables import StudyTables
 
 FORMAT = 1
@@ -38,10 +39,15 @@ class Study(StudyTables):
                 for row in variants
             },
             "failed": failed[["variant", "seed", "error"]].to_dict("records"),
-        }
+        } | self._standings()
+
+    def _standings(self) -> dict[str, Any]:
+        if self.hindsight is None:
+            return {}
+        return {"hindsight": {row.pop("variant"): row for row in as_records(self.hindsight)}}
 
 
-MANIFEST_KEYS = [item.name for item in fields(Study) if item.name != "runs"]
+MANIFEST_KEYS = [item.name for item in fields(Study) if item.name not in ("runs", "bounds")]
 
 
 def _nested(table: pd.DataFrame) -> dict[str, dict[str, dict[str, float | None]]]:

@@ -97,6 +97,10 @@ def _summary(job: Job, moved_files: Mapping[str, str]) -> dict[str, Any]:
     # A plug-in that draws from the global generators then repeats too, whichever worker runs it.
     random.seed(job.seed)
     np.random.seed(job.seed % 2**32)  # noqa: NPY002
+    if job.handover_cost is not None:
+        from netsim.bounds.curve import bound
+
+        return dict(bound(scenario, job.seed, handover_costs=job.handover_cost).points.iloc[0])
     return dict(run(scenario, seed=job.seed, policy=policy).summary)
 
 

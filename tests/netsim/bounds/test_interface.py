@@ -82,10 +82,10 @@ def test_a_standing_by_hand():
 
 
 def test_the_command_prints_what_python_returns():
-    arguments = ["bound", "single-cell", "--set", "duration_s=20", "--handover-cost", "1"]
+    arguments = ["bound", "single-cell", "--set", "duration_s=13", "--handover-cost", "1"]
     arguments += ["--seed", "2", "--policies", "a3,max-sinr"]
     printed = json.loads(CliRunner().invoke(app, [*arguments, "--json"]).stdout)
-    scenario = netsim.load_scenario("single-cell", {"duration_s": 20})
+    scenario = netsim.load_scenario("single-cell", {"duration_s": 13})
     found = netsim.bound(scenario, 2, handover_costs=1)
     standings = printed.pop("policies")
     assert printed == found.summary

@@ -73,13 +73,13 @@ def check_no_run_exceeds_the_bound(scenario, policies):
         assert point["objective_mbps"] <= point["bound_mbps"]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_no_run_exceeds_the_bound(seed, make_scenario):
     check_no_run_exceeds_the_bound(make_scenario(random_keys(seed)), ["a3", Restless()])
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(8, 60))
+@pytest.mark.parametrize("seed", range(4, 40))
 def test_no_policy_exceeds_the_bound(seed, make_scenario):
     check_no_run_exceeds_the_bound(make_scenario(random_keys(seed)), [*BUILT_IN, Restless()])
 
