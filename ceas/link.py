@@ -1,12 +1,17 @@
 """From received powers to SINR, and from SINR to rate."""
 
-from typing import Literal
+import math
+from functools import cache
+from typing import Literal, get_args
 
 import numpy as np
 
 from ceas.arrays import Floats
+from ceas.jit import kernel_step
 
 Link = Literal["shannon", "attenuated", "cqi"]
+LINKS: tuple[Link, ...] = get_args(Link)
+_SHANNON, _CQI = LINKS.index("shannon"), LINKS.index("cqi")
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 NEPERS_PER_DB = float(np.log(10) / 10)
@@ -39,6 +44,9 @@ NR_RESOURCE_BLOCKS: dict[int, dict[float, int]] = {
     120: {50: 32, 100: 66, 200: 132, 400: 264},
 }  # fmt: skip
 
+# Beyond this many users the gain grows by under 0.5 dB for each doubling.
+MOST_DIVERSITY_USERS = 256
+
 
 def spectral_efficiency(sinr: Floats, link: Link) -> Floats:
     """Return bit/s/Hz for a linear SINR of any shape."""
@@ -49,6 +57,39 @@ def spectral_efficiency(sinr: Floats, link: Link) -> Floats:
         return shannon
     attenuated = np.minimum(ATTENUATION * shannon, ATTENUATED_MOST_BITS)
     return np.where(sinr < ATTENUATED_LEAST_SINR, 0.0, attenuated)
+
+
+@kernel_step
+def bits_per_hz(sinr: float, link: int) -> float:
+    """`spectral_efficiency` of one link, inside a kernel. `link` is an index of `LINKS`."""
+    if link == _CQI:
+        cqi = 0
+        for threshold in _CQI_THRESHOLD:
+            cqi += sinr >= threshold
+        return float(CQI_BITS[cqi])
+    shannon = math.log1p(sinr) * _BITS_PER_NAT
+    if link == _SHANNON:
+        return shannon
+    return 0.0 if sinr < ATTENUATED_LEAST_SINR else min(ATTENUATION * shannon, ATTENUATED_MOST_BITS)
+
+
+@cache
+def diversity_gains(branches: int) -> Floats:
+    """Return the gain in SINR of proportional-fair scheduling among 1, 2, ... users.
+
+    Each user is served when its fade is the best of the K, so the gain is the mean of the largest
+    of K fades: the integral of 1 - F(x)^K, where F is the distribution of the mean of `branches`
+    Rayleigh powers. For one branch that is 1 + 1/2 + ... + 1/K. With 0 there is no gain.
+    """
+    if branches == 0:
+        return np.ones(MOST_DIVERSITY_USERS)
+    from scipy import integrate, special
+
+    fades = np.linspace(0, 1 + 30 / math.sqrt(branches), 2001)
+    users = np.arange(1, MOST_DIVERSITY_USERS + 1)[:, None]
+    return np.asarray(
+        integrate.simpson(1 - special.gammainc(branches, branches * fades) ** users, x=fades)
+    )
 
 
 def noise_mw(bandwidth_mhz: Floats, noise_figure_db: float | Floats) -> Floats:

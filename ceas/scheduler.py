@@ -1,86 +1,257 @@
-"""How a cell shares its time among its users. The simulator applies these rules."""
+"""How a cell shares its time among its users: the one rule that the simulator applies.
 
-from typing import NamedTuple, Protocol
+User i, with weight w_i, demand d_i and at most the share m_i of the time, gets
+
+    r_i = min(d_i, c_i m_i, c_i w_i t)        c_i = W se(G SINR_i)
+
+t is the largest level at which the cell's time and its backhaul suffice:
+
+    sum of r_i / c_i <= S                     sum of r_i <= backhaul
+
+So time is shared by weight, and what one user does not need goes to the others. An ordinary cell
+has S = 1 stream and G = 1. With M antennas and zero forcing, G = (M - S + 1) / S. Under
+proportional-fair scheduling, G is the multi-user diversity of `link.diversity_gains`.
+
+The utilisation is the sum of r_i / c_i over S, and at least the largest of these shares.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from ceas import link
 from ceas.arrays import Bools, Floats, Ints
-from ceas.jit import kernel
+from ceas.jit import kernel, kernel_step
+from ceas.network import Network
+
+# Columns of `Links.sinr` and `Links.receives`.
+NORMAL, BLANK = 0, 1
+# When streams are chosen, a user who would get nothing counts as if it had this rate.
+_LEAST_MBPS = 1e-6
+# Utilities closer than this are a tie, which goes to the streams that use least time.
+_SAME_UTILITY = 1e-9
 
 
 class Links(NamedTuple):
-    """An association, with one entry for each user."""
+    """An association, with one row for each user."""
 
     cells: Ints
-    peak_mbps: Floats
-    """The rate if the user had all of the cell's time; 0 for one who cannot receive."""
-    blank_peak_mbps: Floats
-    """The same in almost blank subframes."""
+    """-1 for a user without one."""
+    sinr: Floats
+    """Linear and of a single antenna: users x normal and almost blank subframes."""
+    receives: Bools
+    """Likewise: the user is connected, and its monitored SINR is over Qout."""
     range_expanded: Bools
     """A cell that leaves subframes blank is stronger than the user's own."""
     demand_mbps: Floats
-    """inf for a full buffer or a file."""
+    """inf for a full buffer or a file, and 0 between files."""
+    weights: Floats
+    most_share: Floats
+    """The share of the time for which the user listens: 1, less its measurement gaps."""
+    rate_mbps: Floats
+    """The result."""
 
 
-class SharingRule(Protocol):
-    def rates_mbps(self, links: Links) -> Floats:
-        """Return each user's rate."""
+class CellRules(NamedTuple):
+    """What the rule needs of the network, as arrays over cells."""
+
+    bandwidth_mhz: Floats
+    backhaul_mbps: Floats
+    antennas: Ints
+    streams: Ints
+    diversity: Floats
+    """Cells x users: G under proportional-fair scheduling. The last column serves for more."""
+    blanking: Bools
+    blank_ratio: float
+    link: int
 
 
-class RoundRobin:
-    """Equal time for all who can receive, and what one does not need for the others.
+class Members(NamedTuple):
+    """The users of cell j are `rows[starts[j]:starts[j + 1]]`. The rest is room to work in."""
 
-    r_i = min(d_i, c_i t_j), with peak rates c and demands d. t_j is the largest share for which
-    the sum of r_i / c_i over the users of cell j is at most 1: max-min fairness in time.
-    """
-
-    def __init__(self, cell_count: int) -> None:
-        self._cell_count = cell_count
-
-    def rates_mbps(self, links: Links) -> Floats:
-        return _share_time(links.cells, links.peak_mbps, links.demand_mbps, self._cell_count)
+    starts: Ints
+    rows: Ints
+    peak_mbps: Floats
+    limit_mbps: Floats
+    wanted_mbps: Floats
 
 
-class AlmostBlankSubframes:
-    """Range-expanded users get the blank subframes, and the others the rest (eICIC).
+class TimeSharing:
+    """Applies the rule to the cells of a network."""
 
-    r = (1 - b) r_normal + b r_blank, each by round robin, where b is the share of blank subframes.
-    A cell with users of only one kind gives them both.
-    """
+    def __init__(self, network: Network) -> None:
+        count = len(network.caps)
 
-    def __init__(self, cell_count: int, blank_ratio: float) -> None:
-        self._cell_count, self._blank_ratio = cell_count, blank_ratio
+        def given(values: Floats | Ints | None, default: float) -> np.ndarray:
+            return np.array(np.full(count, default) if values is None else values, type(default))
 
-    def rates_mbps(self, links: Links) -> Floats:
-        normal_mbps = self._shared(links, links.peak_mbps, ~links.range_expanded)
-        blank_mbps = self._shared(links, links.blank_peak_mbps, links.range_expanded)
-        return (1 - self._blank_ratio) * normal_mbps + self._blank_ratio * blank_mbps
+        antennas, blank_ratios = given(network.antennas, 1), given(network.blank_ratios, 0.0)
+        # An array's channel hardly fades, so it gains nothing from choosing among users.
+        branches = given(network.diversity_branches, 0) * (antennas == 1)
+        kinds, kind_of_cell = np.unique(branches, return_inverse=True)
+        most_users = link.MOST_DIVERSITY_USERS if kinds.any() else 1
+        diversity = np.array([link.diversity_gains(kind)[:most_users] for kind in kinds.tolist()])
+        self.rules = CellRules(
+            given(network.bandwidth_mhz, 0.0),
+            given(network.backhaul_mbps, np.inf),
+            antennas,
+            given(network.streams, 0),
+            diversity[kind_of_cell],
+            blank_ratios > 0,
+            float(blank_ratios.max()),
+            link.LINKS.index(network.link),
+        )
+        self.utilisations: Floats = np.zeros(count)
 
-    def _shared(self, links: Links, peak_mbps: Floats, entitled: Bools) -> Floats:
-        claims = np.bincount(links.cells[entitled & (peak_mbps > 0)], minlength=self._cell_count)
-        allowed_mbps = peak_mbps * (entitled | (claims[links.cells] == 0))
-        return _share_time(links.cells, allowed_mbps, links.demand_mbps, self._cell_count)
+    def share(self, links: Links, changed: Bools) -> None:
+        """Work out the rates and utilisations of the `changed` cells, and clear those marks."""
+        _share_cells(links, self.rules, changed, self.utilisations)
 
 
 @kernel
-def _share_time(cells: Ints, peak_mbps: Floats, demand_mbps: Floats, cell_count: int) -> Floats:
-    """Serve in full all who need no more than an equal share, in rounds, and share the rest."""
-    rate_mbps, wanting = np.zeros(len(cells)), peak_mbps > 0
-    sharers, spare = np.zeros(cell_count), np.ones(cell_count)
-    any_demand = False
-    for user in range(len(cells)):
-        if wanting[user]:
-            sharers[cells[user]] += 1
-            any_demand |= demand_mbps[user] < np.inf
-    while any_demand:
-        any_demand = False
-        for user in range(len(cells)):
-            cell, peak = cells[user], peak_mbps[user]
-            if wanting[user] and demand_mbps[user] * sharers[cell] <= peak * spare[cell]:
-                spare[cell] -= demand_mbps[user] / peak
-                sharers[cell] -= 1
-                rate_mbps[user], wanting[user], any_demand = demand_mbps[user], False, True
-    for user in range(len(cells)):
-        if wanting[user]:
-            rate_mbps[user] = peak_mbps[user] * spare[cells[user]] / sharers[cells[user]]
+def _share_cells(links: Links, rules: CellRules, changed: Bools, utilisations: Floats) -> None:
+    members = group_by_cell(links, len(changed))
+    for cell in range(len(changed)):
+        if changed[cell]:
+            utilisations[cell], changed[cell] = share_cell(cell, links, rules, members), False
+
+
+@kernel
+def group_by_cell(links: Links, cell_count: int) -> Members:
+    """Sort the users by cell, and give those without one a rate of 0."""
+    cells, count = links.cells, len(links.cells)
+    starts, rows = np.zeros(cell_count + 3, np.int64), np.empty(count, np.int64)
+    for row in range(count):
+        starts[cells[row] + 3] += 1
+    for cell in range(cell_count + 2):
+        starts[cell + 1] += starts[cell]
+    for row in range(count):
+        rows[starts[cells[row] + 2]] = row
+        starts[cells[row] + 2] += 1
+    for index in range(starts[1]):
+        links.rate_mbps[rows[index]] = 0.0
+    return Members(starts[1:], rows, np.empty(count), np.empty(count), np.empty(count))
+
+
+@kernel_step
+def share_cell(cell: int, links: Links, rules: CellRules, members: Members) -> float:
+    """Fill in the rates of one cell's users, and return its utilisation.
+
+    With almost blank subframes (eICIC), range-expanded users get the blank ones and the others the
+    rest. A cell with users of only one kind gives them both.
+    """
+    first, end = members.starts[cell], members.starts[cell + 1]
+    for index in range(first, end):
+        links.rate_mbps[members.rows[index]] = 0.0
+    utilisation = 0.0
+    for phase in range(1 if rules.blanking[cell] or rules.blank_ratio == 0 else 2):
+        length = rules.blank_ratio if phase == BLANK else 1 - rules.blank_ratio
+        users = _note_wants(cell, phase, length, links, members)
+        if users:
+            streams = _best_streams((cell, phase, users), links, rules, members)
+            level, used = _fill((cell, phase, users), streams, links, rules, members)
+            for index in range(first, end):
+                links.rate_mbps[members.rows[index]] += length * _rate(index, level, links, members)
+            utilisation += length * used
+    return utilisation
+
+
+@kernel_step
+def _note_wants(cell: int, phase: int, length: float, links: Links, members: Members) -> int:
+    """Note the rate that each user could use in these subframes, and count those who have one."""
+    first, end = members.starts[cell], members.starts[cell + 1]
+    entitled = others = 0
+    for index in range(first, end):
+        row = members.rows[index]
+        unmet_mbps = links.demand_mbps[row] - links.rate_mbps[row]
+        wants = links.receives[row, phase] and unmet_mbps > 1e-12 * links.rate_mbps[row]
+        members.wanted_mbps[index] = unmet_mbps / length if wants else 0.0
+        entitled += wants and links.range_expanded[row] == (phase == BLANK)
+        others += wants and links.range_expanded[row] != (phase == BLANK)
+    if entitled and others:
+        for index in range(first, end):
+            if links.range_expanded[members.rows[index]] != (phase == BLANK):
+                members.wanted_mbps[index] = 0.0
+    return entitled if entitled else others
+
+
+@kernel_step
+def _best_streams(
+    turn: tuple[int, int, int], links: Links, rules: CellRules, members: Members
+) -> int:
+    """Return S: the cell's own number, or the one with the largest sum of w ln(r). S <= users."""
+    cell, _, users = turn
+    most: int = min(rules.antennas[cell], users)
+    if most == 1 or rules.streams[cell]:
+        return min(most, max(int(rules.streams[cell]), 1))
+    best, best_utility, best_used = 1, -np.inf, np.inf
+    for streams in range(1, most + 1):
+        level, used = _fill(turn, streams, links, rules, members)
+        utility = 0.0
+        for index in range(members.starts[cell], members.starts[cell + 1]):
+            rate_mbps = max(_rate(index, level, links, members), _LEAST_MBPS)
+            utility += links.weights[members.rows[index]] * np.log(rate_mbps)
+        tie = abs(utility - best_utility) <= _SAME_UTILITY
+        if used < best_used if tie else utility > best_utility:
+            best, best_utility, best_used = streams, utility, used
+    return best
+
+
+@kernel_step
+def _fill(
+    turn: tuple[int, int, int], streams: int, links: Links, rules: CellRules, members: Members
+) -> tuple[float, float]:
+    """Note each user's c and min(d, c m). Return the level t and the share of time in use.
+
+    `turn` is the cell, the kind of subframe and the number of users who want some of it.
+    """
+    cell, phase, users = turn
+    gain = (rules.antennas[cell] - streams + 1) / streams
+    gain *= rules.diversity[cell, min(users, rules.diversity.shape[1]) - 1]
+    first, end = members.starts[cell], members.starts[cell + 1]
+    for index in range(first, end):
+        row = members.rows[index]
+        peak_mbps = rules.bandwidth_mhz[cell] * link.bits_per_hz(
+            gain * links.sinr[row, phase], rules.link
+        )
+        members.peak_mbps[index] = peak_mbps
+        members.limit_mbps[index] = min(
+            members.wanted_mbps[index], peak_mbps * links.most_share[row]
+        )
+    level = _water_level(first, end, (streams, rules.backhaul_mbps[cell]), links, members)
+    total = largest = 0.0
+    for index in range(first, end):
+        if members.limit_mbps[index] > 0:
+            share = _rate(index, level, links, members) / members.peak_mbps[index]
+            total, largest = total + share, max(largest, share)
+    used = max(total / streams, largest)
+    return level, 1.0 if used > 1 - 1e-12 else used
+
+
+@kernel_step
+def _water_level(
+    first: int, end: int, budget: tuple[int, float], links: Links, members: Members
+) -> float:
+    """Return t. Each round serves in full those who need no more, and shares out the rest."""
+    level = 0.0
+    while True:
+        spare_time, spare_mbps, weight, weighted_mbps = float(budget[0]), budget[1], 0.0, 0.0
+        for index in range(first, end):
+            limit_mbps, own_weight = members.limit_mbps[index], links.weights[members.rows[index]]
+            if limit_mbps > members.peak_mbps[index] * own_weight * level:
+                weight += own_weight
+                weighted_mbps += own_weight * members.peak_mbps[index]
+            elif limit_mbps > 0:
+                spare_time -= limit_mbps / members.peak_mbps[index]
+                spare_mbps -= limit_mbps
+        raised = min(spare_time / weight, spare_mbps / weighted_mbps) if weight else level
+        if not raised > level:
+            return level
+        level = raised
+
+
+@kernel_step
+def _rate(index: int, level: float, links: Links, members: Members) -> float:
+    share = links.weights[members.rows[index]] * level
+    rate_mbps: float = min(members.limit_mbps[index], members.peak_mbps[index] * share)
     return rate_mbps

@@ -1,7 +1,7 @@
 """Each user's connection state and serving cell, and the transitions that alone change them.
 
     ARRIVING --admit--> CONNECTED --start_handover--> PREPARING --execute--> EXECUTING
-                         ^  ^  ^-------refuse_handover----'                      |
+                         ^  ^  ^--refuse, miss_command----'                      |
                          |  '-----------------complete_handover------------------'
                     reestablish
                          |
@@ -11,7 +11,7 @@
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import IntEnum, auto
 from typing import Any, NamedTuple
 
@@ -19,11 +19,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceas.arrays import Bools, Floats, Ints
+from ceas.network import LinkFailure
 from netsim.engine.cells import Cells
 from netsim.engine.clock import Clock
 from netsim.engine.event_log import EventLog
-from netsim.engine.scheduler import Scheduler, Service
+from netsim.engine.scheduler import Scheduler
+from netsim.engine.usage import Service
 from netsim.engine.user_table import UserTable, per_user
+from netsim.results.recorder import Grounds
 
 
 class State(IntEnum):
@@ -64,20 +67,21 @@ _NO_ATTEMPT = -1
 class _Connections(NamedTuple):
     state: Ints
     serving: Ints
-    came_s: Floats
-    gone_s: Floats
+    last_cell: Ints
+    missed_command_s: Floats
     # Of the handover under way:
     attempt: Ints
     source: Ints
     target: Ints
     # Of the stay in the serving cell:
+    came_from: Ints
     stay_start_s: Floats
     stay_start_mbit: Floats
     stay_began: NDArray[Any]
 
 
 class Connections:
-    """Every transition tells the scheduler, the recorder and the `on_link_change` listeners."""
+    """Every transition tells the scheduler, the recorder and its listeners, which get the rows."""
 
     def __init__(
         self, clock: Clock, table: UserTable, cells: Cells, scheduler: Scheduler, log: EventLog
@@ -86,14 +90,18 @@ class Connections:
         self._scheduler, self._log = scheduler, log
         self.loads: Ints = np.zeros(len(cells.on), np.int64)
         """Users who hold a slot in each cell."""
-        self.on_link_change: list[Callable[[Ints], None]] = []
-        """Called with the rows of users who have left their serving cell."""
+        self.on_handover_start: list[Callable[[Ints], None]] = []
+        self.on_link_end: list[Callable[[Ints], None]] = []
+        self.on_new_link: list[Callable[[Ints, bool], None]] = []
+        """Also told whether it came by handover, and not by re-establishment."""
+        self.on_user_end: list[Callable[[Ints, str], None]] = []
+        """Also told the outcome."""
         self._attempts = 0
         none, real = per_user(np.int64, -1), per_user(float)
         self._own = table.add_columns(
             _Connections(
-                *(per_user(np.int64, State.ARRIVING), none, real, per_user(float, math.inf)),
-                *(none, none, none, real, real, per_user(object, "")),
+                *(per_user(np.int64, State.ARRIVING), none, none, per_user(float, -math.inf)),
+                *(none, none, none, none, real, real, per_user(object, "")),
             )
         )
 
@@ -108,13 +116,14 @@ class Connections:
         return self._own.now.target
 
     @property
-    def came_s(self) -> Floats:
-        return self._own.now.came_s
+    def last_cell(self) -> Ints:
+        """The serving cell, or the one before for a user who has lost it."""
+        return self._own.now.last_cell
 
     @property
-    def gone_s(self) -> Floats:
-        """When each user's rate stopped counting, or inf."""
-        return self._own.now.gone_s
+    def missed_command_s(self) -> Floats:
+        """When the user last missed a command of its serving cell, or -inf."""
+        return self._own.now.missed_command_s
 
     @property
     def room(self) -> Ints:
@@ -131,9 +140,6 @@ class Connections:
         return in_it
 
     # Arriving and leaving
-
-    def begin(self, rows: Ints) -> None:
-        self._own.now.came_s[rows] = self._clock.now
 
     def admit(self, rows: Ints, cells: Ints) -> None:
         """Connect new users to cells that have room."""
@@ -162,19 +168,30 @@ class Connections:
 
     # Handover
 
-    def start_handover(self, rows: Ints, targets: Ints, cause: str) -> int:
+    def start_handover(
+        self, rows: Ints, targets: Ints, cause: str, grounds: Sequence[Grounds]
+    ) -> int:
         """Return the number of the attempt, for `still_in`."""
         own = self._own.now
         self._attempts += 1
         own.state[rows], own.attempt[rows] = State.PREPARING.value, self._attempts
         own.source[rows], own.target[rows] = own.serving[rows], targets
-        self._log_handover("handover-started", rows, cause)
+        self._log.event("handover-started", rows, own.source[rows], targets, cause, grounds)
+        for listener in self.on_handover_start:
+            listener(rows)
         return self._attempts
 
     def refuse_handover(self, rows: Ints) -> None:
         own = self._own.now
         self._log_handover("handover-refused", rows, "no-room")
         own.state[rows], own.attempt[rows] = State.CONNECTED.value, _NO_ATTEMPT
+
+    def miss_command(self, rows: Ints) -> None:
+        """The handover has failed, but the link lives on until T310 expires."""
+        own = self._own.now
+        self._log_handover("handover-failed", rows, "command-lost")
+        own.state[rows], own.attempt[rows] = State.CONNECTED.value, _NO_ATTEMPT
+        own.missed_command_s[rows] = self._clock.now
 
     def execute_handover(self, rows: Ints) -> None:
         """Pass each user's slot from the source to the target."""
@@ -184,8 +201,16 @@ class Connections:
     def complete_handover(self, rows: Ints) -> None:
         self._enter(State.CONNECTED, rows, self.serving[rows])
         self._log_handover("handover-completed", rows)
+        for listener in self.on_new_link:
+            listener(rows, True)
 
     # Failure
+
+    def failure_report(self, row: int) -> LinkFailure:
+        """Return what a user would tell of a failure now, but for the cell that it will find."""
+        own, user = self._own.now, self._table.users[row].id
+        stay_s = self._clock.now - own.stay_start_s.item(row)
+        return LinkFailure(user, own.serving.item(row), own.came_from.item(row), stay_s, -1)
 
     def lose_link(self, rows: Ints, cause: str) -> None:
         """End these users' links, and any handover that they are in."""
@@ -197,17 +222,25 @@ class Connections:
         self._detach(rows, "cell-outage" if outage else "link-failure")
         self._enter(State.SEARCHING, rows, -1)
 
-    def reestablish(self, rows: Ints, cells: Ints) -> None:
+    def reestablish(self, rows: Ints, cells: Ints, cause: str) -> None:
         self._attach(rows, cells, State.CONNECTED, "reestablishment")
-        self._log.event("reestablished", rows, cells)
+        self._log.event("reestablished", rows, cells, cause=cause)
+        for listener in self.on_new_link:
+            listener(rows, False)
 
     def switch_cells(self, on: Bools) -> Ints:
-        """Switch cells off and on. Return the rows of the users who lose their link by it."""
-        self._scheduler.before_switching_cells()
+        """Say which cells work. Return the rows of the users who lose their link by it."""
+        self._scheduler.before_all_links_change()
         self._cells.switch(on)
         stranded = ((self.serving >= 0) & ~on[self.serving]).nonzero()[0]
         self.lose_link(stranded, "cell-outage")
         return stranded
+
+    def switch_sleep(self, **states: Bools) -> None:
+        """Close, open, wake or put to sleep cells, as `Cells.switch`. Only empty ones may sleep."""
+        self._scheduler.before_all_links_change()
+        self._cells.switch(None, **states)
+        assert not self.loads[self._cells.asleep].any()
 
     # What the transitions share
 
@@ -217,34 +250,36 @@ class Connections:
         own.state[rows], own.serving[rows] = state.value, cells
         if state is not State.EXECUTING:
             own.attempt[rows] = _NO_ATTEMPT
-        if state is State.GONE:
-            own.gone_s[rows] = self._clock.now
 
     def _attach(self, rows: Ints, cells: Ints, state: State, began: str) -> None:
         self._enter(state, rows, cells)
         self.loads += np.bincount(cells, minlength=len(self.loads))
         own = self._own.now
+        own.came_from[rows] = own.last_cell[rows] if began == "handover" else -1
+        own.last_cell[rows], own.missed_command_s[rows] = cells, -math.inf
         own.stay_start_s[rows], own.stay_began[rows] = self._clock.now, began
-        own.stay_start_mbit[rows] = self._scheduler.delivered_mbit()[rows]
+        own.stay_start_mbit[rows] = self._scheduler.usage.users.mbit[rows]
 
     def _detach(self, rows: Ints, ended: str) -> None:
-        own, mbit = self._own.now, self._scheduler.delivered_mbit()
+        own, mbit = self._own.now, self._scheduler.usage.users.mbit
         for row in rows.tolist():
             if (cell := own.serving.item(row)) >= 0:
                 self.loads[cell] -= 1
                 start_s, began = own.stay_start_s.item(row), own.stay_began[row]
                 stay_mbit = mbit.item(row) - own.stay_start_mbit.item(row)
                 self._log.stay(row, cell, start_s, stay_mbit, began, ended)
-        for listener in self.on_link_change:
+        for listener in self.on_link_end:
             listener(rows)
 
     def _end(self, rows: Ints, state: State, outcome: str, cause: str) -> None:
+        for listener in self.on_user_end:
+            listener(rows, outcome)
         self._log_handover("handover-aborted", rows[self.are(IN_HANDOVER, rows)], cause)
         if outcome != "active":
             self._log.event(outcome, rows, self.serving[rows], cause=cause)
         self._detach(rows, "end" if outcome == "active" else outcome)
         self._enter(state, rows, -1)
-        self._log.outcome(outcome, rows, self._scheduler.delivered_mbit()[rows])
+        self._log.outcome(outcome, rows, self._scheduler.usage.users.mbit[rows])
 
     def _log_handover(self, kind: str, rows: Ints, cause: str = "") -> None:
         if len(rows):

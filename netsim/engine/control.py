@@ -5,8 +5,8 @@ import math
 from ceas.admission import checked_orders
 from ceas.policy import Policy, PolicyError
 from netsim.engine.clock import RESOLUTION_S, Priority, Process, rounded
-from netsim.engine.handovers import Handovers
 from netsim.engine.link_monitor import LinkMonitor
+from netsim.engine.order_delivery import OrderDelivery
 from netsim.engine.ran import Ran
 
 # As short as a radio step can be. A shorter period is a slip of units, and would never end.
@@ -15,10 +15,10 @@ LEAST_PERIOD_S = 1e-4
 
 class Control:
     def __init__(
-        self, ran: Ran, policy: Policy, handovers: Handovers, monitor: LinkMonitor
+        self, ran: Ran, policy: Policy, delivery: OrderDelivery, monitor: LinkMonitor
     ) -> None:
         self._ran, self._policy = ran, policy
-        self._handovers, self._monitor = handovers, monitor
+        self._delivery, self._monitor = delivery, monitor
         self._next_tick_s = math.inf
         self._calls = 0
         if (period_s := policy.period_s) is not None:
@@ -49,6 +49,7 @@ class Control:
 
     def _ask(self, tick: bool) -> None:
         ran, reports = self._ran, self._ran.reports()
+        ran.failures.clear()
         orders = checked_orders(self._policy, reports, tick=tick)
         self._calls += 1
         self._monitor.triggered = orders.triggered
@@ -58,4 +59,7 @@ class Control:
             ran.recorder.churn.prepared_ahead(reports.time_s, orders.preparations)
         if orders.wake_s is not None and orders.wake_s < ran.scenario.duration_s:
             ran.clock.start(self._wake(orders.wake_s, self._calls))
-        self._handovers.order(orders, ran.scenario.handover.order_latency_s if tick else 0.0)
+        if tick:
+            self._delivery.send(orders, ran.scenario.handover.order_latency_s, "tick")
+        else:
+            self._delivery.send(orders, 0.0, "report")

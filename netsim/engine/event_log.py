@@ -1,10 +1,12 @@
 """Tells the recorder what happens to users, with the time and the position."""
 
+from collections.abc import Sequence
+
 from ceas.arrays import Floats, Ints
 from netsim.engine.clock import Clock
 from netsim.engine.paths import Paths
 from netsim.engine.user_table import UserTable
-from netsim.results.recorder import Recorder
+from netsim.results.recorder import NO_GROUNDS, Grounds, Recorder
 
 
 class EventLog:
@@ -12,7 +14,13 @@ class EventLog:
         self._clock, self._table, self._paths, self._recorder = clock, table, paths, recorder
 
     def event(
-        self, kind: str, rows: Ints, cells: Ints, targets: Ints | None = None, cause: str = ""
+        self,
+        kind: str,
+        rows: Ints,
+        cells: Ints,
+        targets: Ints | None = None,
+        cause: str = "",
+        grounds: Sequence[Grounds] = (),
     ) -> None:
         """Record an event for each of `rows`."""
         if len(rows) == 0:
@@ -20,8 +28,9 @@ class EventLog:
         now_s, event = self._clock.now, self._recorder.event
         users, points = self._table.ids[rows].tolist(), self._paths.at(now_s, rows)[0].tolist()
         others = [-1] * len(rows) if targets is None else targets.tolist()
-        for user, cell, target, point in zip(users, cells.tolist(), others, points, strict=True):
-            event(now_s, user, kind, cell, target, cause, point)
+        columns = users, cells.tolist(), others, points, grounds or [NO_GROUNDS] * len(rows)
+        for user, cell, target, point, why in zip(*columns, strict=True):
+            event(now_s, user, kind, cell, target, cause, point, why)
 
     def stay(
         self, row: int, cell: int, start_s: float, mbit: float, began: str, ended: str

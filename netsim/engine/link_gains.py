@@ -5,21 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Floats, Ints
+from ceas.interference import Gains
 from ceas.jit import kernel
 from netsim.engine.paths import Paths
 from netsim.engine.user_table import UserTable, per_user
 from netsim.radio.channel import Channel, Listeners
 
 _DOUBLINGS_PER_DB = np.log2(10) / 10
-
-
-class Gains(NamedTuple):
-    lists: Ints
-    """For each user, the row of `cell_lists` that names the cell of each column of `gain`."""
-    gain: Floats
-    """Linear, float32, users x columns."""
-    far_mw: Floats
-    """Users x far tiers: the mean power of the cells outside the user's list."""
 
 
 class _Traits(NamedTuple):

@@ -1,4 +1,4 @@
-"""Radio link monitoring with Qout, Qin and T310 (TS 36.133 7.6, TR 36.839 5.2.1)."""
+"""Radio link monitoring with Qout, Qin, N310, N311 and T310 (TS 36.133 7.6, TS 36.331 5.3.11)."""
 
 import math
 from typing import NamedTuple
@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints, find_rows
-from ceas.jit import inline_kernel, kernel
-from netsim.engine.clock import Priority, Process
+from ceas.jit import in_place_kernel, kernel_step
+from netsim.engine.clock import RESOLUTION_S, Priority, Process
 from netsim.engine.connections import IN_HANDOVER, SERVED
 from netsim.engine.ran import Ran
 from netsim.engine.reestablishment import Reestablishment
@@ -16,94 +16,157 @@ from netsim.engine.user_table import per_user
 # TS 36.133 7.6.2.1
 QOUT_WINDOW_S = 0.2
 QIN_WINDOW_S = 0.1
+INDICATION_S = 0.01
 
 
 class _Monitored(NamedTuple):
     t310_start_s: Floats
-    """inf while T310 is not running."""
+    """When the N310-th out-of-sync indication came or will come; inf on a good link."""
+    t310_stop_s: Floats
+    """Likewise the N311-th in-sync indication after it."""
     recent_sinr: Floats
-    """Linear, users x the radio steps of the Qout window, as a ring. NaN for a new link."""
+    """Linear, users x the radio steps of the Qout window, as a ring. NaN before the link began."""
+    target_sinr: Floats
+    """The same for the target, from the start of a handover."""
 
 
-class _Thresholds(NamedTuple):
+class _Rules(NamedTuple):
     qout: float
     qin: float
     qin_steps: int
+    n310_s: float
+    n311_s: float
 
 
 class LinkMonitor:
-    """T310 starts when the mean SINR falls under Qout, and stops when it rises over Qin."""
+    """A link is out of sync while its mean SINR is under Qout, and in sync while it is over Qin."""
 
     def __init__(self, ran: Ran, reestablishment: Reestablishment) -> None:
         self._ran, self._reestablishment = ran, reestablishment
         self._settings = settings = ran.scenario.handover
         self.triggered: Ints = np.empty(0, np.int64)
         """The users whose handover condition held when the policy last answered."""
-        self._is_on = settings.qout_db is not None
-        if self._is_on:
-            step_s = ran.scenario.step_s
-            qin_steps = max(round(QIN_WINDOW_S / step_s), 1)
-            self._thresholds = _Thresholds(settings.qout, settings.qin, qin_steps)
-            ring = per_user(float, math.nan, max(round(QOUT_WINDOW_S / step_s), 1))
-            self._links = ran.table.add_columns(_Monitored(per_user(float, math.inf), ring))
-            ran.connections.on_link_change.append(self._restart)
+        self.conditions_met: Ints = np.empty(0, np.int64)
+        """Those who find themselves that the condition of a prepared target holds."""
+        self._is_on, self._step = settings.qout_db is not None, 0
+        if not self._is_on:
+            return
+        step_s = ran.scenario.step_s
+        delays_s = ((count - 1) * INDICATION_S for count in (settings.n310, settings.n311))
+        qin_steps = max(round(QIN_WINDOW_S / step_s), 1)
+        self._rules = _Rules(settings.qout, settings.qin, qin_steps, *delays_s)
+        self._window = window = max(round(QOUT_WINDOW_S / step_s), 1)
+        # Over the radio, random access itself decides; and a window of one step needs no memory.
+        self._watches_targets = window > 1 and not ran.signalling.is_lossy
+        rings = (per_user(float, math.nan, n) for n in (window, window * self._watches_targets))
+        never = per_user(float, math.inf)
+        self._links = ran.table.add_columns(_Monitored(never, never, *rings))
+        ran.connections.on_link_end.append(self._restart)
+        if self._watches_targets:
+            ran.connections.on_handover_start.append(self._watch_new_targets)
 
     def after_step(self, step: int) -> None:
         """Start and stop T310 on the SINR of a new radio step."""
         if not self._is_on:
             return
-        ran, links, now_s = self._ran, self._links.now, self._ran.clock.now
-        served, sinr = ran.connections.are(SERVED), ran.scheduler.serving_sinr
-        if _watch(links, served, sinr, self._thresholds, step, now_s):
-            ran.clock.start(self._t310(ran.table.ids[links.t310_start_s == now_s], now_s))
+        ran, links, self._step = self._ran, self._links.now, step
+        if self._watches_targets:
+            self._sample_targets(ran.connections.are(IN_HANDOVER).nonzero()[0])
+        served, sinr = ran.connections.are(SERVED), ran.scheduler.monitored_sinr
+        if _watch(links, served, sinr, self._rules, step, ran.clock.now):
+            start_s = ran.clock.now + self._rules.n310_s
+            ran.clock.start(self._t310(ran.table.ids[links.t310_start_s == start_s], start_s))
 
-    def t310_runs(self, rows: Ints) -> Bools:
-        return self._links.now.t310_start_s[rows] < math.inf
+    def cannot_take_commands(self, rows: Ints) -> Bools:
+        """By the convention of TR 36.839 5.2.1, if it is chosen: T310 runs."""
+        if not self._settings.fail_on_t310:
+            return np.zeros(len(rows), np.bool_)
+        links, now_s = self._links.now, self._ran.clock.now + RESOLUTION_S
+        return (links.t310_start_s[rows] <= now_s) & (links.t310_stop_s[rows] > now_s)
 
-    def under_qout(self, rows: Ints) -> Bools:
-        return self._ran.scheduler.serving_sinr[rows] < self._thresholds.qout
+    def target_under_qout(self, rows: Ints) -> Bools:
+        """Judge TR 36.839's state 3 on the target's mean SINR in the Qout window.
+
+        The window holds the samples since the handover began. One that stands for less than half
+        of the window is no verdict, and T310 will find out.
+        """
+        if not self._is_on:
+            return np.zeros(len(rows), np.bool_)
+        if not self._watches_targets:
+            return self._ran.scheduler.monitored_sinr[rows] < self._rules.qout
+        sinr = self._links.now.target_sinr[rows]
+        samples = np.count_nonzero(~np.isnan(sinr), axis=1)
+        enough = (samples > 1) | (self._window <= 2)
+        return np.asarray(enough & (np.nansum(sinr, axis=1) < self._rules.qout * samples))
+
+    def _watch_new_targets(self, rows: Ints) -> None:
+        self._links.now.target_sinr[rows] = math.nan
+        self._sample_targets(rows)
+
+    def _sample_targets(self, rows: Ints) -> None:
+        if len(rows):
+            sinr = self._ran.sinr.monitored(rows, self._ran.connections.targets[rows, None])
+            self._links.now.target_sinr[rows, self._step % self._window] = sinr[:, 0]
 
     def _restart(self, rows: Ints) -> None:
         links = self._links.now
-        links.t310_start_s[rows], links.recent_sinr[rows] = math.inf, math.nan
+        links.t310_start_s[rows] = links.t310_stop_s[rows] = math.inf
+        links.recent_sinr[rows] = math.nan
 
     def _t310(self, users: Ints, start_s: float) -> Process:
         ran = self._ran
-        yield ran.clock.after(self._settings.t310_s, Priority.T310)
-        rows = ran.table.present_rows(users)
-        rows = rows[self._links.now.t310_start_s[rows] == start_s]
+        yield ran.clock.at(start_s + self._settings.t310_s, Priority.T310)
+        rows, links = ran.table.present_rows(users), self._links.now
+        running = links.t310_stop_s[rows] > ran.clock.now + RESOLUTION_S
+        rows = rows[running & (links.t310_start_s[rows] == start_s)]
         if len(rows) == 0:
             return
-        triggered = find_rows(np.sort(self.triggered), ran.table.ids[rows]) >= 0
-        handing_over = ran.connections.are(IN_HANDOVER, rows) | triggered
-        self._reestablishment.after_failure(rows[handing_over], "state-2")
-        self._reestablishment.after_failure(rows[~handing_over], "state-1")
+        handing_over = ran.connections.are(IN_HANDOVER, rows)
+        after_command = ran.awaits_report(rows) & ~handing_over
+        state_2 = (handing_over | self._would_hand_over(rows)) & ~after_command
+        self._reestablishment.after_failure(rows[after_command], "command-lost")
+        self._reestablishment.after_failure(rows[state_2], "state-2")
+        self._reestablishment.after_failure(rows[~state_2 & ~after_command], "state-1")
+
+    def _would_hand_over(self, rows: Ints) -> Bools:
+        """A condition holds, or a report of a stronger cell was lost before it was tested."""
+        ran = self._ran
+        triggered = np.sort(np.concatenate([self.triggered, self.conditions_met]))
+        would = find_rows(triggered, ran.table.ids[rows]) >= 0
+        if (lost := ran.measurements.report_lost[rows]).any():
+            own = ran.own_measurements(rows)
+            strongest = np.take_along_axis(own.cells, own.sinr_db().argmax(axis=1)[:, None], axis=1)
+            would |= lost & (strongest[:, 0] != own.serving)
+        return would
 
 
-@kernel
+@in_place_kernel
 def _watch(
-    links: _Monitored, served: Bools, sinr: Floats, levels: _Thresholds, step: int, now_s: float
+    links: _Monitored, served: Bools, sinr: Floats, rules: _Rules, step: int, now_s: float
 ) -> bool:
-    """Add a sample to each link's window, and say whether any T310 has started."""
-    t310_start_s, recent = links
-    any_started, qout_steps = False, recent.shape[1]
+    """Add a sample to each link's window, and say whether any has gone out of sync."""
+    start_s, stop_s, recent = links.t310_start_s, links.t310_stop_s, links.recent_sinr
+    any_started, window, instant_s = False, recent.shape[1], now_s + RESOLUTION_S
     for row in range(len(served)):
         if not served[row]:
             continue
-        if np.isnan(recent[row, 0]):
-            recent[row, :] = sinr[row]
-        recent[row, step % qout_steps] = sinr[row]
-        if t310_start_s[row] < np.inf:
-            if _sum_of_last(recent, row, step, levels.qin_steps) > levels.qin * levels.qin_steps:
-                t310_start_s[row] = np.inf
-        elif _sum_of_last(recent, row, step, qout_steps) < levels.qout * qout_steps:
-            t310_start_s[row], any_started = now_s, True
+        recent[row, step % window] = sinr[row]
+        if stop_s[row] <= instant_s:
+            start_s[row] = stop_s[row] = np.inf
+        if start_s[row] < now_s - RESOLUTION_S:
+            in_sync = _mean_of_last(recent, row, step, rules.qin_steps) > rules.qin
+            stop_s[row] = min(stop_s[row], now_s + rules.n311_s) if in_sync else np.inf
+        elif not _mean_of_last(recent, row, step, window) < rules.qout:
+            start_s[row] = np.inf
+        elif start_s[row] == np.inf:
+            start_s[row], any_started = now_s + rules.n310_s, True
     return any_started
 
 
-@inline_kernel
-def _sum_of_last(rings: Floats, row: int, step: int, steps: int) -> float:
+@kernel_step
+def _mean_of_last(rings: Floats, row: int, step: int, steps: int) -> float:
+    """It is NaN, and so gives no indication, until a new link has filled the window."""
     total = 0.0
     for back in range(steps):
         total += rings[row, (step - back) % rings.shape[1]]
-    return total
+    return total / steps

@@ -1,27 +1,30 @@
-"""Hands the recorder each user's bits and time in each window."""
+"""Hands the recorder what each user and each cell did in each window."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ceas.arrays import Floats
+from ceas.arrays import Floats, Ints
 from netsim.engine.clock import Priority, Process
 from netsim.engine.ran import Ran
 from netsim.engine.user_table import per_user
 from netsim.results.rates import window_edges_s
+from netsim.results.recorder import UserDetail
 
 
 class _Counted(NamedTuple):
-    """Totals as the last window closed."""
-
+    groups: Ints
+    """The recorder's number of the user's group, or -1 until it is looked up."""
     mbit: Floats
     travelled_m: Floats
+    """Totals as the last window closed."""
 
 
 class RateWindows:
     def __init__(self, ran: Ran) -> None:
         self._ran, self._start_s = ran, 0.0
-        self._counted = ran.table.add_columns(_Counted(per_user(float), per_user(float)))
+        real = per_user(float)
+        self._counted = ran.table.add_columns(_Counted(per_user(np.int64, -1), real, real))
         ran.clock.start(self._windows())
 
     def _windows(self) -> Process:
@@ -33,17 +36,22 @@ class RateWindows:
 
     def close(self) -> None:
         """End the window under way."""
-        ran, counted = self._ran, self._counted.now
-        start_s, now_s = self._start_s, ran.clock.now
+        ran, counted, recorder = self._ran, self._counted.now, self._ran.recorder
+        start_s, now_s, rows = self._start_s, ran.clock.now, ran.table.all_rows
         if now_s <= start_s:
             return
-        scheduler, connections = ran.scheduler, ran.connections
-        mbit, travelled_m = scheduler.delivered_mbit(), ran.paths.at(now_s, ran.table.all_rows)[1]
-        present_s = np.minimum(connections.gone_s, now_s) - np.maximum(connections.came_s, start_s)
-        exposure = scheduler.take_exposure()
-        exposure.distance_m = sum((travelled_m - counted.travelled_m).tolist())
-        window_mbit = mbit - counted.mbit
-        ran.recorder.window(start_s, now_s, window_mbit, present_s, scheduler.demand_mbps, exposure)
-        ran.recorder.instant_rate.add_window(start_s, exposure.log_rate_s)
-        ran.recorder.add_utility(window_mbit, present_s * (scheduler.file_mbit == np.inf))
-        counted.mbit[:], counted.travelled_m[:], self._start_s = mbit, travelled_m, now_s
+        for row in (counted.groups < 0).nonzero()[0].tolist():
+            counted.groups[row] = recorder.group_number(ran.table.users[row].group)
+        scheduler, usage = ran.scheduler, ran.scheduler.usage
+        busy_s, outage_s, exposure, by_cell = usage.take()
+        mbit, travelled_m = usage.users.mbit - counted.mbit, ran.paths.at(now_s, rows)[1]
+        exposure.distance_m = float((travelled_m - counted.travelled_m).sum())
+        sinr = scheduler.data_sinr(rows) * (scheduler.demand_mbps > 0)
+        detail = UserDetail(counted.groups, ran.connections.last_cell, outage_s, sinr)
+        recorder.window(start_s, now_s, mbit, busy_s, scheduler.own_demand_mbps, exposure, detail)
+        recorder.cell_usage.add(start_s, now_s, by_cell)
+        recorder.instant_rate.add_window(start_s, exposure.log_rate_s)
+        endless = scheduler.backlog_mbit(rows) == np.inf if ran.has_files else True
+        recorder.add_utility(mbit, busy_s * endless)
+        counted.mbit[:], counted.travelled_m[:] = usage.users.mbit, travelled_m
+        self._start_s = now_s

@@ -3,10 +3,12 @@
 import numpy as np
 
 from ceas.admission import best_with_room
-from ceas.arrays import Ints
+from ceas.arrays import Floats, Ints
+from ceas.network import LinkFailure
 from netsim.engine.clock import RESOLUTION_S, Priority, Process
 from netsim.engine.connections import SEARCHING
 from netsim.engine.ran import Ran
+from netsim.engine.signalling import Message
 from netsim.world.traffic import User
 
 
@@ -17,45 +19,78 @@ class Reestablishment:
     def after_failure(self, rows: Ints, cause: str) -> None:
         """End these users' links, and let them search."""
         if len(rows):
-            self._ran.connections.lose_link(rows, cause)
-            self._ran.clock.start(self._search(self._ran.table.ids[rows], 0.0))
+            ran = self._ran
+            reports = map(ran.connections.failure_report, rows.tolist())
+            unsent = {report.user: report for report in reports}
+            ran.connections.lose_link(rows, cause)
+            ran.clock.start(self._search(ran.table.ids[rows], 0.0, unsent))
 
     def after_outage(self, rows: Ints) -> None:
         """Let the users of dead cells search. They notice only when T310 expires."""
         unaware_s = 0.0 if self._settings.qout_db is None else self._settings.t310_s
-        self._ran.clock.start(self._search(self._ran.table.ids[rows], unaware_s))
+        self._ran.clock.start(self._search(self._ran.table.ids[rows], unaware_s, {}))
 
-    def _search(self, users: Ints, unaware_s: float) -> Process:
-        """Try the strongest usable cell with room, again and again, and at last give up."""
+    def _search(self, users: Ints, unaware_s: float, unsent: dict[int, LinkFailure]) -> Process:
+        """Try the best usable cell with room, again and again, until T311 expires."""
         ran, settings = self._ran, self._settings
-        give_up_s = ran.clock.now + unaware_s + settings.give_up_s - RESOLUTION_S
-        wait_s = unaware_s + settings.reestablish_s
+        start_s = ran.clock.now + unaware_s
+        t311_s = settings.give_up_s if settings.t311_s is None else settings.t311_s
+        if ran.prepared.terms.recovery and settings.execution_s < settings.reestablish_s:
+            yield ran.clock.at(start_s + settings.execution_s, Priority.REESTABLISHMENT)
+            users = self._attach(users, unsent, only_prepared=True)
+        next_s = start_s + settings.reestablish_s
         while len(users):
-            yield ran.clock.after(wait_s, Priority.REESTABLISHMENT)
-            rows = ran.table.present_rows(users)
-            rows = self._attach(rows[ran.connections.are(SEARCHING, rows)])
-            if ran.clock.now >= give_up_s:
-                yield from self._drop(rows)
+            yield ran.clock.at(next_s, Priority.REESTABLISHMENT)
+            users = self._attach(users, unsent, only_prepared=False)
+            if ran.clock.now >= start_s + t311_s - RESOLUTION_S:
+                yield from self._drop(ran.table.present_rows(users))
                 return
-            users, wait_s = ran.table.ids[rows], settings.reestablish_s
+            next_s = ran.clock.now + settings.reestablish_s
 
-    def _attach(self, rows: Ints) -> Ints:
-        """Attach those who find a cell over Qin, and return the rest."""
+    def _attach(self, users: Ints, unsent: dict[int, LinkFailure], only_prepared: bool) -> Ints:
+        """Attach those who find a cell and reach it. Return the users who still search."""
         ran = self._ran
-        listed = ran.gains.listed_cells(rows)
-        sinr = ran.scheduler.monitored_sinr(rows, listed)
-        scores = np.where(sinr > self._settings.qin, sinr, -np.inf)
-        cells = best_with_room(scores, listed, ran.connections.room)
+        rows = ran.table.present_rows(users)
+        rows = rows[ran.connections.are(SEARCHING, rows)]
+        cells, users = self._select_cells(rows), ran.table.ids[rows]
         found = cells >= 0
+        if only_prepared:
+            found &= ran.prepared.are_ready(users, cells)
+        if ran.signalling.is_lossy:
+            sinr, tries = (
+                ran.sinr.monitored(rows, cells[:, None])[:, 0],
+                self._settings.transmissions,
+            )
+            found &= ran.signalling.arrives(Message.RANDOM_ACCESS, rows, sinr, tries)
+            ran.measurements.hand_in(rows[found])
         if found.any():
-            ran.connections.reestablish(rows[found], cells[found])
-        return rows[~found]
+            ran.connections.reestablish(rows[found], cells[found], "prepared" * only_prepared)
+        for user, cell in zip(users[found].tolist(), cells[found].tolist(), strict=True):
+            if user in unsent:
+                ran.failures.append(unsent[user]._replace(new_cell=cell))
+        return users[~found]
+
+    def _select_cells(self, rows: Ints) -> Ints:
+        """Return each user's cell of highest SINR over Qin with room, or -1.
+
+        Over the radio a user goes by what it has measured. Ideal signalling knows the truth.
+        """
+        ran = self._ran
+        sinr: Floats
+        if ran.signalling.is_lossy:
+            own = ran.own_measurements(rows)
+            cells, sinr = own.cells, 10 ** (own.sinr_db() / 10)
+        else:
+            cells = ran.gains.listed_cells(rows)
+            sinr = ran.sinr.monitored(rows, cells)
+        scores = np.where(sinr > self._settings.qin, sinr, -np.inf)
+        return best_with_room(scores, cells, ran.connections.room)
 
     def _drop(self, rows: Ints) -> Process:
         """Give up on users. They count at zero rate until they would have left."""
         ran, table = self._ran, self._ran.table
         ran.connections.drop(rows)
-        now_s, mbit = ran.clock.now, ran.scheduler.delivered_mbit()
+        now_s, mbit = ran.clock.now, ran.scheduler.usage.users.mbit
         due = sorted((would_leave_s(table.users[r], now_s, mbit[r]), table.ids[r]) for r in rows)
         for time_s, user in due:
             if time_s < ran.scenario.duration_s:

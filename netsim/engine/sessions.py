@@ -1,14 +1,14 @@
 """A user's life: arrive, attach or be blocked, be served, leave."""
 
-import math
 from itertools import groupby
 
 import numpy as np
 
 from ceas.admission import admit_arrivals
 from ceas.policy import Policy
-from netsim.engine.clock import RESOLUTION_S, Priority, Process, rounded
+from netsim.engine.clock import Priority, Process, rounded
 from netsim.engine.connections import PRESENT
+from netsim.engine.file_transfers import FileTransfers
 from netsim.engine.radio_steps import first_reports
 from netsim.engine.ran import Ran
 from netsim.world.traffic import User
@@ -16,7 +16,7 @@ from netsim.world.traffic import User
 
 class Sessions:
     def __init__(self, ran: Ran, policy: Policy) -> None:
-        self._ran, self._policy = ran, policy
+        self._ran, self._policy, self._files = ran, policy, FileTransfers(ran)
         self._qin = ran.scenario.handover.qin
         ran.clock.start(self._arrivals())
 
@@ -32,9 +32,11 @@ class Sessions:
         first_reports(ran, rows)
         reports, usable = ran.reports(rows), None
         if self._qin or not ran.cells.all_on:
-            usable = ran.scheduler.monitored_sinr(rows, reports.cells) > self._qin
+            usable = ran.sinr.monitored(rows, reports.cells) > self._qin
         cells = admit_arrivals(self._policy, reports, usable)
         ran.log.event("arrived", rows, cells)
+        for user in users:
+            self._files.begin(user)
         admitted = cells >= 0
         connections.admit(rows[admitted], cells[admitted])
         if not admitted.all():
@@ -51,29 +53,3 @@ class Sessions:
         rows = ran.table.present_rows(np.array([user.id]))
         if len(rows) and ran.connections.are(PRESENT, rows)[0]:
             ran.connections.leave(rows, "session-over")
-
-
-class FileTransfers:
-    """Ends each transfer at the instant of its last bit."""
-
-    def __init__(self, ran: Ran) -> None:
-        self._ran, self._step_s = ran, ran.scenario.step_s
-        self._due_s, self._will_look = math.inf, False
-        if any(group.file_mb for group in ran.scenario.users.values()):
-            ran.scheduler.on_change.append(self._on_new_rates)
-
-    def _on_new_rates(self) -> None:
-        if not self._will_look:
-            self._will_look = True
-            self._ran.clock.start(self._finish_next_file())
-
-    def _finish_next_file(self) -> Process:
-        ran = self._ran
-        yield ran.clock.after(0.0, Priority.SCHEDULER)
-        self._will_look = False
-        self._due_s = due_s = ran.scheduler.first_file_s
-        if due_s > ran.clock.now + self._step_s:
-            return  # the next radio step changes the rates before then
-        yield ran.clock.at(due_s, Priority.DEPARTURE)
-        if due_s == self._due_s:
-            ran.connections.leave(ran.scheduler.complete_files(RESOLUTION_S), "file-done")

@@ -11,19 +11,21 @@ import pandas as pd
 import simpy
 
 from ceas.admission import check_orders
-from ceas.network import Reports
+from ceas.network import Network, Reports
 from ceas.policies import BUILT_IN
 from ceas.policy import Orders, Policy, check_form
+from netsim.engine.conditional_handover import ConditionalHandover
 from netsim.engine.connections import PRESENT
 from netsim.engine.control import Control
 from netsim.engine.handovers import Handovers
 from netsim.engine.link_monitor import LinkMonitor
+from netsim.engine.order_delivery import OrderDelivery
 from netsim.engine.outages import start_outages
 from netsim.engine.radio_steps import radio_steps
-from netsim.engine.ran import Ran
+from netsim.engine.ran import Ran, simulated_network
 from netsim.engine.rate_windows import RateWindows
 from netsim.engine.reestablishment import Reestablishment
-from netsim.engine.sessions import FileTransfers, Sessions
+from netsim.engine.sessions import Sessions
 from netsim.engine.size import refuse_if_too_large
 from netsim.engine.tracks import Tracks
 from netsim.errors import InputError
@@ -69,18 +71,21 @@ class Simulation:
         self.scenario = scenario = scenario.under(name, _parameters_of(policy))
         refuse_if_too_large(scenario, streaming=stream_to is not None)
         world, channel = open_world(scenario, checked_seed(scenario, seed))
-        start_policy(policy, name, world)
+        start_policy(policy, name, world, simulated_network(world))
 
-        self._ran = ran = Ran(world, channel, _empty_folder(stream_to))
+        self._ran = ran = Ran(world, channel, _empty_folder(stream_to), policy.layer1_reports)
         self._windows, self._tracks = RateWindows(ran), Tracks(ran)
         Sessions(ran, policy)
-        FileTransfers(ran)
         reestablishment = Reestablishment(ran)
         monitor = LinkMonitor(ran, reestablishment)
-        self._handovers = Handovers(ran, monitor, reestablishment)
-        control = Control(ran, policy, self._handovers, monitor)
+        handovers = Handovers(ran, monitor, reestablishment)
+        conditional = ConditionalHandover(ran, handovers, monitor)
+        self._delivery = OrderDelivery(ran, handovers, conditional)
+        control = Control(ran, policy, self._delivery, monitor)
         start_outages(ran, reestablishment)
-        ran.clock.start(radio_steps(ran, threads, monitor.after_step, control.on_reports))
+        ran.clock.start(
+            radio_steps(ran, threads, monitor.after_step, conditional.evaluate, control.on_reports)
+        )
         self._result: Result | None = None
 
     @property
@@ -110,7 +115,7 @@ class Simulation:
         """Give orders from outside the policy. They travel and are checked like a controller's."""
         self._ran.clock.check_running()
         checked = check_orders("the caller", orders, self.reports())
-        self._handovers.order(checked, self.scenario.handover.order_latency_s)
+        self._delivery.send(checked, self.scenario.handover.order_latency_s, "outside")
 
     def users(self) -> pd.DataFrame:
         """Return the truth about everyone present: position, cell, SINR, rate and bits so far."""
@@ -118,7 +123,7 @@ class Simulation:
         rows = ran.connections.are(PRESENT).nonzero()[0]
         points = ran.world.region.wrap(ran.paths.at(self.time_s, rows)[0])
         with np.errstate(divide="ignore"):
-            sinr_db = 10 * np.log10(ran.scheduler.serving_sinr[rows])
+            sinr_db = 10 * np.log10(ran.scheduler.data_sinr(rows))
         return pd.DataFrame(
             {
                 "user": ran.table.ids[rows],
@@ -127,7 +132,7 @@ class Simulation:
                 "cell": ran.connections.serving[rows],
                 "sinr_db": sinr_db,
                 "rate_mbps": ran.scheduler.rate_mbps[rows],
-                "mbit": ran.scheduler.peek_mbit()[rows],
+                "mbit": ran.scheduler.peek_mbit(rows),
             }
         )
 
@@ -179,10 +184,10 @@ def checked_seed(scenario: Scenario, seed: int | None) -> int:
     return seed
 
 
-def start_policy(policy: Policy, name: str, world: World) -> None:
+def start_policy(policy: Policy, name: str, world: World, network: Network | None = None) -> None:
     """Begin a policy's run in a world, with a random stream of its own."""
     try:
-        policy.start(world.network(), stream_key(world.seed, "policy") >> 1)
+        policy.start(network or world.network(), stream_key(world.seed, "policy") >> 1)
     except ValueError as error:
         raise InputError(f"{world.scenario.name}: policy.{name}: {error}") from error
 

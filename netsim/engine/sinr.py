@@ -1,107 +1,64 @@
-"""The SINR that follows from the true gains and from which cells send."""
-
-from typing import NamedTuple
+"""The SINRs that follow from the true gains: that of data, and that which monitors a link."""
 
 import numpy as np
 
+from ceas import interference
 from ceas.arrays import Bools, Floats, Ints
-from ceas.jit import inline_kernel, kernel
+from ceas.interference import Transmitters
+from ceas.network import Network, range_expanded
 from netsim.engine.cells import Cells
-from netsim.engine.link_gains import Gains, LinkGains
-
-
-class Transmitters(NamedTuple):
-    """What every cell sends at one moment."""
-
-    power_mw: Floats
-    """Towards its own users. It is 0 for a cell that is off."""
-    noise_mw: Floats
-    carriers: Ints
-    interfering_mw: Floats
-    """Carriers x cells: the mean power of each cell, and 0 on the carriers of others."""
-    far_share: Floats
-    """Carriers x far tiers: the share of that tier's full power which is sent."""
+from netsim.engine.link_gains import LinkGains
 
 
 class Sinr:
-    """SINR_ij = P_j g_ij / (sum over other k on j's carrier of a_k P_k g_ik + far_i + noise_j).
+    """Data meet the interference of the cells that are active.
 
-    a_k is the cell's activity, between 0 and 1. `far_i` is the power of the cells outside the
-    user's list, scaled by their tier's mean activity.
+    Links are monitored on reference signals, which every cell that is on sends at all times. That
+    SINR alone decides Qout, Qin, admission, detection and the fate of signalling.
     """
 
     def __init__(self, gains: LinkGains, cells: Cells) -> None:
-        self._gains, self._cells = gains, cells
+        self.gains, self._cells = gains, cells
         network = cells.network
-        self._far_cells = gains.far_cells
-        self._on_carrier = network.carriers == np.arange(network.carriers.max() + 1)[:, None]
+        self.far_weights: Floats = gains.far_cells / gains.far_cells.sum(axis=1, keepdims=True)
+        self.blanking = None if network.blank_ratios is None else network.blank_ratios > 0
+        self._known: Network | None = None
 
     def transmitters(self, activity: Bools | Floats) -> Transmitters:
-        network, on = self._cells.network, self._cells.on
-        sent = self._on_carrier * (activity * on)
-        far_share = (sent[:, None] * self._far_cells).sum(axis=2) / self._far_cells.sum(axis=1)
-        return Transmitters(
-            network.power_mw * on,
-            network.noise_mw,
-            network.carriers,
-            sent * network.power_mw,
-            np.ascontiguousarray(far_share),
-        )
+        cells = self._cells
+        return interference.transmitters(cells.network, cells.on, activity, self.far_weights)
 
-    def of(self, rows: Ints, cells: Ints, transmitters: Transmitters) -> Floats:
+    def by_subframe(self, activity: Bools) -> list[Transmitters]:
+        """Return what is sent in normal subframes and, if there are any, in almost blank ones."""
+        kinds = [activity] if self.blanking is None else [activity, activity & ~self.blanking]
+        return [self.transmitters(kind) for kind in kinds]
+
+    @property
+    def reference_signals(self) -> list[Transmitters]:
+        """`by_subframe`, with every cell sending."""
+        if self._known is not self._cells.network:
+            self._known, self._reference = self._cells.network, self.by_subframe(self._cells.on)
+        return self._reference
+
+    def of(self, rows: Ints, cells: Ints, sent: Transmitters) -> Floats:
         """Return the linear SINR from `cells` (int64, rows x any). It is 0 for cell -1."""
         sinr = np.zeros(cells.shape)
-        _sinr(rows, cells, self._gains.now, self._gains.cell_lists, transmitters, sinr)
+        interference.fill_sinr(rows, cells, self.gains.now, self.gains.cell_lists, sent, sinr)
         return sinr
 
-    def range_expanded(self, rows: Ints, cells: Ints, blanking: Bools) -> Bools:
+    def monitored(self, rows: Ints, cells: Ints) -> Floats:
+        """Return the SINR by which each of `cells` (rows x any) would be monitored."""
+        cells, signals = np.ascontiguousarray(cells, np.int64), self.reference_signals
+        sinr = self.of(rows, cells, signals[0])
+        if self.blanking is None:
+            return sinr
+        return np.where(self.range_expanded(rows, cells), self.of(rows, cells, signals[1]), sinr)
+
+    def range_expanded(self, rows: Ints, cells: Ints) -> Bools:
         """Say for which of `cells` (rows x any) a blanking cell on its carrier is the stronger."""
-        network, listed = self._cells.network, self._gains.listed_cells(rows)
-        received_mw = self._gains.now.gain[rows] * (network.power_mw * self._cells.on)[listed]
-        expanded = np.zeros(cells.shape, np.bool_)
-        for column, cell in enumerate(cells.T[:, :, None]):
-            rivals = blanking[listed] & (network.carriers[listed] == network.carriers[cell])
-            own_mw = (received_mw * (listed == cell)).sum(axis=1)
-            expanded[:, column] = (received_mw * rivals).max(axis=1) > own_mw
-        return np.asarray(expanded & ~blanking[cells])
-
-
-@kernel
-def _sinr(
-    rows: Ints, cells: Ints, gains: Gains, cell_lists: Ints, sent: Transmitters, sinr: Floats
-) -> None:
-    gain, lists, far_mw = gains.gain, gains.lists, gains.far_mw
-    power_mw, noise_mw, carriers, interfering_mw, far_share = sent
-    for index, row in enumerate(rows):
-        listed, carrier, total_mw = cell_lists[lists[row]], -1, 0.0
-        for asked in range(cells.shape[1]):
-            cell = cells[index, asked]
-            column = _column_of(cell, listed) if cell >= 0 and power_mw[cell] > 0 else -1
-            if column < 0:
-                continue
-            if carriers[cell] != carrier:
-                carrier = carriers[cell]
-                total_mw = _received_mw(gain[row], listed, interfering_mw[carrier])
-                for tier in range(far_mw.shape[1]):
-                    total_mw += far_mw[row, tier] * far_share[carrier, tier]
-            # In float32 this difference would cancel next to a site.
-            others_mw = max(total_mw - gain[row, column] * interfering_mw[carrier, cell], 0.0)
-            sinr[index, asked] = gain[row, column] * power_mw[cell] / (others_mw + noise_mw[cell])
-
-
-@inline_kernel
-def _column_of(cell: int, listed: Ints) -> int:
-    if cell < len(listed) and listed[cell] == cell:
-        return cell
-    for column in range(len(listed)):
-        if listed[column] == cell:
-            return column
-    return -1
-
-
-@inline_kernel
-def _received_mw(gain: Floats, listed: Ints, sent_mw: Floats) -> float:
-    total_mw = 0.0
-    for column in range(len(listed)):
-        total_mw += gain[column] * sent_mw[np.uint32(listed[column])]
-    return total_mw
+        assert self.blanking is not None
+        network, listed = self._cells.network, self.gains.listed_cells(rows)
+        received_mw = self.gains.now.gain[rows] * (network.power_mw * self._cells.on)[listed]
+        expanded = range_expanded(received_mw, listed, network.carriers, self.blanking)
+        asked = [(expanded & (listed == cell)).any(axis=1) for cell in cells.T[:, :, None]]
+        return np.stack(asked, axis=1)

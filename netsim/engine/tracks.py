@@ -50,7 +50,7 @@ class Tracks:
                 ran.paths.at(now_s, rows)[0],
                 serving[rows],
                 ran.scheduler.rate_mbps[rows],
-                ran.scheduler.serving_sinr[rows],
+                ran.scheduler.data_sinr(rows),
                 *_levels(rows, serving, latest.cells, latest.gain_db, reference_dbm),
             )
         )

@@ -64,6 +64,8 @@ class Churn:
             self._handed_over(time_s, self._history[user], cell, target)
         elif kind == "handover-refused":
             self._counts(time_s, cell, target)["preparations_refused"] += 1
+        elif kind == "handover-failed" and cause == "command-lost":
+            self._counts(time_s, cell, target)["handover_failures"] += 1
         elif kind == "order-stale":
             self._counts(time_s, cell, target)["orders_stale"] += 1
         elif kind == "link-failed":

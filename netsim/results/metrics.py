@@ -6,6 +6,7 @@ To add one, compute it in this package, give it an entry here, and run `make ref
 from collections.abc import Callable
 
 from netsim.results.metric import Metric
+from netsim.scenario.model import Scenario
 
 # fmt: off
 TOPICS: dict[str, tuple[Metric, ...]] = {
@@ -25,11 +26,21 @@ TOPICS: dict[str, tuple[Metric, ...]] = {
                "geometric mean of the rate at each instant, floored at 0.01 Mbit/s, over the time "
                "that all users meant to stay, the blocked included. It is what `netsim bound` "
                "bounds. Undefined for files, partial runs and ns-3"),
+        Metric("jain_index", "Jain's index", "", "more",
+               "fairness of the rates over user time: 1 if all are equal, and 1/n if one user in n "
+               "gets everything"),
         Metric("quality_mean", "Solution quality", "%", "more",
                "mean over ticks of the controller's geometric-mean rate over the optimum's, if the "
                "policy records it"),
     ),
     "Traffic": (
+        Metric("upt_mean_mbps", "Mean user-perceived throughput", "Mbit/s", "more",
+               "mean over the files asked for after the warm-up of the bits received over the time "
+               "taken. Unfinished and dropped files count with what they got, blocked ones as 0",
+               shown="if-defined", short="UPT"),
+        Metric("upt_p5_mbps", "5th-percentile user-perceived throughput", "Mbit/s", "more",
+               "the same, under which 5% of the files lie",
+               shown="if-defined", short="5th-percentile UPT"),
         Metric("transfer_mean_s", "Time for a file", "s", "less",
                "mean time of the `transfers`. Unfinished files are left out, so check `active` "
                "under overload",
@@ -40,6 +51,21 @@ TOPICS: dict[str, tuple[Metric, ...]] = {
         Metric("demand_met_ratio", "Demand met", "%", "more",
                "share of the time of users with a demand in which they got 99% of it",
                shown="if-defined"),
+    ),
+    "Network": (
+        Metric("carried_mbps", "Carried traffic", "Mbit/s", "more",
+               "sum over all cells, averaged over time",
+               shown="with-topic", short="carried"),
+        Metric("utilisation_ratio", "Utilisation", "%", "",
+               "share of a cell's time that is in use, averaged over all cells and time",
+               shown="with-topic"),
+        Metric("power_mean_w", "Supply power", "W", "less",
+               "sum over the cells that have an energy model, averaged over time",
+               shown="if-defined", short="power"),
+        Metric("energy_j_per_mbit", "Energy for each bit", "J/Mbit", "less",
+               "`power_mean_w` / `carried_mbps`"),
+        Metric("asleep_ratio", "Cells asleep", "%", "",
+               "share of the time for which the cells that have an energy model are asleep"),
     ),
     "Handovers": (
         Metric("handovers", "Handovers", "", "less",
@@ -64,8 +90,9 @@ TOPICS: dict[str, tuple[Metric, ...]] = {
                "`ping_pongs` / `handovers`",
                shown="always", short="ping-pong"),
         Metric("handover_failures", "Failed handovers", "", "less",
-               "link failures in states 2 and 3. A controller has no time-to-trigger, so its late "
-               "failures fall in state 1: across policies, compare `link_failures`"),
+               "lost commands, and link failures in states 2 and 3. A controller has no "
+               "time-to-trigger, so its late failures fall in state 1: across policies, "
+               "compare `link_failures`"),
         Metric("handover_failure_ratio", "Failed handovers", "%", "less",
                "`handover_failures` / (`handover_failures` + `handovers`)",
                shown="always", short="failed"),
@@ -85,8 +112,9 @@ TOPICS: dict[str, tuple[Metric, ...]] = {
                "admitted users present, averaged over time",
                shown="with-topic", short="present on average"),
         Metric("arrivals", "Arrivals", "", "",
-               "users who arrived. Those of a `count` or a trace are counted if they were due to "
-               "be present after the warm-up, so that a user blocked at time 0 is not hidden",
+               "users who arrived. Those of a `count`, a trace or `start_full` are counted if they "
+               "were due to be present after the warm-up, so that a user blocked at time 0 is "
+               "not hidden",
                shown="with-topic", short="arrived"),
         Metric("carried_over", "Carried over", "", "",
                "users other than `arrivals` who were present when the warm-up ended"),
@@ -113,6 +141,13 @@ TOPICS: dict[str, tuple[Metric, ...]] = {
                "share of user time with no usable link: under Qout, at a link rate of zero, "
                "searching for a cell, or dropped",
                shown="always"),
+        Metric("sinr_p5_db", "5th-percentile SINR", "dB", "more",
+               "of the data of the users who have a cell and traffic, sampled each second, before "
+               "any gain of antennas or scheduling"),
+        Metric("sinr_median_db", "Median SINR", "dB", "more",
+               "the median of the same"),
+        Metric("sinr_p95_db", "95th-percentile SINR", "dB", "more",
+               "the 95th percentile of the same"),
         Metric("too_late", "Too-late handovers", "", "less",
                "a link failed after a long stay, and the user came back in another cell"),
         Metric("too_early", "Too-early handovers", "", "less",
@@ -137,6 +172,22 @@ INSTANT_RATE = METRICS["rate_instant_geomean_mbps"]
 FAILURES = METRICS["handover_failure_ratio"]
 BLOCKING = METRICS["blocking_ratio"]
 OUTAGE = METRICS["outage_ratio"]
+
+
+def leading_metrics(scenario: Scenario) -> list[Metric]:
+    """Return the measures of service that fit a scenario's traffic, the most telling first."""
+    groups, keys = scenario.users.values(), []
+    demands = any(group.demand_mbps and not group.file_mb for group in groups)
+    full_buffers = not groups or any(not (group.demand_mbps or group.file_mb) for group in groups)
+    if any(tier.energy for tier in scenario.tiers.values()) and not full_buffers:
+        keys.append("power_mean_w")
+    if demands:
+        keys.append("demand_met_ratio")
+    if any(group.file_mb for group in groups):
+        keys += ["upt_mean_mbps", "upt_p5_mbps"]
+    if full_buffers:
+        keys += ["rate_geomean_mbps", "rate_p5_mbps"]
+    return [METRICS[key] for key in keys]
 
 
 def headline(is_defined: Callable[[Metric], bool]) -> list[Metric]:

@@ -7,10 +7,22 @@ import pandas as pd
 import pyarrow as pa
 
 from netsim.errors import InputError
+from netsim.results.tables import LATER_TABLES
 from netsim.scenario.model import Scenario
 
 FORMAT = 1
-TABLES = ("stays", "events", "ticks", "users", "cells", "churn", "timeline", "rates", "tracks")
+TABLES = (
+    "stays",
+    "events",
+    "ticks",
+    "users",
+    "cells",
+    "churn",
+    "timeline",
+    "rates",
+    "tracks",
+    *LATER_TABLES,
+)
 
 
 class _Table:
@@ -43,11 +55,16 @@ class RunTables:
     timeline = _Table()
     rates = _Table()
     tracks = _Table()
+    files = _Table()
+    cell_timeline = _Table()
+    groups = _Table()
+    tiers = _Table()
+    sinrs = _Table()
 
     def __init__(self, summary: dict[str, Any], scenario: Scenario, tables: dict[str, Any]) -> None:
         self.summary = summary
         self.scenario = scenario
-        self._tables = tables
+        self._tables = {name: kind.empty_table() for name, kind in LATER_TABLES.items()} | tables
 
 
 def read_table(path: Path) -> pd.DataFrame:

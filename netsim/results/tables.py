@@ -31,7 +31,8 @@ SCHEMAS = {
     ),
     "events": _schema(
         time_s=_FLOAT, user=_INT, kind=_TEXT, cell=_INT, target=_INT, cause=_TEXT,
-        x_m=_FLOAT, y_m=_FLOAT,
+        x_m=_FLOAT, y_m=_FLOAT, reason=_TEXT, rsrp_dbm=_FLOAT, target_rsrp_dbm=_FLOAT,
+        expected_gain=_FLOAT,
     ),
     "users": _schema(
         user=_INT, name=_TEXT, group=_TEXT, arrival_s=_FLOAT, end_s=_FLOAT, outcome=_TEXT,
@@ -44,7 +45,35 @@ SCHEMAS = {
         time_s=_FLOAT, user=_INT, x_m=_FLOAT, y_m=_FLOAT, cell=_INT, rate_mbps=_FLOAT,
         sinr_db=_FLOAT, rsrp_dbm=_FLOAT, neighbour=_INT, neighbour_rsrp_dbm=_FLOAT,
     ),
+    "files": _schema(
+        user=_INT, cell=_INT, start_s=_FLOAT, end_s=_FLOAT, size_mbit=_FLOAT, mbit=_FLOAT,
+        outcome=_TEXT, upt_mbps=_FLOAT,
+    ),
+    "cell_timeline": _schema(
+        start_s=_FLOAT, end_s=_FLOAT, cell=_INT, users=_FLOAT, utilisation_ratio=_FLOAT,
+        carried_mbps=_FLOAT, power_w=_FLOAT, asleep_ratio=_FLOAT,
+    ),
 }  # fmt: skip
+
+_MAIN_METRICS = dict.fromkeys(
+    ("rate_geomean_mbps", "rate_mean_mbps", "rate_p5_mbps", "demand_met_ratio", "upt_mean_mbps",
+     "upt_p5_mbps", "carried_mbps", "outage_ratio"), _FLOAT,
+) | {"handovers": _INT, "link_failures": _INT}  # fmt: skip
+BREAKDOWNS = {
+    "groups": _schema(
+        group=_TEXT, arrivals=_INT, blocking_ratio=_FLOAT, dropped=_INT, **_MAIN_METRICS
+    ),
+    "tiers": _schema(
+        tier=_TEXT, cells=_INT, users_mean=_FLOAT, utilisation_ratio=_FLOAT, power_mean_w=_FLOAT,
+        asleep_ratio=_FLOAT, **_MAIN_METRICS,
+    ),
+}  # fmt: skip
+# Results that were stored before these tables existed open with them empty.
+LATER_TABLES = {
+    **{name: SCHEMAS[name] for name in ("files", "cell_timeline")},
+    **BREAKDOWNS,
+    "sinrs": _schema(share=_FLOAT, sinr_db=_FLOAT),
+}
 
 
 class GrowingTable:

@@ -11,6 +11,7 @@ from netsim.errors import InputError
 from netsim.report import write_run_report
 from netsim.results.csv import write_csv
 from netsim.results.run_tables import FORMAT, TABLES, RunTables, read_table
+from netsim.results.tables import LATER_TABLES
 from netsim.runs.folder import SUMMARY, writing
 from netsim.scenario.model import Scenario
 
@@ -69,5 +70,7 @@ def load_result(folder: str | PathLike[str]) -> Result:
             f"{folder}: has result format {version}, but this release reads up to format "
             f"{FORMAT}; upgrade ceas-netsim"
         )
-    tables = {name: read_table(folder / f"{name}.parquet") for name in TABLES}
+    is_early = "carried_mbps" not in summary
+    stored = [name for name in TABLES if not (is_early and name in LATER_TABLES)]
+    tables = {name: read_table(folder / f"{name}.parquet") for name in stored}
     return Result(summary, scenario, tables)

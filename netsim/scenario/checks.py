@@ -17,7 +17,14 @@ from netsim.scenario.network import Tier
 from netsim.scenario.users import Group
 
 NS3_POLICY = "ns3-a3"
-_KEYWORDS = (("layout", "kind"), ("radio", "link"), ("radio", "interference"), ("policy", "name"))
+_KEYWORDS = (
+    ("layout", "kind"),
+    ("radio", "link"),
+    ("radio", "interference"),
+    ("radio", "scheduler"),
+    ("handover", "signalling"),
+    ("policy", "name"),
+)
 _KEYWORDS_OF_NAMED_TABLES = (("tiers", "path_loss"), ("tiers", "los"), ("users", "mobility"))
 
 

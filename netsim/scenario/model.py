@@ -155,8 +155,6 @@ class Scenario(Parameters):
         blank_ratios = {tier.blank_ratio for tier in self.tiers.values()} - {0.0}
         if len(blank_ratios) > 1:
             raise ValueError("tiers: all that leave subframes blank need the same blank_ratio")
-        if blank_ratios and any(group.demand_mbps for group in self.users.values()):
-            raise ValueError("blank_ratio and demand_mbps cannot be simulated together; remove one")
         return self
 
 

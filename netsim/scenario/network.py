@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from ceas.link import Link
+from ceas.network import Interference
 from ceas.parameters import Parameters
 from netsim.importers.options import GainOptions, SiteOptions
 
@@ -14,6 +15,7 @@ Decibels = Annotated[float, Field(ge=-200, le=200)]
 Loss = Annotated[float, Field(ge=0, le=200)]
 Carrier = Annotated[float, Field(ge=0.01, le=300)]
 Bandwidth = Annotated[float, Field(ge=0.001, le=10_000)]
+NoiseFigure = Annotated[float, Field(ge=-100, le=100)]
 Height = Annotated[float, Field(gt=0, le=10_000)]
 
 REQUIRED_LAYOUT_KEYS = {
@@ -98,6 +100,40 @@ class Antenna(Parameters):
     """Electrical downtilt of that column."""
 
 
+class Mimo(Parameters):
+    """Zero forcing to several users at once, with perfect knowledge of their channels."""
+
+    antennas: Annotated[int, Field(ge=1, le=1024)]
+    """Transmit antennas of each cell."""
+    streams: Annotated[int, Field(ge=1)] | None = None
+    """Most users served at once. Left out, each cell chooses the number for its users."""
+
+    @model_validator(mode="after")
+    def _streams_fit(self) -> Self:
+        if (self.streams or 1) > self.antennas:
+            raise ValueError(f"streams ({self.streams}) must not exceed antennas ({self.antennas})")
+        return self
+
+
+class Energy(Parameters):
+    """The supply power of one cell, which is linear in its utilisation."""
+
+    idle_w: NonNegativeFloat
+    """Awake and without traffic."""
+    full_w: NonNegativeFloat
+    """At full utilisation."""
+    sleep_w: NonNegativeFloat
+    """Asleep."""
+    wake_s: NonNegativeFloat = 0.0
+    """Time from an order to wake until the cell serves. Meanwhile it takes `idle_w`."""
+
+    @model_validator(mode="after")
+    def _powers_rise(self) -> Self:
+        if not self.sleep_w <= self.idle_w <= self.full_w:
+            raise ValueError("needs sleep_w <= idle_w <= full_w")
+        return self
+
+
 class Tier(Parameters):
     """One kind of cell. A layout's own sites are of the tier `macro` unless its file differs."""
 
@@ -141,6 +177,16 @@ class Tier(Parameters):
     """In place of `radio.bandwidth_mhz`."""
     blank_ratio: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """Share of subframes that this tier leaves almost blank for range-expanded users."""
+    subcarrier_khz: Literal[15, 30, 60, 120] | None = None
+    """NR's subcarrier spacing, which sets the RSRP. Left out, the cells are LTE."""
+    noise_figure_db: NoiseFigure | None = None
+    """The users' noise figure on this tier, in place of `radio.noise_figure_db`."""
+    backhaul_mbps: PositiveFloat | None = None
+    """Most traffic that each cell can carry."""
+    mimo: Mimo | None = None
+    """Makes these cells multi-antenna."""
+    energy: Energy | None = None
+    """Gives these cells a supply power, and lets a policy put them to sleep."""
 
     @model_validator(mode="after")
     def _one_placement(self) -> Self:
@@ -158,12 +204,15 @@ class Radio(Parameters):
     """Carrier frequency."""
     bandwidth_mhz: Bandwidth = 10.0
     """Bandwidth of each cell."""
-    noise_figure_db: Annotated[float, Field(ge=-100, le=100)] = 0.0
+    noise_figure_db: NoiseFigure = 0.0
     """Added to thermal noise of -174 dBm/Hz over the bandwidth."""
     link: Link = "shannon"
     """How SINR becomes rate."""
-    interference: Literal["full", "active"] = "full"
-    """With "active", a cell without users does not interfere."""
+    interference: Interference = "full"
+    """With "active", a cell without users does not interfere with data. With "load", a cell
+    interferes in proportion to its utilisation."""
+    scheduler: Literal["round-robin", "proportional-fair"] = "round-robin"
+    """The second serves each user at the peaks of its fading, which raises its SINR."""
     step_s: Annotated[float, Field(ge=1e-4)] | None = None
     """Time between updates of the gains. It divides `measurement.period_s`, its default."""
     shadowing_correlation: Ratio = 0.0

@@ -57,6 +57,10 @@ class Group(Parameters):
     """Start with the steady-state number of sessions, so that a short warm-up is enough."""
     file_mb: PositiveFloat | None = None
     """Each user fetches a file of this many 10^6 bytes and leaves (FTP model 1)."""
+    files_per_s: Annotated[float, Field(gt=0, le=1e4)] | None = None
+    """Each user stays, and asks for files of `file_mb` at this Poisson rate (FTP model 3)."""
+    weight: Annotated[float, Field(ge=1e-3, le=1e3)] = 1.0
+    """Each user's claim on its cell's time, against the other users'."""
     demand_mbps: PositiveFloat | None = None
     """Each user takes no more than this rate. Left out, buffers are always full."""
     mobility: str | None = None
@@ -106,7 +110,12 @@ class Group(Parameters):
             raise ValueError("needs one of count, arrivals_per_s and trace")
         if foreign := given & FOREIGN_GROUP_KEYS[source]:
             raise ValueError(f"{source} cannot go with {', '.join(sorted(foreign))}; remove one")
-        if source == "arrivals_per_s" and len(given & {"session_s", "file_mb"}) != 1:
+        if self.files_per_s:
+            if self.file_mb is None:
+                raise ValueError("files_per_s needs file_mb")
+            if source == "arrivals_per_s" and self.session_s is None:
+                raise ValueError("arrivals_per_s with files_per_s needs session_s")
+        elif source == "arrivals_per_s" and len(given & {"session_s", "file_mb"}) != 1:
             raise ValueError("arrivals_per_s needs either session_s or file_mb")
         if self.start_full and self.session_s is None:
             raise ValueError("start_full needs session_s")

@@ -26,7 +26,13 @@ GROUP = "measured"
 # RSRP and received power already hold the true power, so this one cancels out.
 NOMINAL_POWER_DBM = 46.0
 _CELL_COLUMNS = ["x_m", "y_m", "height_m", "azimuth_deg", "power_dbm", "cap", "tilt_deg"]
-_TIER_KEYS_IN_USE = {"power_dbm", "cap", "carrier_ghz", "bandwidth_mhz", "blank_ratio"}
+_TIER_KEYS_IN_USE = {"power_dbm", "cap", "carrier_ghz", "bandwidth_mhz", "blank_ratio"} | {
+    "subcarrier_khz",
+    "noise_figure_db",
+    "backhaul_mbps",
+    "mimo",
+    "energy",
+}
 _UNUSED_RADIO_KEYS = {"shadowing_correlation", "fading_branches", "neighbour_sites"}
 _NOWHERE = complex(1e12, 1e12)
 

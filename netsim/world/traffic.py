@@ -164,7 +164,7 @@ def _make_user(
         stream_key(seed, "key", group_name, name),
         *span_s,
         waypoints,
-        file_mbit=8 * (group.file_mb or math.inf),
+        file_mbit=math.inf if group.files_per_s else 8 * (group.file_mb or math.inf),
         demand_mbps=group.demand_mbps or math.inf,
         height_m=group.height_m + (building.floor_m if building else 0.0),
         penetration_db=group.penetration_db,

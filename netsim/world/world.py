@@ -12,6 +12,7 @@ from ceas.network import NO_CAP, Network
 from netsim.regions import Region
 from netsim.scenario.model import Scenario
 from netsim.world.carriers import check_carriers, number_carriers
+from netsim.world.features import cell_features
 from netsim.world.inputs import load_inputs
 from netsim.world.layout import make_cells, make_region
 from netsim.world.traffic import ModelledGroup, User, trace_users
@@ -75,6 +76,7 @@ class World:
             link=scenario.radio.link,
             interference=scenario.radio.interference,
             vacant_tiers=tuple(sorted(set(scenario.tiers) - set(tiers))),
+            **cell_features(scenario, tiers),
         )
 
 

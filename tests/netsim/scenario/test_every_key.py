@@ -22,6 +22,11 @@ BASE = {
 ARRIVING = {"users.b": {"arrivals_per_s": 3, "session_s": 2}}
 POISSON = {"layout": {"kind": "poisson", "area_m": [0, 0, 500, 500]}, "tiers.macro.per_km2": 30}
 OUTAGE = {"outages": [{"cells": [0, 1, 2], "start_s": 1}]}
+RADIO = {"handover.signalling": "radio", "handover.signalling_db": 3, "handover.execution_s": 0.04}
+BANDS = {"tiers.small.carrier_ghz": 3.5}
+MIMO = {"tiers.macro.mimo.antennas": 8}
+ENERGY = {"tiers.small.energy": {"idle_w": 9, "full_w": 12, "sleep_w": 3}}
+SLEEP = ENERGY | {"policy.name": "tests.netsim.scenario.napping:Napping"}
 
 # Each key with a new value, and any settings without which it does not apply.
 CHANGES = {
@@ -44,6 +49,18 @@ CHANGES = {
     "tiers.small.carrier_ghz": 3.5,
     "tiers.small.bandwidth_mhz": (20, {"tiers.small.carrier_ghz": 3.5}),
     "tiers.macro.blank_ratio": 0.2,
+    "tiers.small.subcarrier_khz": 60, "tiers.macro.noise_figure_db": 30,
+    "tiers.macro.backhaul_mbps": 1, "tiers.macro.mimo.antennas": (4, MIMO),
+    "tiers.macro.mimo.streams": (1, MIMO), "tiers.small.energy.idle_w": (5, ENERGY),
+    "tiers.small.energy.full_w": (20, ENERGY), "tiers.small.energy.sleep_w": (1, SLEEP),
+    "tiers.small.energy.wake_s": (1, SLEEP), "radio.scheduler": "proportional-fair",
+    "users.a.files_per_s": (1, {"users.a.file_mb": 1}), "users.a.weight": (3, ARRIVING),
+    "measurement.report_per_carrier": (True, BANDS | {"measurement.report_cells": 1}),
+    "measurement.detection_db": 3, "measurement.gap_ratio": (0.15, BANDS),
+    "handover.switch_s": (0.1, {"policy.name": "ltm"}), "handover.signalling": "radio",
+    "handover.signalling_db": (6, RADIO), "handover.transmissions": (1, RADIO),
+    "handover.retry_s": (0.02, RADIO), "handover.t304_s": (0.05, RADIO), "handover.n310": 20,
+    "handover.n311": 20, "handover.t311_s": 0, "output.cell_rows": 0,
     "radio.carrier_ghz": 4, "radio.bandwidth_mhz": 5, "radio.noise_figure_db": 9,
     "radio.link": "cqi", "radio.interference": "active", "radio.step_s": 0.2,
     "radio.shadowing_correlation": 0.5, "radio.fading_branches": 2, "radio.neighbour_sites": 5,
@@ -112,7 +129,7 @@ def outcome(scenario, key):
     """What was measured. The rest of a summary only echoes keys, as the table of cells does."""
     result = netsim.run(scenario)
     if key.startswith("output."):
-        return [len(result.tracks)]
+        return [len(result.tracks), len(result.cell_timeline)]
     return [result.summary[metric] for metric in METRICS]
 
 

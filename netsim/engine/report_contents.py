@@ -1,0 +1,178 @@
+"""Which of the measured cells a report lists, and the power of all the others."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ceas.arrays import Floats, Ints
+from ceas.interference import Gains, Transmitters, received_mw
+from ceas.jit import in_place_kernel, kernel, kernel_step
+from ceas.network import Network
+from netsim.engine.sinr import Sinr
+from netsim.radio.neighbours import LARGE_NETWORK_CELLS
+from netsim.scenario.procedures import Measurement
+
+# In a large network: twice the 8 cells of an LTE report, since a list of all would be too slow.
+USUAL_REPORT_CELLS = 16
+# TS 36.133 9.1.4: steps of 1 dB. The lowest says only "under -140 dBm", and the highest "over".
+RSRP_STEPS_DBM = (-141.0, -44.0)
+
+
+class _Measured(NamedTuple):
+    """A block of users."""
+
+    gain_db: Floats
+    """Users x listed cells, as measured."""
+    l1: Gains
+    """The same before error and filter."""
+    cell_lists: Ints
+    serving: Ints
+
+
+class _Report(NamedTuple):
+    cells: Ints
+    gain_db: Floats
+    unlisted_mw: Floats
+
+
+class ReportContents:
+    """Detection, the choice of the strongest cells, and quantisation, in that order.
+
+    The serving cell is always listed. What the others add up to is `ceas.Reports.unlisted_mw`.
+    """
+
+    def __init__(self, settings: Measurement, network: Network, sinr: Sinr) -> None:
+        self._settings, self._sinr, self._cell_lists = settings, sinr, sinr.gains.cell_lists
+        self._reference_dbm = network.subcarrier_power_dbm.astype(np.float32)
+        listed, carriers = self._cell_lists.shape[1], int(network.carriers.max()) + 1
+        usual = USUAL_REPORT_CELLS if len(network.caps) > LARGE_NETWORK_CELLS else listed
+        self._count = min(settings.report_cells or usual, listed)
+        self._rankings = network.carriers * settings.report_per_carrier
+        """For each cell: with which others it competes to be listed."""
+        self.lists_all = self._count == listed
+        rankings = carriers if settings.report_per_carrier else 1
+        self.width = listed if self.lists_all else rankings * self._count + 1
+        self._hides = settings.quantise or settings.detection_db is not None
+        leaves_out = self._hides or not self.lists_all or len(sinr.far_weights) > 0
+        self.unlisted_width = carriers if leaves_out else 0
+
+    def compose(
+        self, gain_db: Floats, l1: Gains, serving: Ints
+    ) -> tuple[Ints | None, Floats, Floats]:
+        """Return cells, gains and unlisted power, using up the measured `gain_db`.
+
+        The cells are None where every report has the same.
+        """
+        measured = _Measured(gain_db, l1, self._cell_lists, serving)
+        unlisted_mw = np.empty((len(serving), self.unlisted_width))
+        signals = self._sinr.reference_signals[0]
+        if self.unlisted_width:
+            _fill_received(measured, signals, unlisted_mw)
+        if self._hides:
+            self._hide_weak_cells(measured, signals, unlisted_mw)
+        if self.lists_all:
+            cells = None if len(self._cell_lists) == 1 else self._cell_lists[l1.lists]
+            if self.unlisted_width:
+                _subtract_heard(measured, signals, unlisted_mw)
+        else:
+            shape = len(serving), self.width
+            cells, gain_db = np.full(shape, -1, np.int32), np.full(shape, -np.inf, np.float32)
+            ranking = self._reference_dbm, self._rankings, self._count
+            _list_strongest(measured, ranking, signals, _Report(cells, gain_db, unlisted_mw))
+        if self._settings.quantise:
+            reference_dbm = self._reference_dbm[self._cell_lists if cells is None else cells]
+            gain_db = _quantised(gain_db, reference_dbm)
+        return cells, gain_db, np.maximum(unlisted_mw, 0.0)
+
+    def _hide_weak_cells(self, measured: _Measured, sent: Transmitters, total_mw: Floats) -> None:
+        settings, listed = self._settings, self._cell_lists[measured.l1.lists]
+        gain_db, weak = measured.gain_db, np.zeros(measured.gain_db.shape, np.bool_)
+        if settings.quantise:
+            # At the lowest step's value, hundreds of inaudible cells would add up to interference.
+            rsrp_dbm = gain_db + self._reference_dbm[listed]
+            weak |= rsrp_dbm < rsrp_dbm.max(axis=1, keepdims=True).clip(None, RSRP_STEPS_DBM[0])
+        if settings.detection_db is not None:
+            own_mw = measured.l1.gain * sent.power_mw[listed]
+            others_mw = np.take_along_axis(total_mw, sent.carriers[listed], axis=1) - own_mw
+            least_mw = (others_mw.clip(0) + sent.noise_mw[listed]) * 10 ** (
+                settings.detection_db / 10
+            )
+            weak |= 10 ** (gain_db / 10) * sent.power_mw[listed] < least_mw
+        gain_db[weak & (listed != measured.serving[:, None])] = -np.inf
+
+
+def _quantised(gain_db: Floats, reference_dbm: Floats) -> Floats:
+    """Return the gain at the middle of each RSRP step."""
+    rsrp_dbm = np.clip(np.floor(gain_db + reference_dbm), *RSRP_STEPS_DBM) + np.float32(0.5)
+    return np.where(gain_db > -np.inf, rsrp_dbm - reference_dbm, gain_db)
+
+
+@in_place_kernel
+def _fill_received(measured: _Measured, sent: Transmitters, total_mw: Floats) -> None:
+    """Fill in all the power that each user receives on each carrier."""
+    for row in range(total_mw.shape[0]):
+        for carrier in range(total_mw.shape[1]):
+            total_mw[row, carrier] = received_mw(
+                row, carrier, measured.l1, measured.cell_lists, sent
+            )
+
+
+@in_place_kernel
+def _subtract_heard(measured: _Measured, sent: Transmitters, unlisted_mw: Floats) -> None:
+    for row in range(measured.gain_db.shape[0]):
+        for column in range(measured.gain_db.shape[1]):
+            if measured.gain_db[row, column] > -np.inf:
+                _subtract(row, column, measured, sent, unlisted_mw)
+
+
+@kernel_step
+def _subtract(
+    row: int, column: int, measured: _Measured, sent: Transmitters, unlisted_mw: Floats
+) -> None:
+    cell = measured.cell_lists[measured.l1.lists[row], column]
+    unlisted_mw[row, sent.carriers[cell]] -= measured.l1.gain[row, column] * sent.power_mw[cell]
+
+
+@kernel
+def _list_strongest(
+    measured: _Measured, ranking: tuple[Floats, Ints, int], sent: Transmitters, report: _Report
+) -> None:
+    """List the cells of highest RSRP in each ranking, and last the serving one if it is weaker."""
+    last = report.cells.shape[1] - 1
+    levels, columns = np.empty(last + 1, np.float32), np.empty(last + 1, np.int64)
+    for row in range(len(measured.serving)):
+        _rank(row, measured, ranking, levels, columns)
+        for entry in range(last + 1):
+            if levels[entry] > -np.inf:
+                column = columns[entry]
+                report.cells[row, entry] = measured.cell_lists[measured.l1.lists[row], column]
+                report.gain_db[row, entry] = measured.gain_db[row, column]
+                _subtract(row, column, measured, sent, report.unlisted_mw)
+
+
+@kernel_step
+def _rank(
+    row: int, measured: _Measured, ranking: tuple[Floats, Ints, int], levels: Floats, columns: Ints
+) -> None:
+    """Fill in the RSRPs and columns of one user's report, by insertion; -inf where it has none."""
+    reference_dbm, rankings, count = ranking
+    listed, gain_db = measured.cell_lists[measured.l1.lists[row]], measured.gain_db[row]
+    serving, serving_column, last = measured.serving[row], -1, len(levels) - 1
+    for entry in range(last + 1):
+        levels[entry] = -np.inf
+    for column in range(len(listed)):
+        cell = np.uint32(listed[column])
+        level = gain_db[column] + reference_dbm[cell]
+        first = 0 if count == last else rankings[cell] * count
+        serving_column = column if cell == serving else serving_column
+        rank = first + count - 1
+        if level > levels[rank]:
+            while rank > first and levels[rank - 1] < level:
+                levels[rank], columns[rank] = levels[rank - 1], columns[rank - 1]
+                rank -= 1
+            levels[rank], columns[rank] = level, column
+    for entry in range(last):
+        if levels[entry] > -np.inf and columns[entry] == serving_column:
+            serving_column = -1
+    if serving_column >= 0:
+        levels[last], columns[last] = gain_db[serving_column], serving_column
