@@ -21,7 +21,7 @@ UNDERSTOOD: dict[type[Parameters], str] = {
     Tier: """power_dbm cap sectors height_m antenna per_macro ring_m per_km2 least_distance_m
         least_user_distance_m path_loss path_loss_parameters penetration_db los los_transition_m
         shadowing_db shadowing_distance_m carrier_ghz bandwidth_mhz subcarrier_khz
-        noise_figure_db""",
+        noise_figure_db sites_of""",
     Radio: """carrier_ghz bandwidth_mhz noise_figure_db link step_s shadowing_correlation
         shadowing_resolution fading_branches neighbour_sites""",
     Group: """count arrivals_per_s trace read session_s start_full mobility mobility_parameters

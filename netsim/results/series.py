@@ -34,9 +34,10 @@ def incidents(result: RunTables, after_warmup: bool) -> dict[str, pd.DataFrame]:
         events = events[events["time_s"] >= result.scenario.warmup_s]
     kind = events["kind"]
     in_handover = events["cause"].isin(HANDOVER_FAILURES)
+    lost_command = (kind == "handover-failed") & (events["cause"] == "command-lost")
     return {
         "handover": events[kind == "handover-completed"],
-        "failed handover": events[(kind == "link-failed") & in_handover],
+        "failed handover": events[(kind == "link-failed") & in_handover | lost_command],
         "other link failure": events[(kind == "link-failed") & ~in_handover],
         "blocked": events[kind == "blocked"],
         "dropped": events[kind == "dropped"],

@@ -134,6 +134,13 @@ class Scenario(Parameters):
         for name, tier in self.tiers.items():
             if self.gains is None and tier.path_loss is None:
                 raise ValueError(f'tiers.{name}.path_loss: is required, such as "36814-macro"')
+            references[f"tiers.{name}.sites_of"] = tier.sites_of
+            if tier.sites_of in self.tiers and (
+                name == "macro" or self.tiers[tier.sites_of].sites_of
+            ):
+                raise ValueError(
+                    f"tiers.{name}.sites_of: name a tier that has sites of its own, as macro must"
+                )
             references |= {
                 f"tiers.{name}.least_distance_m.{to}": to for to in tier.least_distance_m
             }

@@ -153,6 +153,8 @@ class Tier(Parameters):
     """Put the `per_macro` sites evenly on a ring of this radius instead."""
     per_km2: NonNegativeFloat | None = None
     """Place sites as a Poisson process of this density."""
+    sites_of: str | None = None
+    """Put these cells on the sites of that tier, as another band."""
     least_distance_m: dict[str, NonNegativeFloat] = Field(default_factory=dict)
     """Least distance of a randomly placed site from sites of other tiers and its own, by tier."""
     least_user_distance_m: Annotated[float, Field(ge=1)] = 1.0
@@ -190,8 +192,8 @@ class Tier(Parameters):
 
     @model_validator(mode="after")
     def _one_placement(self) -> Self:
-        if self.per_macro is not None and self.per_km2 is not None:
-            raise ValueError("give per_macro or per_km2, not both")
+        if len(ways := sorted(changed_keys(self) & {"per_macro", "per_km2", "sites_of"})) > 1:
+            raise ValueError(f"give {ways[1]} or {ways[0]}, not both")
         if self.ring_m is not None and self.per_macro is None:
             raise ValueError("ring_m needs per_macro, the number of sites on the ring")
         return self

@@ -62,6 +62,10 @@ def make_cells(
         if len(points):
             added = _site_rows(name, points)
             sites[name] = pd.concat([sites[name], added]) if name in sites else added
+    for name, tier in scenario.tiers.items():
+        if tier.sites_of in sites:
+            added = _shared_sites(name, sites[tier.sites_of])
+            sites[name] = pd.concat([sites[name], added]) if name in sites else added
     if not sites:
         raise InputError(f"with seed {seed} the layout has no site; raise per_km2 or area_m")
     order = sorted(sites, key=lambda name: (name != "macro", name))
@@ -130,8 +134,9 @@ def _place_tier(
         draws = [partial(region.random_point, rng)] * count
         return region.wrap(_keep_apart(name, tier, draws, region, taken))
     if tier.per_macro is None:
-        if name not in taken and scenario.layout and scenario.layout.kind != "sites":
-            raise InputError(f"tiers.{name}: has no sites; give it per_macro or per_km2")
+        placed = name in taken or tier.sites_of
+        if not placed and scenario.layout and scenario.layout.kind != "sites":
+            raise InputError(f"tiers.{name}: has no sites; give it per_macro, per_km2 or sites_of")
         return np.empty(0, complex)
     if name == "macro" or "macro" not in taken:
         raise InputError(f"tiers.{name}.per_macro: needs macro sites of another tier to surround")
@@ -214,6 +219,13 @@ def _draw_clear(
 def _site_rows(tier: str, points: Points) -> pd.DataFrame:
     ids = [f"{tier}-{index}" for index in range(len(points))]
     return pd.DataFrame({"id": ids, "x_m": points.real, "y_m": points.imag})
+
+
+def _shared_sites(tier: str, hosts: pd.DataFrame) -> pd.DataFrame:
+    """Return another band on these sites. It keeps their antennas' heights and directions."""
+    site = hosts["id"] if "site" not in hosts else hosts["site"].fillna(hosts["id"])
+    kept = hosts.filter(["x_m", "y_m", "height_m", "azimuth_deg", "sectors"]).assign(site=site)
+    return kept.assign(id=hosts["id"].astype(str) + f"+{tier}").drop_duplicates(list(kept))
 
 
 def _points(sites: pd.DataFrame) -> Points:

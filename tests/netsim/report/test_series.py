@@ -12,13 +12,15 @@ from netsim.results.metric import number
 def test_marked_events_are_those_that_the_summary_counts(town):
     counts = {name: len(events) for name, events in series.incidents(town, True).items()}
     summary = town.summary
+    # The summary also counts those who are missing since the warm-up.
+    ended = town.users.outcome[town.users.end_s >= town.scenario.warmup_s].tolist()
     assert min(counts.values()) > 0
     assert counts == {
         "handover": summary["handovers"],
         "failed handover": summary["handover_failures"],
         "other link failure": summary["link_failures"] - summary["handover_failures"],
-        "blocked": summary["blocked"],
-        "dropped": summary["dropped"],
+        "blocked": ended.count("blocked"),
+        "dropped": ended.count("dropped"),
     }
     assert len(series.incidents(town, False)["handover"]) > counts["handover"]
 

@@ -49,6 +49,7 @@ CHANGES = {
     "tiers.small.carrier_ghz": 3.5,
     "tiers.small.bandwidth_mhz": (20, {"tiers.small.carrier_ghz": 3.5}),
     "tiers.macro.blank_ratio": 0.2,
+    "tiers.band.sites_of": ("small", {"tiers.band": BASE["tiers.macro"] | {"sites_of": "macro"}}),
     "tiers.small.subcarrier_khz": 60, "tiers.macro.noise_figure_db": 30,
     "tiers.macro.backhaul_mbps": 1, "tiers.macro.mimo.antennas": (4, MIMO),
     "tiers.macro.mimo.streams": (1, MIMO), "tiers.small.energy.idle_w": (5, ENERGY),
