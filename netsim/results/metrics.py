@@ -4,9 +4,12 @@ To add one, compute it in this package, give it an entry here, and run `make ref
 """
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from netsim.results.metric import Metric
-from netsim.scenario.model import Scenario
+
+if TYPE_CHECKING:  # `netsim --help` imports this file, and must stay quick
+    from netsim.scenario.model import Scenario
 
 # fmt: off
 TOPICS: dict[str, tuple[Metric, ...]] = {
@@ -174,7 +177,7 @@ BLOCKING = METRICS["blocking_ratio"]
 OUTAGE = METRICS["outage_ratio"]
 
 
-def leading_metrics(scenario: Scenario) -> list[Metric]:
+def leading_metrics(scenario: "Scenario") -> list[Metric]:
     """Return the measures of service that fit a scenario's traffic, the most telling first."""
     groups, keys = scenario.users.values(), []
     demands = any(group.demand_mbps and not group.file_mb for group in groups)
