@@ -70,7 +70,7 @@ class LayerPriorities(A3):
         """What that layer should exceed. By default -15, or -112 for RSRP."""
         threshold_hysteresis_db: float = Field(1.0, ge=0, le=100)
         """The hysteresis of A1, A2, A4 and A5."""
-        search_period_s: float = Field(2.0, ge=0)
+        search_period_s: float = Field(1.0, ge=0)
         """A user who is not on the most preferred layer gets gaps for one report this often."""
 
         @model_validator(mode="after")
