@@ -1,6 +1,6 @@
 """The modules of experiments. Each lists its own in `QUICK` and `SLOW`."""
 
-from . import fading, geometry, links, measurement, mobility, propagation, traffic
+from . import crossings, fading, geometry, links, measurement, mobility, propagation, traffic
 
 TOPICS = {
     "Propagation": propagation,
@@ -10,4 +10,5 @@ TOPICS = {
     "Mobility": mobility,
     "Measurement": measurement,
     "Rates and handovers by hand": links,
+    "Failures in a circular cell": crossings,
 }
