@@ -137,7 +137,7 @@ def without_the_rule_links_live_for_n310_and_t310_as_geometry_says():
 
 
 def commands_are_lost_as_the_error_curve_integrated_over_the_paths_says():
-    """Four transmissions, 8 ms apart, each lost by the logistic curve through TS 36.133's points."""
+    """Four transmissions, 8 ms apart, each lost by the curve through TS 36.133's two points."""
 
     def lost(speed_kmh, late_s):
         speed, b = speed_kmh / 3.6, offsets_m()[:, None]
