@@ -94,3 +94,19 @@ def test_the_command_prints_what_python_returns():
         text = CliRunner().invoke(app, arguments + extra).stdout
         assert f"{standings['max-sinr']['shortfall_ratio']:.1%}" in text
         assert ("replay" in text) == (not extra)
+
+
+def test_recorded_gains_are_bounded(tmp_path):
+    rows = [
+        f"{time_s},{user},{cell},{-100 + 2 * (time_s - 5) * (-1) ** (user + cell)}"
+        for time_s in range(11)
+        for user in range(3)
+        for cell in range(2)
+    ]
+    (tmp_path / "gains.csv").write_text("\n".join(["time_s,user,cell,gain_db", *rows]))
+    (tmp_path / "s.toml").write_text(
+        'duration_s = 10\ngains.file = "gains.csv"\ntiers.macro.power_dbm = 43\n'
+    )
+    found = netsim.bound(tmp_path / "s.toml", handover_costs=0.5)
+    assert found.points["plan_moves_per_user_min"].tolist() == pytest.approx([6])
+    assert 0 < found.against(netsim.run(tmp_path / "s.toml", policy="a3"))["shortfall_ratio"] < 0.2
