@@ -19,6 +19,10 @@ USERS = {"users.a.count": 2}
     ("key", "value"),
     [
         ("radio.interference", "active"),
+        ("radio.interference", "load"),
+        ("radio.scheduler", "proportional-fair"),
+        ("tiers.macro.mimo", {"antennas": 4}),
+        ("tiers.macro.energy", {"idle_w": 2, "full_w": 3, "sleep_w": 1}),
         ("users.a.file_mb", 1),
         ("users.a.demand_mbps", 1),
         ("tiers.macro.blank_ratio", 0.2),
