@@ -17,7 +17,7 @@ from netsim.world.world import World
 
 UNDERSTOOD: dict[type[Parameters], str] = {
     Scenario: """format name description seed duration_s warmup_s layout tiers radio gains users
-        measurement handover outages policy output""",
+        measurement handover outages policy output ns3""",
     Tier: """power_dbm cap sectors height_m antenna per_macro ring_m per_km2 least_distance_m
         least_user_distance_m path_loss path_loss_parameters penetration_db los los_transition_m
         shadowing_db shadowing_distance_m carrier_ghz bandwidth_mhz subcarrier_khz

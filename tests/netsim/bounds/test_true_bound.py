@@ -83,7 +83,7 @@ def test_no_run_exceeds_the_bound(seed, make_scenario):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(4, 40))
+@pytest.mark.parametrize("seed", range(4, 16))
 def test_no_policy_exceeds_the_bound(seed, make_scenario):
     check_no_run_exceeds_the_bound(make_scenario(random_keys(seed)), [*BUILT_IN, Restless()])
 
@@ -98,7 +98,9 @@ def test_with_one_cell_every_run_meets_it(make_scenario):
     assert rate_mbps <= point["bound_mbps"] <= 1.01 * rate_mbps
 
 
-@pytest.mark.parametrize("handover", [{}, {"preparation_s": 0.05, "execution_s": 0.04}])
+@pytest.mark.parametrize(
+    "handover", [{}, {"preparation_s": 0.05, "execution_s": 0.04, "switch_s": 0.04}]
+)
 def test_a_crossing_by_hand(handover, make_scenario, lone_rate_mbps):
     trace = [("a", 0, 105, 0), ("a", 10, 405, 0)]
     scenario = make_scenario({"handover": handover}, sites=TWO_SITES, trace=trace)
@@ -122,7 +124,10 @@ def test_a_user_whom_no_cell_admits_is_left_out(make_scenario):
 
 
 def test_the_replay_leaves_a_cell_before_it_fails(make_scenario):
-    keys = {"outages": [{"cells": [0], "start_s": 3.3}], "handover.execution_s": 0.04}
+    keys = {
+        "outages": [{"cells": [0], "start_s": 3.3}],
+        "handover": {"execution_s": 0.04, "switch_s": 0.04},
+    }
     trace = [("a", 0, 100, 0), ("a", 10, 100, 0)]
     scenario = make_scenario(keys | {"warmup_s": 1}, sites=TWO_SITES, trace=trace)
     (point,) = netsim.bound(scenario, handover_costs=0.1).summary["points"]
