@@ -61,18 +61,19 @@ def _settings(summary: Summary, label: str) -> list[_Setting]:
 
 
 def _frontiers(summary: Summary, settings: dict[str, list[_Setting]]) -> Chart:
-    objective, *others = (key for key in text.shown_keys(summary))
+    objective, *others = text.shown_keys(summary)
     others = [key for key in others if key != HANDOVERS.key]
     figure = style.new_figure(style.PAGE_IN, max(4.0, 1.25 * len(others)))
     mosaic: Any = [[objective, key] for key in others]
     panels = figure.subplot_mosaic(mosaic, width_ratios=(5, 3), sharex=True)
     looks = {label: policy_look([*settings], label) for label in settings}
+    sign = 1 if summary["better"] == "more" else -1
     for key, axes in panels.items():
         for rank, (label, own) in enumerate(settings.items()):
             _draw(axes, key, own, looks[label])
             if key == objective:
-                _tag(axes, key, own, looks[label]["color"], is_above=rank % 2 == 1)
-        axes.margins(0.1)
+                _tag(axes, key, own, looks[label]["color"], rank % 2 == 1, sign)
+        axes.margins(0.14, 0.1)
         if key == objective:
             axes.set_ylabel(METRICS[key].label)
         else:
@@ -99,21 +100,24 @@ def _draw(axes: Axes, key: str, settings: list[_Setting], look: dict[str, Any]) 
     axes.plot(*frontier[-1], **RING)
 
 
-def _tag(axes: Axes, key: str, settings: list[_Setting], colour: str, is_above: bool) -> None:
+def _tag(
+    axes: Axes, key: str, settings: list[_Setting], colour: str, is_outside: bool, sign: int
+) -> None:
+    """Label each setting on the better or the worse side of its frontier, clear of the line."""
     tags: dict[tuple[float, float], list[str]] = {}
     for setting in settings:
         place = setting.figure(HANDOVERS.key), setting.figure(key)
         tags.setdefault(place, []).append(setting.tag)
     for place, names in tags.items():
         if math.isfinite(sum(place)):
-            is_up = is_above != (names == ["start"])
+            side = 1 if is_outside != (names == ["start"]) else -1
             axes.annotate(
                 " = ".join(names),
                 place,
-                xytext=(0, 7 if is_up else -7),
+                xytext=(-3 * side, 5 * side * sign),
                 textcoords="offset points",
-                ha="center",
-                va="bottom" if is_up else "top",
+                ha="right" if side > 0 else "left",
+                va="bottom" if side == sign else "top",
                 color=colour,
                 size=8,
             )
