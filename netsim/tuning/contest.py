@@ -11,8 +11,11 @@ from netsim.tuning.search import CHURN, Trial
 
 # Settings of a frontier that are reported, unless more are needed to flank the rivals' best.
 FRONTIER_SETTINGS = 4
-# The frontier is sought at these shares of the handovers of a policy's best setting.
-_THRIFT = (0.65, 0.3)
+# Scores this near to the highest are tied. Otherwise a best setting could buy next to nothing with
+# many handovers, and its rival would be said to save them.
+_TIE, _NOTABLE_SAVING = 0.002, 0.1
+# A frontier's knee is sought this far under the best score, and its foot at half the handovers.
+_KNEE = 0.01
 
 
 class Contest:
@@ -58,7 +61,14 @@ class Contest:
 
     def best(self, entrant: Entrant) -> Trial:
         """Return the best finalist within the limits, or else the nearest to them."""
-        return [*entrant.search.finalists(self.goal(entrant)), entrant.search.trials[0]][0]
+        finalists = entrant.search.finalists(self.goal(entrant))
+        if not (allowed := [trial for trial in finalists if self.meets_limits(entrant, trial)]):
+            return [*finalists, entrant.search.trials[0]][0]
+        handovers, top = self._place(entrant, allowed[0])
+        tied = [t for t in allowed if self._place(entrant, t)[1] >= top - _TIE * abs(top)]
+        thriftiest = min(tied, key=lambda trial: self._place(entrant, trial)[0])
+        saves = self._place(entrant, thriftiest)[0] < (1 - _NOTABLE_SAVING) * handovers
+        return thriftiest if saves else allowed[0]
 
     def meets_limits(self, entrant: Entrant, trial: Trial) -> bool:
         means = entrant.search.means(trial)
@@ -99,13 +109,18 @@ class Contest:
         handovers, score = self._place(entrant, self.best(entrant))
         if not (self.has_frontiers and handovers > 0):
             return [goal]
+
+        def thrift(least_score: float) -> Goal:
+            return Goal(CHURN, goal.limits).within(self.score, self.score.sign * least_score)
+
         for their_handovers, their_score in self._rivals_best(entrant):
             if their_handovers < handovers:
                 goals.append(goal.within(CHURN, 0.95 * their_handovers))
             if their_score < score:
-                thrift = Goal(CHURN, goal.limits)
-                goals.append(thrift.within(self.score, self.score.sign * their_score))
-        return [*goals, *(goal.within(CHURN, share * handovers) for share in _THRIFT)]
+                goals.append(thrift(their_score))
+        knee = thrift(score - _KNEE * abs(score))
+        at_knee, _ = self._place(entrant, entrant.search.ranked(knee)[0])
+        return [*goals, knee, goal.within(CHURN, at_knee / 2)]
 
     def _frontier(self, entrant: Entrant) -> list[Trial]:
         """Choose the settings to report: the best, those that flank a rival's, and a spread."""
@@ -113,7 +128,9 @@ class Contest:
         if not (self.has_frontiers and self.meets_limits(entrant, best)):
             return [best]
         finalists = entrant.search.finalists(self.goal(entrant))
-        allowed = [trial for trial in finalists if self.meets_limits(entrant, trial)]
+        most, _ = self._place(entrant, best)
+        thriftier = (trial for trial in finalists if self._place(entrant, trial)[0] <= most)
+        allowed = [trial for trial in thriftier if self.meets_limits(entrant, trial)]
         hull = [allowed[i] for i in upper_hull([self._place(entrant, t) for t in allowed])]
         places = [self._place(entrant, trial) for trial in hull]
         kept = {0, len(hull) - 1}

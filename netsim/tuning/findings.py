@@ -164,8 +164,13 @@ class Findings:
                     if is_idle and name == "at_equal_score"
                     else f"The frontiers do not overlap in {METRICS[key].short_label}"
                 )
-                yield f"{cause}, so there is no {what}: {reaches}."
+                note = f"{cause}, so there is no {what}: {reaches}."
+                if name == "at_equal_score":
+                    churn = " and ".join(self._reach(x, CHURN.key) for x in labels)
+                    note += f" Their handovers are {churn}."
+                yield note
 
     def _reach(self, label: str, key: str) -> str:
         means = [setting["metrics"][key]["mean"] for setting in self.frontiers[label]]
-        return " to ".join(dict.fromkeys(amount(key, end(means)) for end in (min, max)))
+        least = f"{METRICS[key].show({key: min(means)})} to " * (min(means) < max(means))
+        return least + amount(key, max(means))

@@ -21,14 +21,14 @@ _USUAL_QOUT_DB = -8.0
 _MOST_HANDOVER_COST = {"log": 3.0, "alpha-fair": 3.0, "demands-met": 1.0, "sum-rate": 20.0}
 _OTHER_CARRIER_BIAS = Interval(-10, 40)
 # For a threshold of `a5`: from near Qout to where hardly any user reaches it.
-_THRESHOLDS = {"rsrq": Interval(-20, -9), "rsrp": Interval(-125, -75)}
+_THRESHOLDS = {"rsrq": Interval(-22, -10), "rsrp": Interval(-125, -75)}
 _FIXED: dict[str, dict[str, Range]] = {
     "max-sinr": {"min_stay_s": Interval(0, 30, "square")},
     "mlb": {"slope_db": Interval(0, 6), "max_offset_db": Interval(0, 15)},
-    "mro": {"step_db": Interval(0, 3), "ping_pong_weight": Interval(0, 2, "square")},
+    "mro": {"step_db": Interval(0, 3), "ping_pong_weight": Interval(0, 1, "square")},
     "cho": {"prepare_ahead_db": Interval(0, 12)},
     "ltm": {"prepare_ahead_db": Interval(0, 12), "switch_filter_k": Interval(0, 8)},
-    "sleep": {"sleep_load_ratio": Interval(0, 0.6), "wake_load_ratio": Interval(0.2, 1)},
+    "sleep": {"sleep_load_ratio": Interval(0, 0.4), "wake_load_ratio": Interval(0.4, 1)},
 }
 
 
@@ -47,6 +47,9 @@ def usual_ranges(
         # The floors only withdraw a bias or an offset.
         if biases or {"mlb", "mro"} & {*kin}:
             ranges |= dict.fromkeys(["min_sinr_db", "stay_sinr_db"], _floor(scenario, network))
+        # The back-off follows a link failure, and pays where a bias would invite the next.
+        if biases and scenario.handover.qout_db is not None:
+            ranges["backoff_s"] = Interval(0, 20, "square")
     if "a5" in kin and np.ptp(network.carriers):
         # Thresholds choose among the carriers, in place of a bias.
         ranges = {key: own for key, own in ranges.items() if own is not _OTHER_CARRIER_BIAS}

@@ -53,6 +53,16 @@ def test_a_score_that_is_better_low_gains_by_falling(formula):
     assert place["gain"]["mean"] == pytest.approx(1 / (old_rate + 1), abs=0.003)
 
 
+def test_handovers_that_buy_next_to_nothing_are_not_counted_as_saved(formula):
+    def flat(name, seed, eagerness=0.5, honest=formula.world, **own):
+        rate = 10 + 0.01 * eagerness - 5 * max(0.2 - eagerness, 0)
+        return honest(name, seed, eagerness) | {"rate_geomean_mbps": rate}
+
+    formula.world = flat
+    best = tune([OLD], ranges={OLD: AIMED[OLD]}, budget=60).best[OLD]
+    assert 0.19 <= best["parameters"]["eagerness"] <= 0.5
+
+
 def test_nothing_is_chosen_on_the_reported_seeds(formula):
     first = tune(seeds=[1, 2, 3])
     honest = formula.world
