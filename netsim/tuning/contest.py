@@ -7,13 +7,10 @@ from netsim.tuning.budget import Budget, Round
 from netsim.tuning.entrants import Entrant
 from netsim.tuning.frontier import upper_hull
 from netsim.tuning.goal import Goal, Score, allowance
-from netsim.tuning.search import CHURN, Trial
+from netsim.tuning.search import CHURN, TIED_HANDOVERS, TIED_SCORE, Trial
 
 # Settings of a frontier that are reported, unless more are needed to flank the rivals' best.
 FRONTIER_SETTINGS = 4
-# Scores this near to the highest are tied. Otherwise a best setting could buy next to nothing with
-# many handovers, and its rival would be said to save them.
-_TIE, _NOTABLE_SAVING = 0.002, 0.1
 # A frontier's knee is sought this far under the best score, and its foot at half the handovers.
 _KNEE = 0.01
 
@@ -60,14 +57,18 @@ class Contest:
         return goal
 
     def best(self, entrant: Entrant) -> Trial:
-        """Return the best finalist within the limits, or else the nearest to them."""
+        """Return the best finalist within the limits, or else the nearest to them.
+
+        A tie goes to fewer handovers. Otherwise a best setting could spend them on next to nothing,
+        and its rival would be said to save them.
+        """
         finalists = entrant.search.finalists(self.goal(entrant))
         if not (allowed := [trial for trial in finalists if self.meets_limits(entrant, trial)]):
             return [*finalists, entrant.search.trials[0]][0]
         handovers, top = self._place(entrant, allowed[0])
-        tied = [t for t in allowed if self._place(entrant, t)[1] >= top - _TIE * abs(top)]
+        tied = [t for t in allowed if self._place(entrant, t)[1] >= top - TIED_SCORE * abs(top)]
         thriftiest = min(tied, key=lambda trial: self._place(entrant, trial)[0])
-        saves = self._place(entrant, thriftiest)[0] < (1 - _NOTABLE_SAVING) * handovers
+        saves = self._place(entrant, thriftiest)[0] < (1 - TIED_HANDOVERS) * handovers
         return thriftiest if saves else allowed[0]
 
     def meets_limits(self, entrant: Entrant, trial: Trial) -> bool:

@@ -1,7 +1,7 @@
 """The search for one policy's settings.
 
 It starts from a Sobol sample of the ranges. Then it fits radial basis functions to the runs so
-far, draws many candidates near the leading settings, and runs the one of which the fit promises
+far, draws many candidates near one of the leading settings, and runs the one of which the fit promises
 most: the stochastic RBF method of Regis and Shoemaker. Every setting meets the same pilot seeds,
 so that the fit sees little noise. Only finalists, which meet all the search seeds, can be chosen.
 """
@@ -28,8 +28,12 @@ from netsim.tuning.ranges import Space
 
 CHURN = Score(HANDOVERS.key, -1)
 _CANDIDATES = 300
-# The deviations of the steps from a leader, in the unit cube, taken in turn.
-_STEPS = (0.25, 0.12, 0.05)
+# Taken in turn: which leader to step from, and the deviation of the step in the unit cube.
+_STEPS = ((0, 0.25), (1, 0.15), (0, 0.08), (2, 0.15), (0, 0.15))
+# Leaders lie this far apart, as the root mean square over parameters, so that each has its own hill.
+_APART = 0.2
+# Scores this near, as a share, are tied; and so are handovers.
+TIED_SCORE, TIED_HANDOVERS = 0.002, 0.1
 # Every other pick may pass a limit by this many spreads of its metric, as pilot runs are noisy.
 _LENIENCIES = (0.0, 0.5)
 
@@ -118,8 +122,25 @@ class Search:
         """Make finalists of the most promising other trials, for each of the goals in turn."""
         for goal in islice(cycle(goals), count):
             ranked = self.ranked(goal, next(self._leniencies))
-            if trial := next((trial for trial in ranked if not trial.is_finalist), None):
-                trial.is_finalist = True
+            others = [trial for trial in ranked if not trial.is_finalist]
+            unlike = (trial for trial in others if not self._has_twin(trial, goal.score.key))
+            if others:
+                next(unlike, others[0]).is_finalist = True
+
+    def _has_twin(self, trial: Trial, key: str) -> bool:
+        """Say whether a finalist nearby did the same on the pilot seeds."""
+
+        def is_tied(other: Trial, key: str, share: float) -> bool:
+            ours, theirs = (one.column(key, self._pilots).mean() for one in (trial, other))
+            return math.isclose(ours, theirs, rel_tol=share)
+
+        return any(
+            np.mean((other.point - trial.point) ** 2) < _APART**2
+            and is_tied(other, key, TIED_SCORE)
+            and is_tied(other, CHURN.key, 2 * TIED_HANDOVERS)
+            for other in self.trials
+            if other.is_finalist
+        )
 
     def propose(self, goals: Sequence[Goal], count: int) -> None:
         """Add new trials for each of the goals in turn; fewer if the ranges hold no more."""
@@ -148,13 +169,12 @@ class Search:
 
     def _promising(self, goal: Goal) -> Iterator[Floats]:
         """Return candidates near the leaders, in the order of their promise."""
-        leniency, step = next(self._leniencies), next(self._steps)
+        leniency, (leader, step) = next(self._leniencies), next(self._steps)
         ranked = self.ranked(goal, leniency)
         points = np.array([trial.point for trial in ranked])
         shape = _CANDIDATES, points.shape[1]
         moved = self._rng.random(shape) < max(0.5, 2 / shape[1])
-        centres = points[self._rng.integers(3, size=_CANDIDATES)]
-        candidates = (centres + moved * self._rng.normal(0, step, shape)).clip(0, 1)
+        candidates = (_leader(points, leader) + moved * self._rng.normal(0, step, shape)).clip(0, 1)
 
         scores, excess = (part[[trial.number for trial in ranked]] for part in self._judge(goal))
         # Cliffs far from the leaders would bend the fit, so bad values are cut off.
@@ -165,7 +185,7 @@ class Search:
         breach = (expected[:, 1:] - leniency).clip(0).sum(axis=1)
         # Keep away from what is known or already chosen, or a round would try one thing only.
         room = cdist(candidates, [trial.point for trial in self.trials]).min(axis=1)
-        is_crowded = room < min(step / 2, np.median(room))
+        is_crowded = room < min(0.7 * step, np.median(room))
         return iter(candidates[np.lexsort((-expected[:, 0], breach, is_crowded))])
 
     def _judge(self, goal: Goal) -> tuple[Floats, Floats]:
@@ -185,3 +205,12 @@ class Search:
         handovers = self._estimated([CHURN.key])[:, 0]
         order = np.lexsort((handovers, -scores, breach))
         return [self.trials[number] for number in order if np.isfinite(scores[number])]
+
+
+def _leader(ranked_points: Floats, rank: int) -> Floats:
+    """Return the best point that lies apart from `rank` better leaders, or else the last leader."""
+    for _ in range(rank):
+        is_apart = np.mean((ranked_points - ranked_points[0]) ** 2, axis=1) > _APART**2
+        if is_apart.any():
+            ranked_points = ranked_points[is_apart]
+    return np.asarray(ranked_points[0])

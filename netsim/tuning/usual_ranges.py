@@ -44,9 +44,9 @@ def usual_ranges(
         biases = _biases(scenario, network)
         ranges |= {"hysteresis_db": Interval(0, 12, "square")}
         ranges |= {"time_to_trigger_s": _timer(scenario), **biases}
-        # The floors only withdraw a bias or an offset.
+        # The floor only withdraws a bias or an offset. `stay_sinr_db` follows it by default.
         if biases or {"mlb", "mro"} & {*kin}:
-            ranges |= dict.fromkeys(["min_sinr_db", "stay_sinr_db"], _floor(scenario, network))
+            ranges["min_sinr_db"] = _floor(scenario, network)
         # The back-off follows a link failure, and pays where a bias would invite the next.
         if biases and scenario.handover.qout_db is not None:
             ranges["backoff_s"] = Interval(0, 20, "square")
@@ -82,14 +82,14 @@ def _floor(scenario: Scenario, network: Network) -> Interval:
     """From just under Qout. Another carrier can be worth leaving at a far higher SINR."""
     qout_db = scenario.handover.qout_db
     qout_db = _USUAL_QOUT_DB if qout_db is None else qout_db
-    return Interval(qout_db - 2, qout_db + (20 if np.ptp(network.carriers) else 8), "square")
+    return Interval(qout_db - 1, qout_db + (20 if np.ptp(network.carriers) else 8), "square")
 
 
 def _biases(scenario: Scenario, network: Network) -> dict[str, Range]:
     """A bias for each tier but the one with the strongest cells.
 
-    On a shared carrier, a user drawn in by x dB has an SINR under -x dB, so Qout bounds the useful
-    bias, unless blank subframes protect it. On a carrier of its own nothing does.
+    On a shared carrier, a user drawn in by x dB has an SINR under -x dB, so a bias far past
+    -Qout adds nothing, unless blank subframes protect it. A carrier of its own has no such end.
     """
     tiers = np.array(network.tiers)
     members = {name: tiers == name for name in sorted(set(network.tiers))}
@@ -97,7 +97,7 @@ def _biases(scenario: Scenario, network: Network) -> dict[str, Range]:
     shared = network.carriers[members.pop(strongest)]
     qout_db = scenario.handover.qout_db
     is_protected = qout_db is None or any(tier.blank_ratio for tier in scenario.tiers.values())
-    co_channel = Interval(-3, 24 if is_protected else max(6 - (qout_db or 0), 6))
+    co_channel = Interval(-3, 24 if is_protected else max(10 - (qout_db or 0), 10))
     return {
         f"bias_db.{name}": co_channel
         if np.isin(network.carriers[own], shared).all()
