@@ -65,7 +65,8 @@ def search_duration_s(scenario: Scenario, usual_users: float) -> float:
     is_steady = not (scenario.outages or scenario.gains) and all(
         not (group.trace or group.crowd_path_m or isinstance(group.arrivals_per_s, list))
         and ":" not in group.mobility_name
-        and (group.start_full or (group.count is not None and group.file_mb is None))
+        and (group.start_full or group.count is not None)
+        and group.file_mb is None
         for group in scenario.users.values()
     )
     if not is_steady:

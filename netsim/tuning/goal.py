@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 
 from ceas.parameters import suggest
 from netsim.errors import InputError
-from netsim.results.metric import Metric
 from netsim.results.metrics import BLOCKING, METRICS, OUTAGE
-from netsim.scenario import Scenario
 
 BASELINE = "baseline"
 # "No worse than the baseline" allows this much, or one unlucky user would rule a setting out.
@@ -90,11 +88,3 @@ def _checked_limit(key: str, worst: Any) -> float:
 def _check_key(option: str, key: str) -> None:
     if key not in METRICS:
         raise InputError(f"{option}: {key!r} is no metric of a summary; {suggest(key, METRICS)}")
-
-
-def leading_metrics(scenario: Scenario) -> list[Metric]:
-    """Return the metrics that fit the traffic, the most telling first."""
-    groups = scenario.users.values()
-    keys = ["demand_met_ratio"] * any(group.demand_mbps for group in groups)
-    keys += ["transfer_mean_s"] * any(group.file_mb for group in groups)
-    return [METRICS[key] for key in (*keys, "rate_geomean_mbps")]

@@ -15,7 +15,7 @@ from netsim.engine.simulation import open_world
 from netsim.errors import InputError
 from netsim.report import write_tuning_report
 from netsim.report.tuning_text import pasteable
-from netsim.results.metrics import METRICS
+from netsim.results.metrics import METRICS, leading_metrics
 from netsim.scenario import Scenario
 from netsim.studies.design import check_design
 from netsim.studies.dispatch import Dispatcher
@@ -28,7 +28,7 @@ from netsim.tuning import folder as folders
 from netsim.tuning.contest import FRONTIER_SETTINGS, Contest
 from netsim.tuning.entrants import Entrant, enter
 from netsim.tuning.findings import Findings
-from netsim.tuning.goal import Score, leading_metrics, read_limits, read_objective
+from netsim.tuning.goal import Score, read_limits, read_objective
 from netsim.tuning.search import Trial
 
 Named = str | type[Policy]

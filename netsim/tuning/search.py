@@ -1,9 +1,9 @@
 """The search for one policy's settings.
 
 It starts from a Sobol sample of the ranges. Then it fits radial basis functions to the runs so
-far, draws many candidates near one of the leading settings, and runs the one of which the fit promises
-most: the stochastic RBF method of Regis and Shoemaker. Every setting meets the same pilot seeds,
-so that the fit sees little noise. Only finalists, which meet all the search seeds, can be chosen.
+far, draws many candidates near a leading setting, and runs the one of which the fit promises
+most: a stochastic RBF method. Every setting meets the same pilot seeds, so that the fit sees
+little noise. Only finalists, which meet all the search seeds, can be chosen.
 """
 
 import math
@@ -29,13 +29,15 @@ from netsim.tuning.ranges import Space
 CHURN = Score(HANDOVERS.key, -1)
 _CANDIDATES = 300
 # Taken in turn: which leader to step from, and the deviation of the step in the unit cube.
-_STEPS = ((0, 0.25), (1, 0.15), (0, 0.08), (2, 0.15), (0, 0.15))
-# Leaders lie this far apart, as the root mean square over parameters, so that each has its own hill.
+_STEPS = ((0, 0.25), (1, 0.15), (0, 0.08), (0, 0.15), (2, 0.15), (0, 0.2), (0, 0.08))
+# Leaders lie this far apart, as the root mean square over parameters, each on its own hill.
 _APART = 0.2
 # Scores this near, as a share, are tied; and so are handovers.
 TIED_SCORE, TIED_HANDOVERS = 0.002, 0.1
-# Every other pick may pass a limit by this many spreads of its metric, as pilot runs are noisy.
-_LENIENCIES = (0.0, 0.5)
+# Every other pick may pass a limit by this many standard errors, as pilot runs are noisy.
+_LENIENCIES = (0.0, 2.0)
+# A fit is not exact, so a candidate may be expected to pass a limit by this many spreads.
+_FIT_ERROR = 0.1
 
 
 @dataclass(eq=False)
@@ -176,32 +178,35 @@ class Search:
         moved = self._rng.random(shape) < max(0.5, 2 / shape[1])
         candidates = (_leader(points, leader) + moved * self._rng.normal(0, step, shape)).clip(0, 1)
 
-        scores, excess = (part[[trial.number for trial in ranked]] for part in self._judge(goal))
+        judged = self._judge(goal, leniency)
+        scores, excess = (part[[trial.number for trial in ranked]] for part in judged)
         # Cliffs far from the leaders would bend the fit, so bad values are cut off.
         floor = min(np.quantile(scores, 0.25), scores[:3].min())
         values = np.column_stack([scores.clip(floor), excess.clip(-3, 3)])
         fit = RBFInterpolator(points, values, kernel="multiquadric", epsilon=1, smoothing=0.004)
         expected = fit(candidates)
-        breach = (expected[:, 1:] - leniency).clip(0).sum(axis=1)
+        breach = (expected[:, 1:] - _FIT_ERROR).clip(0).sum(axis=1)
         # Keep away from what is known or already chosen, or a round would try one thing only.
         room = cdist(candidates, [trial.point for trial in self.trials]).min(axis=1)
-        is_crowded = room < min(0.7 * step, np.median(room))
+        is_crowded = room < min(step / 2, np.median(room))
         return iter(candidates[np.lexsort((-expected[:, 0], breach, is_crowded))])
 
-    def _judge(self, goal: Goal) -> tuple[Floats, Floats]:
+    def _judge(self, goal: Goal, leniency: float) -> tuple[Floats, Floats]:
         """Return each trial's score, and trials x limits: by how many spreads it passes each."""
         keys = [goal.score.key, *(metric.key for metric in goal.limits)]
         values = self._estimated(keys)
         signs = np.array([metric.sign for metric in goal.limits])
         excess = np.nan_to_num(signs * (np.array([*goal.limits.values()]) - values[:, 1:]))
+        if leniency:
+            excess -= leniency * np.array([self.noise(key) for key in keys[1:]])
         deviations = np.abs(excess - np.median(excess, axis=0))
         spread = np.median(deviations, axis=0) + 0.05 * deviations.mean(axis=0) + 1e-12
         return goal.score.sign * values[:, 0], excess / spread
 
     def ranked(self, goal: Goal, leniency: float = 0.0) -> list[Trial]:
         """Return the trials with a score, the best first, and those that break a limit last."""
-        scores, excess = self._judge(goal)
-        breach = (excess - leniency).clip(0).sum(axis=1)
+        scores, excess = self._judge(goal, leniency)
+        breach = excess.clip(0).sum(axis=1)
         handovers = self._estimated([CHURN.key])[:, 0]
         order = np.lexsort((handovers, -scores, breach))
         return [self.trials[number] for number in order if np.isfinite(scores[number])]

@@ -13,6 +13,7 @@ from netsim.cli import app
 
 BOTH = ["toys:Old", "toys:New"]
 OLD, NEW = BOTH
+POWER = {"idle_w": 10, "full_w": 20, "sleep_w": 1}
 LAX = {name: {"strictness": 0.0} for name in BOTH}
 AIMED = {name: {"strictness": 0.0, "aim": 7.0} for name in BOTH}
 
@@ -162,6 +163,26 @@ def test_settings_that_fail_are_told_of_and_never_chosen(formula):
         tuning = tune(ranges=LAX)
     assert not tuning.complete and tuning.summary["failed"]
     assert 4 < tuning.best[OLD]["parameters"]["aim"] < 6
+
+
+@pytest.mark.parametrize(
+    ("overrides", "objective", "limited"),
+    [
+        ({}, "rate_geomean_mbps", []),
+        ({"users.car.demand_mbps": 1}, "demand_met_ratio", []),
+        ({"users.car.file_mb": 1}, "upt_mean_mbps", []),
+        (
+            {"users.car.demand_mbps": 1, "tiers.macro.energy": POWER},
+            "power_mean_w",
+            ["demand_met_ratio"],
+        ),
+    ],
+)
+def test_the_objective_fits_the_traffic(formula, overrides, objective, limited):
+    formula.world = lambda name, seed, **own: {objective: 0.5, "handovers_per_user_min": 1.0}
+    summary = tune([OLD], overrides=overrides, budget=12, seeds=1).summary
+    assert summary["objective"] == objective
+    assert [*summary["limits"]] == ["blocking_ratio", "outage_ratio", *limited]
 
 
 def test_a_policy_without_ranges_is_said_to_be_untuned(formula):
