@@ -121,7 +121,8 @@ def pairs(results: dict[str, Measured]) -> Iterator[tuple[str, str, Pair]]:
         }
         for baseline in [*tables][:-1]:
             pair = Pair(tables["ceas"], tables[baseline], read_objective(summary["objective"]))
-            yield name, baseline, pair
+            meets = all(summary["best"][x]["meets_limits"] for x in ("ceas", baseline))
+            yield name, baseline + " (one of the two misses the limits)" * (not meets), pair
 
 
 def gain_row(place: dict[str, Any] | None) -> list[str]:

@@ -78,21 +78,23 @@ class Contest:
     def search(self, budget: Budget) -> None:
         for entrants in ([self.baseline], self.challengers):
             for step in budget.climbing:
-                self._round(entrants, step, lambda entrant: [self.goal(entrant)])
+                self._round(entrants, step, is_matching=False)
         for step in budget.matching:
-            self._round(self.entrants, step, self._matching_goals)
+            self._round(self.entrants, step, is_matching=True)
         for entrant in self.entrants:
             entrant.reported = self._frontier(entrant)
 
-    def _round(
-        self, entrants: Sequence[Entrant], step: Round, aims: Callable[[Entrant], list[Goal]]
-    ) -> None:
-        for entrant, goals in [(entrant, aims(entrant)) for entrant in entrants]:
+    def _round(self, entrants: Sequence[Entrant], step: Round, is_matching: bool) -> None:
+        aims = [
+            (self._matching_goals(e), self.best(e)) if is_matching else ([self.goal(e)], None)
+            for e in entrants
+        ]
+        for entrant, (goals, anchor) in zip(entrants, aims, strict=True):
             # The rounds take up the goals where the last left off, so that each has its turn.
             turn = sum(trial.is_finalist for trial in entrant.search.trials) % len(goals)
             goals = goals[turn:] + goals[:turn]
             entrant.search.promote(goals, step.finalists)
-            entrant.search.propose(goals, step.new)
+            entrant.search.propose(goals, step.new, anchor)
         self._run(entrants)
 
     def _place(self, entrant: Entrant, trial: Trial) -> tuple[float, float]:
@@ -121,7 +123,7 @@ class Contest:
                 goals.append(thrift(their_score))
         knee = thrift(score - _KNEE * abs(score))
         at_knee, _ = self._place(entrant, entrant.search.ranked(knee)[0])
-        return [*goals, knee, goal.within(CHURN, at_knee / 2)]
+        return [*goals, knee, goal.within(CHURN, at_knee / 2), goal]
 
     def _frontier(self, entrant: Entrant) -> list[Trial]:
         """Choose the settings to report: the best, those that flank a rival's, and a spread."""

@@ -32,12 +32,11 @@ _CANDIDATES = 300
 _STEPS = ((0, 0.25), (1, 0.15), (0, 0.08), (0, 0.15), (2, 0.15), (0, 0.2), (0, 0.08))
 # Leaders lie this far apart, as the root mean square over parameters, each on its own hill.
 _APART = 0.2
+_LEAST_ROOM = 0.04
 # Scores this near, as a share, are tied; and so are handovers.
 TIED_SCORE, TIED_HANDOVERS = 0.002, 0.1
 # Every other pick may pass a limit by this many standard errors, as pilot runs are noisy.
 _LENIENCIES = (0.0, 2.0)
-# A fit is not exact, so a candidate may be expected to pass a limit by this many spreads.
-_FIT_ERROR = 0.1
 
 
 @dataclass(eq=False)
@@ -144,14 +143,17 @@ class Search:
             if other.is_finalist
         )
 
-    def propose(self, goals: Sequence[Goal], count: int) -> None:
-        """Add new trials for each of the goals in turn; fewer if the ranges hold no more."""
+    def propose(self, goals: Sequence[Goal], count: int, anchor: Trial | None = None) -> None:
+        """Add new trials for each of the goals in turn; fewer if the ranges hold no more.
+
+        With an `anchor`, stay on the leading hill, and try the anchor with one parameter changed.
+        """
         if not self.space.free:
             return
         spread = self._spread(count)
         for goal in islice(cycle(goals), count):
             is_informed = len(self.ranked(goal)) > 2
-            if not (is_informed and self._add_first(self._promising(goal))):
+            if not (is_informed and self._add_first(self._promising(goal, anchor))):
                 self._add_first(spread)
 
     def _spread(self, count: int) -> Iterator[Floats]:
@@ -169,27 +171,36 @@ class Search:
                 return True
         return False
 
-    def _promising(self, goal: Goal) -> Iterator[Floats]:
+    def _promising(self, goal: Goal, anchor: Trial | None) -> Iterator[Floats]:
         """Return candidates near the leaders, in the order of their promise."""
         leniency, (leader, step) = next(self._leniencies), next(self._steps)
         ranked = self.ranked(goal, leniency)
         points = np.array([trial.point for trial in ranked])
-        shape = _CANDIDATES, points.shape[1]
-        moved = self._rng.random(shape) < max(0.5, 2 / shape[1])
-        candidates = (_leader(points, leader) + moved * self._rng.normal(0, step, shape)).clip(0, 1)
-
+        candidates = self._near(_leader(points, 0 if anchor else leader), step)
+        if anchor:
+            candidates = np.vstack([candidates, self._in_line_with(anchor.point)])
         judged = self._judge(goal, leniency)
         scores, excess = (part[[trial.number for trial in ranked]] for part in judged)
         # Cliffs far from the leaders would bend the fit, so bad values are cut off.
         floor = min(np.quantile(scores, 0.25), scores[:3].min())
-        values = np.column_stack([scores.clip(floor), excess.clip(-3, 3)])
+        values = np.column_stack([scores.clip(floor), excess.clip(-6, 6)])
         fit = RBFInterpolator(points, values, kernel="multiquadric", epsilon=1, smoothing=0.004)
         expected = fit(candidates)
-        breach = (expected[:, 1:] - _FIT_ERROR).clip(0).sum(axis=1)
+        # The fit errs more the further it reaches, and must not rule out a limit's own border.
+        breach = (expected[:, 1:] - step / 2).clip(0).sum(axis=1)
         # Keep away from what is known or already chosen, or a round would try one thing only.
         room = cdist(candidates, [trial.point for trial in self.trials]).min(axis=1)
-        is_crowded = room < min(step / 2, np.median(room))
+        is_crowded = room < min(_LEAST_ROOM if anchor else step / 2, np.median(room))
         return iter(candidates[np.lexsort((-expected[:, 0], breach, is_crowded))])
+
+    def _near(self, point: Floats, step: float) -> Floats:
+        shape = _CANDIDATES, len(point)
+        moved = self._rng.random(shape) < max(0.5, 2 / len(point))
+        return (point + moved * self._rng.normal(0, step, shape)).clip(0, 1)
+
+    def _in_line_with(self, point: Floats) -> Floats:
+        moved = self._rng.integers(len(point), size=(_CANDIDATES, 1)) == np.arange(len(point))
+        return np.where(moved, self._rng.random((_CANDIDATES, 1)), point)
 
     def _judge(self, goal: Goal, leniency: float) -> tuple[Floats, Floats]:
         """Return each trial's score, and trials x limits: by how many spreads it passes each."""
@@ -200,7 +211,7 @@ class Search:
         if leniency:
             excess -= leniency * np.array([self.noise(key) for key in keys[1:]])
         deviations = np.abs(excess - np.median(excess, axis=0))
-        spread = np.median(deviations, axis=0) + 0.05 * deviations.mean(axis=0) + 1e-12
+        spread = deviations.mean(axis=0) + 1e-12
         return goal.score.sign * values[:, 0], excess / spread
 
     def ranked(self, goal: Goal, leniency: float = 0.0) -> list[Trial]:
