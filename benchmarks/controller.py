@@ -40,7 +40,7 @@ CASES = {
     "walking": hetnet(3, 100, 50, is_ablated=True),
     "driving": hetnet(30, 60, 35),
     "fast": hetnet(60, 60, 35, baselines=("a3", "mlb", "cho"), is_ablated=True),
-    "hotspot": Case("hotspot", "hotspot", {}, 60),
+    "hotspot": Case("hotspot", "hotspot", {"duration_s": 150}, 60),
 }
 ABLATIONS: dict[str, dict[str, Any]] = {
     "no warm start": {"warm_start": False},
@@ -196,7 +196,7 @@ def report(results: dict[str, Measured]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
-    parser.add_argument("--budget", type=int, default=90, help="search runs for each policy")
+    parser.add_argument("--budget", type=int, default=80, help="search runs for each policy")
     parser.add_argument("--seeds", type=int, default=6, help="how many to report on")
     parser.add_argument("--first-seed", type=int, default=201)
     parser.add_argument("--duration-s", type=float, help="of every run, for a quick check")
