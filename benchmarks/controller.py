@@ -31,15 +31,17 @@ class Case:
     is_ablated: bool = False
 
 
-def hetnet(speed_kmh: int, duration_s: int, search_duration_s: int, **rest: Any) -> Case:
-    overrides = {"users.walkers.speed_kmh": speed_kmh, "duration_s": duration_s}
-    return Case(f"hetnet, {speed_kmh} km/h", "hetnet", overrides, search_duration_s, **rest)
+def driving(speed_kmh: int, **rest: Any) -> Case:
+    """At speed, link failures need a fine radio step, and associations settle in seconds."""
+    overrides = {"users.walkers.speed_kmh": speed_kmh, "radio.step_s": 0.05}
+    overrides |= {"duration_s": 35, "warmup_s": 5}
+    return Case(f"hetnet, {speed_kmh} km/h", "hetnet", overrides, 15, **rest)
 
 
 CASES = {
-    "walking": hetnet(3, 100, 50, is_ablated=True),
-    "driving": hetnet(30, 60, 35),
-    "fast": hetnet(60, 60, 35, baselines=("a3", "mlb", "cho"), is_ablated=True),
+    "walking": Case("hetnet, 3 km/h", "hetnet", {"duration_s": 100}, 50, is_ablated=True),
+    "driving": driving(30),
+    "fast": driving(60, baselines=("a3", "mlb", "cho"), is_ablated=True),
     "hotspot": Case("hotspot", "hotspot", {"duration_s": 150}, 60),
 }
 ABLATIONS: dict[str, dict[str, Any]] = {

@@ -88,8 +88,8 @@ def _frontiers(summary: Summary, settings: dict[str, list[_Setting]]) -> Chart:
         figure,
         f"{'Up' if summary['better'] == 'more' else 'Down'} and to the left is better. The "
         "settings were chosen on the search seeds, and are shown on the reported ones, with the "
-        "labels of the table below. A hollow mark is where a policy's search started. Most of the "
-        "spread between seeds is common to all policies, so judge by the paired intervals above.",
+        "labels of the table below. A hollow mark is where a policy's search started. Judge a "
+        "difference by the paired intervals above.",
     )
 
 

@@ -46,6 +46,11 @@ def test_a_flat_frontier_leaves_the_saving_open():
     assert None in (saved["low"], saved["high"])
 
 
+def holds(estimate, truth):
+    """An open end rules nothing out."""
+    return (estimate["low"] or -np.inf) < truth < (estimate["high"] or np.inf)
+
+
 @pytest.mark.slow
 def test_the_intervals_hold_the_truth_95_times_in_100():
     """Noise in handovers, on a steep frontier, is most of the uncertainty here."""
@@ -55,5 +60,5 @@ def test_the_intervals_hold_the_truth_95_times_in_100():
         sides = [(1, 9), (3, 13)], [(2, 8), (6, 12)]
         pair = Pair(*(tables(x, luck, lambda: rng.normal(0, 0.1, 6)) for x in sides), RATE)
         gain, saved = pair.at_equal_handovers()["gain"], pair.at_equal_score()["handovers_saved"]
-        held += gain["low"] < 13 / 9 - 1 < gain["high"], saved["low"] < 1 - 2.5 / 6 < saved["high"]
+        held += holds(gain, 13 / 9 - 1), holds(saved, 1 - 2.5 / 6)
     assert held / repeats == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / repeats))
