@@ -50,7 +50,7 @@ class Pair:
 
     def at_best(self) -> dict[str, Any]:
         ours, theirs = (self._frontier(side).scores[-1] for side in (0, 1))
-        return self._gain(ours - theirs, self._tables[0][-1], self._tables[1][-1])
+        return self._gain(ours, theirs, self._tables[0][-1], self._tables[1][-1])
 
     def at_equal_handovers(self) -> dict[str, Any] | None:
         """Set the best setting with the fewer handovers against the other policy's frontier."""
@@ -60,11 +60,13 @@ class Pair:
         at = float(point.handovers[-1].mean())
         if (weights := curve.weights_at(at)) is None:
             return None
-        lead = curve.lead(at, point.handovers[-1], point.scores[-1])
+        own = point.scores[-1]
+        # With the lead, the frontier's scores carry the uncertainty of where the two meet.
+        met = own + curve.lead(at, point.handovers[-1], own)
         parts = zip(weights, self._tables[1 - thrifty], strict=True)
         blend = sum(weight * table for weight, table in parts if weight)
         best = self._tables[thrifty][-1]
-        gain = self._gain(lead, blend, best) if thrifty else self._gain(-lead, best, blend)
+        gain = self._gain(met, own, blend, best) if thrifty else self._gain(own, met, best, blend)
         return {CHURN.key: at, **gain}
 
     def at_equal_score(self) -> dict[str, Any] | None:
@@ -91,8 +93,10 @@ class Pair:
 
         return Frontier(of(CHURN.key), self._score.sign * of(self._score.key))
 
-    def _gain(self, lead: Floats, ours: pd.DataFrame, theirs: pd.DataFrame) -> dict[str, Any]:
-        base = theirs[self._score.key].to_numpy(np.float64)
+    def _gain(
+        self, scores: Floats, base: Floats, ours: pd.DataFrame, theirs: pd.DataFrame
+    ) -> dict[str, Any]:
+        lead = scores - base
         return {
             "gain": figures(relative(lead, base)),
             "lead": figures(Estimate.of(lead)),

@@ -171,6 +171,6 @@ class Findings:
                 yield note
 
     def _reach(self, label: str, key: str) -> str:
-        means = [setting["metrics"][key]["mean"] for setting in self.frontiers[label]]
+        means: list[float] = [setting["metrics"][key]["mean"] for setting in self.frontiers[label]]
         least = f"{METRICS[key].show({key: min(means)})} to " * (min(means) < max(means))
         return least + amount(key, max(means))
