@@ -6,6 +6,7 @@
 #include <ns3/lte-ue-phy.h>
 #include <ns3/mobility-model.h>
 #include <ns3/propagation-loss-model.h>
+#include <ns3/simulator.h>
 #include <ns3/spectrum-channel.h>
 
 #include <cmath>
@@ -32,6 +33,29 @@ AntennaGainDb(const Ptr<LteSpectrumPhy>& own, const Ptr<LteSpectrumPhy>& other)
     return antenna ? antenna->GetGainDb(towards) : 0;
 }
 
+void
+ForgetOtherBand(Ptr<LteUePhy> phy, Ptr<const SpectrumModel> before)
+{
+    if (const auto now = phy->GetDownlinkSpectrumPhy()->GetRxSpectrumModel(); now != before)
+    {
+        SpectrumValue noiseWPerHz(now);
+        noiseWPerHz = std::pow(10, (-174 + phy->GetNoiseFigure() - 30) / 10);
+        phy->ReportDataInterference(noiseWPerHz);
+    }
+}
+
+/// A PHY that is reset while it receives data keeps the interference that it measured. If it then
+/// tunes to other resource blocks, its next CQI aborts the run, or reads past the end of a vector.
+void
+GuardRetuning(LteUePhy* phy, uint64_t, uint16_t, uint16_t, LteUeRrc::State, LteUeRrc::State to)
+{
+    if (to == LteUeRrc::IDLE_START || to == LteUeRrc::CONNECTED_HANDOVER)
+    {
+        Simulator::ScheduleNow(&ForgetOtherBand, Ptr<LteUePhy>(phy),
+                               phy->GetDownlinkSpectrumPhy()->GetRxSpectrumModel());
+    }
+}
+
 } // namespace
 
 MeasurementTap::MeasurementTap(const Ptr<LteUeNetDevice>& ue)
@@ -52,6 +76,8 @@ MeasurementTap::Install()
     }
     device->GetPhy()->SetAttribute(PERIOD_ATTRIBUTE, TimeValue(period / m_parts));
     device->GetPhy()->SetLteUeCphySapUser(this);
+    device->GetRrc()->TraceConnectWithoutContext(
+        "StateTransition", MakeBoundCallback(&GuardRetuning, PeekPointer(device->GetPhy())));
 }
 
 void
