@@ -22,6 +22,9 @@ TUNING_SEEDS = range(1, 21)
 FIRST_SEED = 101
 COMMON = {
     "duration_s": 17,
+    "ns3.own_models": True,
+    "handover.signalling": "ideal",
+    "radio.step_s": 0.2,
     "users.roaming.speed_kmh": [3, 30],
     "users.hotspot.speed_kmh": [3, 30],
     "output.track_rows": 0,

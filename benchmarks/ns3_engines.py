@@ -9,6 +9,9 @@ import netsim.ns3
 SEEDS = (1, 2, 3)
 OVERRIDES = {
     "duration_s": 32,
+    "ns3.own_models": True,
+    "handover.signalling": "ideal",
+    "radio.step_s": 0.2,
     "users.roaming.speed_kmh": 60,
     "users.hotspot.speed_kmh": 60,
     "measurement.filter_k": 0,
@@ -26,7 +29,8 @@ def heard(result: netsim.Result, later_s: float = 0.0) -> pd.Series:
 def main() -> None:
     scenario = netsim.load_scenario("ns3-small", OVERRIDES)
     in_ns3 = scenario.with_overrides({"policy.name": "ns3-a3", "output.track_step_s": 0.2})
-    fine = scenario.with_overrides({"measurement.period_s": 0.1, "output.track_step_s": 0.1})
+    steps = ("measurement.period_s", "radio.step_s", "output.track_step_s")
+    fine = scenario.with_overrides(dict.fromkeys(steps, 0.1))
     print(
         "| seed | gains compared | largest difference, dB | handovers, ns-3 | handovers, ours "
         "| rate ratio: geometric mean | mean | 5th percentile |"

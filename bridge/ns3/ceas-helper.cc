@@ -59,6 +59,18 @@ CeasHelper::SetTier(const Ptr<NetDevice>& enb, const std::string& tier)
 }
 
 void
+CeasHelper::SetCellFields(const Ptr<NetDevice>& enb, const nlohmann::json& fields)
+{
+    ceas::Require(fields.is_object() && !fields.contains("id") && !fields.contains("cap"),
+                  "write a cell's fields as {{\"name\", value}, ...}, without id and cap");
+    m_settings.cellFields.try_emplace(enb, fields).first->second.update(fields);
+    if (m_loop)
+    {
+        m_loop->SetCellFields(enb, fields);
+    }
+}
+
+void
 CeasHelper::SetDemand(const Ptr<NetDevice>& ue, double mbps)
 {
     ceas::Require(mbps >= 0, "a demand cannot be negative");

@@ -35,6 +35,7 @@ struct Settings
     nlohmann::json openFields = nlohmann::json::object();
     std::map<ns3::Ptr<ns3::NetDevice>, int> caps;
     std::map<ns3::Ptr<ns3::NetDevice>, std::string> tiers;
+    std::map<ns3::Ptr<ns3::NetDevice>, nlohmann::json> cellFields;
     std::map<ns3::Ptr<ns3::NetDevice>, double> demandsMbps;
     ns3::Time reportDelay;
     ns3::Time orderLatency;
@@ -57,10 +58,12 @@ class CeasHelper
 
     /// A policy of the server, with its parameters. Without this call the server chooses.
     void SetPolicy(const std::string& name, const nlohmann::json& parameters = {});
-    /// The most users that a cell may serve. It alone may also be changed after `Install`.
+    /// The most users that a cell may serve. It may also be changed after `Install`.
     void SetCap(const Ptr<NetDevice>& enb, int cap);
     /// The name by which policy parameters such as `bias_db` know a cell. The default is "macro".
     void SetTier(const Ptr<NetDevice>& enb, const std::string& tier);
+    /// More fields of a cell in the protocol, such as its supply power. Likewise after `Install`.
+    void SetCellFields(const Ptr<NetDevice>& enb, const nlohmann::json& fields);
     /// The most that a user's traffic takes. By default the policy assumes a full buffer.
     void SetDemand(const Ptr<NetDevice>& ue, double mbps);
     /// Simulated time from a measurement until the controller has it.

@@ -40,6 +40,10 @@ Loop::Loop(const Settings& settings, const NetDeviceContainer& enbs, const NetDe
     {
         LimitCap(cell);
     }
+    for (const auto& [device, fields] : settings.cellFields)
+    {
+        CellOf(device).fields = fields;
+    }
     for (const auto& [device, mbps] : settings.demandsMbps)
     {
         UserOf(device).demandMbps = mbps;
@@ -63,6 +67,10 @@ Loop::Loop(const Settings& settings, const NetDeviceContainer& enbs, const NetDe
     }
     // Only now, so that a script which catches an error above is left with its network whole.
     m_orders.Install();
+    for (auto& [id, cell] : m_network.cells)
+    {
+        cell.CountBusySubframes();
+    }
     for (auto& [imsi, user] : m_network.users)
     {
         user.Install();
@@ -108,7 +116,7 @@ Loop::CellOf(const Ptr<NetDevice>& device)
 {
     const auto enb = DynamicCast<LteEnbNetDevice>(device);
     Require(enb && m_network.cells.count(enb->GetCellId()),
-            "SetCap and SetTier take one of the eNB devices given to Install");
+            "SetCap, SetTier and SetCellFields take one of the eNB devices given to Install");
     return m_network.cells.at(enb->GetCellId());
 }
 
@@ -127,14 +135,20 @@ Loop::SetCap(const Ptr<NetDevice>& enb, int cap)
     Cell& cell = CellOf(enb);
     cell.cap = cap;
     LimitCap(cell);
+    SetCellFields(enb, {{"cap", CapField(cell)}});
+}
+
+void
+Loop::SetCellFields(const Ptr<NetDevice>& enb, const json& fields)
+{
     for (json& entry : m_listedCells)
     {
-        if (entry["id"] == cell.device->GetCellId())
+        if (entry["id"] == CellOf(enb).device->GetCellId())
         {
-            entry["cap"] = CapField(cell);
+            entry.update(fields);
+            m_cellsChanged = true;
         }
     }
-    m_cellsChanged = true;
 }
 
 User&
@@ -245,6 +259,12 @@ Loop::Step(Time time)
     request["in_handover"] = InHandover(users);
     request["time_s"] = time.GetSeconds();
     request["tick"] = std::exchange(m_tickDue, false);
+    for (const json& entry : m_listedCells)
+    {
+        const auto cell = m_network.cells.find(entry.at("id"));
+        const bool foreign = cell == m_network.cells.end();
+        request["utilisations"].push_back(foreign ? 1 : cell->second.Utilisation());
+    }
     if (std::exchange(m_cellsChanged, false))
     {
         request["cells"] = m_listedCells;

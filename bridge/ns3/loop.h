@@ -15,6 +15,7 @@ class Loop
          const ns3::NetDeviceContainer& ues);
 
     void SetCap(const ns3::Ptr<ns3::NetDevice>& enb, int cap);
+    void SetCellFields(const ns3::Ptr<ns3::NetDevice>& enb, const nlohmann::json& fields);
     void Remove(const ns3::Ptr<ns3::NetDevice>& ue);
     void Close();
 

@@ -125,12 +125,18 @@ Cell::MostUsers() const
 }
 
 int
-Cell::FreeContexts() const
+Cell::Contexts() const
 {
     ObjectMapValue contexts;
     device->GetRrc()->GetAttribute("UeMap", contexts);
+    return contexts.GetN();
+}
+
+int
+Cell::FreeContexts() const
+{
     // ns-3 never hands out its last index a second time.
-    return int(device->GetRrc()->GetSrsPeriodicity()) - 1 - int(contexts.GetN());
+    return int(device->GetRrc()->GetSrsPeriodicity()) - 1 - Contexts();
 }
 
 int
@@ -150,6 +156,38 @@ Cell::TakePreamble()
     const auto attempts = Attribute<UintegerValue>(device->GetMac(), "PreambleTransMax");
     const auto windowMs = Attribute<UintegerValue>(device->GetMac(), "RaResponseWindowSize");
     m_preambleExpiries.push_back(Simulator::Now() + MilliSeconds(attempts * (windowMs + 5) + 1));
+}
+
+void
+Cell::CountBusySubframes()
+{
+    device->GetMac()->TraceConnectWithoutContext("DlScheduling",
+                                                 MakeCallback(&Cell::OnScheduled, this));
+}
+
+void
+Cell::OnScheduled(DlSchedulingCallbackInfo)
+{
+    m_busySubframes += std::exchange(m_lastBusy, Simulator::Now()) != Simulator::Now();
+}
+
+int
+Cell::BusySubframes() const
+{
+    return m_busySubframes;
+}
+
+double
+Cell::Utilisation()
+{
+    // Steps may be a subframe apart. A hundred subframes give the share to 1%.
+    const double subframes = (Simulator::Now() - m_windowStart.first).GetSeconds() * 1000;
+    if (subframes >= 100)
+    {
+        m_utilisation = std::min((m_busySubframes - m_windowStart.second) / subframes, 1.0);
+        m_windowStart = {Simulator::Now(), m_busySubframes};
+    }
+    return m_utilisation;
 }
 
 User::User(const Ptr<LteUeNetDevice>& ue, std::function<void(User&, Rsrp)> onMeasured)

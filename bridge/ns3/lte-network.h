@@ -3,6 +3,8 @@
 
 #include "measurement-tap.h"
 
+#include <nlohmann/json.hpp>
+#include <ns3/lte-common.h>
 #include <ns3/lte-enb-rrc.h>
 
 #include <deque>
@@ -49,20 +51,34 @@ class Cell
     uint32_t Carrier() const;
     /// ns-3 aborts when a cell runs out of SRS indices, and random access needs some to spare.
     int MostUsers() const;
+    /// Users, and handovers and random accesses under way.
+    int Contexts() const;
     /// SRS indices that neither a user nor a handover or random access under way is holding.
     int FreeContexts() const;
     int DedicatedPreambles() const;
     /// Incoming handovers that it can take now. Each holds a dedicated preamble for a while.
     int FreePreambles();
     void TakePreamble();
+    void CountBusySubframes();
+    /// Those with downlink data. Most of ns-3's schedulers give out the whole band in each.
+    int BusySubframes() const;
+    /// The share of busy subframes, over the time since it was last worked out.
+    double Utilisation();
 
     const ns3::Ptr<ns3::LteEnbNetDevice> device;
     int cap = NO_CAP;
     std::string tier = "macro";
+    nlohmann::json fields = nlohmann::json::object(); ///< The script's own, for the protocol.
     X2Guard guard;
 
   private:
+    void OnScheduled(ns3::DlSchedulingCallbackInfo);
+
     std::deque<ns3::Time> m_preambleExpiries;
+    int m_busySubframes = 0;
+    ns3::Time m_lastBusy;
+    std::pair<ns3::Time, int> m_windowStart; ///< With the count at that time.
+    double m_utilisation = 0;
 };
 
 struct Report

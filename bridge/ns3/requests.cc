@@ -168,6 +168,7 @@ OpenFields(const Network& network)
             {
                 entry["bandwidth_mhz"] = BandwidthMhz(cell);
             }
+            entry.update(cell.fields);
         }
     }
     return fields;

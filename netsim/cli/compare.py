@@ -19,6 +19,7 @@ def compare(
     out: study_output.Out = None,
     jobs: study_output.Jobs = None,
     scheduler: study_output.Scheduler = None,
+    engine: study_output.Engine = None,
     as_json: options.AsJson = False,
     no_report: options.NoReport = False,
     bound: study_output.Bound = False,
@@ -37,6 +38,7 @@ def compare(
         overrides=options.parse_settings(settings),
         jobs=jobs,
         scheduler=scheduler,
+        engine=engine,
         report=not no_report,
         bound=bound,
     )

@@ -40,6 +40,10 @@ Scheduler = Annotated[
 Bound = Annotated[
     bool, typer.Option("--bound", help="Also set the policies against the best with hindsight.")
 ]
+Engine = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="What does the runs: netsim, our own simulator, or ns3."),
+]
 
 EXIT_RUNS_FAILED = 1
 EXIT_INTERRUPTED = 130

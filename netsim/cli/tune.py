@@ -49,6 +49,7 @@ def tune(
     out: study_output.Out = None,
     jobs: study_output.Jobs = None,
     scheduler: study_output.Scheduler = None,
+    engine: study_output.Engine = None,
     as_json: options.AsJson = False,
     no_report: options.NoReport = False,
 ) -> None:
@@ -75,6 +76,7 @@ def tune(
             out=folder,
             jobs=jobs,
             scheduler=scheduler,
+            engine=engine,
             progress=progress,
             report=not no_report,
         )

@@ -66,9 +66,9 @@ class Simulation:
         if policy is None or isinstance(policy, str):
             policy, name = scenario.make_policy(), scenario.policy_name
         else:
-            name = _name_of(policy)
+            name = name_of_policy(policy)
         check_form(policy)
-        self.scenario = scenario = scenario.under(name, _parameters_of(policy))
+        self.scenario = scenario = scenario.under(name, parameters_in_use(policy))
         refuse_if_too_large(scenario, streaming=stream_to is not None)
         world, channel = open_world(scenario, checked_seed(scenario, seed))
         start_policy(policy, name, world, simulated_network(world))
@@ -200,7 +200,8 @@ def open_world(scenario: Scenario, seed: int) -> tuple[World, Channel]:
     return world, ModelledChannel(world)
 
 
-def _name_of(policy: Policy) -> str:
+def name_of_policy(policy: Policy) -> str:
+    """Return the name under which a result lists a policy object."""
     if not isinstance(policy, Policy):
         raise TypeError(f"policy must be a name or a ceas.Policy object, not {policy!r}")
     if hasattr(policy, "stands_for"):  # a remote policy
@@ -209,7 +210,7 @@ def _name_of(policy: Policy) -> str:
     return next((short for short, full in BUILT_IN.items() if full == path), path)
 
 
-def _parameters_of(policy: Policy) -> dict[str, Any]:
+def parameters_in_use(policy: Policy) -> dict[str, Any]:
     """Return what really runs, defaults included, so that the result's scenario reruns it."""
     if hasattr(policy, "stands_for"):
         return dict(policy.stands_for[1])

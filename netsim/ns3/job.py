@@ -17,12 +17,17 @@ from netsim.world.world import World
 
 # At ns-3's 1 ms, CQI takes most of the run time. This is still no longer than a usual radio step.
 CQI_PERIOD_MS = 20
+# A policy's reports do not cross ns-3's air, so under real RRC we lose those of a link under this.
+# It is 3GPP's usual Qout, at which our A3 fared most like ns-3's own (docs/ns3.md).
+LEAST_REPORT_SINR_DB = -8.0
 
 
 def make_job(world: World, users: list[User], paths: list[UserPath]) -> Job:
     """Describe a run. The caller adds `controller`, unless ns-3's own algorithm is to decide."""
     scenario = world.scenario
     measurement, handover = scenario.measurement, scenario.handover
+    detection_db, on_air = measurement.detection_db, handover.signalling == "radio"
+    give_up_s = handover.give_up_s if handover.t311_s is None else handover.t311_s
     # ns-3 needs a measurement and some broadcasts to connect, however good the cell.
     connect_s = 1 + 2 * measurement.period_s + measurement.delay_s
     return {
@@ -35,11 +40,13 @@ def make_job(world: World, users: list[User], paths: list[UserPath]) -> Job:
             "report_cells": measurement.report_cells or len(world.cells),
             "noise_dbm": subcarrier_noise_dbm(scenario),
             "quantise": measurement.quantise,
+            **({} if detection_db is None else {"detection_db": detection_db}),
+            **({"least_report_sinr_db": LEAST_REPORT_SINR_DB} if on_air else {}),
         },
         "execution_s": handover.execution_s,
         "fail_on_t310": handover.fail_on_t310,
         "unaware_s": 0 if handover.qout_db is None else handover.t310_s,
-        "give_up_s": max(handover.give_up_s, connect_s),
+        "give_up_s": max(give_up_s, connect_s),
         "connect_s": connect_s,
         "gated": any(user.demand_mbps < math.inf for user in users),
         "outages": _outages(world),
@@ -52,11 +59,14 @@ def make_job(world: World, users: list[User], paths: list[UserPath]) -> Job:
 def controller_settings(world: World, address: str) -> Job:
     """Tell the helper where the policy is, and what the policy should assume of the links."""
     seed = stream_key(world.seed, "policy") >> 1
+    radio = world.scenario.radio
+    # An empty cell sends no data, and a busy one only in the subframes that it needs.
+    interference = "load" if radio.interference == "load" else "active"
     return {
         "address": address,
         "report_delay_s": world.scenario.measurement.delay_s,
         "order_latency_s": world.scenario.handover.order_latency_s,
-        "open": {"seed": seed, "link": world.scenario.radio.link},
+        "open": {"seed": seed, "link": radio.link, "interference": interference},
     }
 
 
@@ -71,6 +81,7 @@ def _defaults(world: World) -> dict[str, Any]:
         "LteEnbRrc::SrsPeriodicity": 320,
         "LteEnbMac::NumberOfRaPreambles": 32,  # The other 32 are for handovers.
         "LteEnbRrc::RsrpFilterCoefficient": int(measurement.filter_k),
+        "LteHelper::UseIdealRrc": "true" if handover.signalling == "ideal" else "false",
         "LteHelper::AnrEnabled": "false",  # Every cell is every other's neighbour.
         "LteUePhy::NoiseFigure": scenario.radio.noise_figure_db,
         "LteUePhy::DownlinkCqiPeriodicity": f"{CQI_PERIOD_MS}ms",
@@ -120,6 +131,7 @@ def _cell(scenario: Scenario, cell: Any) -> Job:
     return {
         "tier": cell.tier,
         "power_dbm": cell.power_dbm,
+        "energy": dict(scenario.tiers[cell.tier].energy or {}),
         **({} if np.isnan(cell.cap) else {"cap": int(min(cell.cap, MOST_USERS))}),
         **(cell_models(scenario, cell) if scenario.ns3.own_models else nowhere),
     }

@@ -11,8 +11,9 @@ from netsim.ns3.log import Log
 from netsim.ns3.paths import UserPath
 from netsim.ns3.user_events import Event
 from netsim.ns3.user_series import UserSeries
+from netsim.results.cell_usage import CellUsage
 from netsim.results.rates import window_edges_s
-from netsim.results.recorder import Exposure, Recorder
+from netsim.results.recorder import NO_GROUNDS, Exposure, Recorder, UserDetail
 from netsim.runs.result import Result
 from netsim.world.traffic import User
 from netsim.world.world import World
@@ -33,7 +34,9 @@ def make_result(
         if user.arrival_s < end_s
     ]
     _record_events(recorder, all_series)
-    _record_windows(recorder, all_series, window_edges_s(scenario.warmup_s, end_s))
+    edges_s = window_edges_s(scenario.warmup_s, end_s)
+    _record_windows(recorder, all_series, edges_s)
+    _record_cells(recorder, world, all_series, log, edges_s)
     _record_tracks(recorder, all_series, scenario.output.track_step_s, scenario.output.track_rows)
     for time_s, row in log.ticks:
         notes = {name: math.nan if value is None else value for name, value in row.items()}
@@ -51,7 +54,8 @@ def _record_events(recorder: Recorder, all_series: list[UserSeries]) -> None:
         if isinstance(record, Event):
             time_s, kind, cell, target, cause = record
             point = complex(series.path.point(time_s))
-            recorder.event(time_s, user, kind, cell, target, cause, point)
+            grounds = series.grounds(record) if kind == "handover-started" else NO_GROUNDS
+            recorder.event(time_s, user, kind, cell, target, cause, point, grounds)
         else:
             end_s, cell, start_s, began, ended = record
             mbit = np.diff(series.mbit(np.array([start_s, end_s]))).item()
@@ -69,13 +73,45 @@ def _record_windows(recorder: Recorder, all_series: list[UserSeries], edges_s: F
 
     mbit, present_s = by_window(UserSeries.mbit), by_window(UserSeries.present_s)
     exposures = {
-        name: by_window(getattr(UserSeries, name)).sum(axis=1).tolist()
+        name: by_window(getattr(UserSeries, name))
         for name in ("outage_s", "interrupted_s", "dropped_s", "distance_m")
     }
     demand_mbps = np.array([series.user.demand_mbps for series in all_series], float)
+    groups = np.array([recorder.group_number(series.user.group) for series in all_series], np.int64)
+    cells = np.array([series.last_cell(edges_s) for series in all_series], np.int64)
+    cells = cells.reshape(-1, len(edges_s))
+    unknown_sinr = np.zeros(len(all_series))  # ns-3 traces that of the control channel.
     for index, (start_s, end_s) in enumerate(pairwise(edges_s.tolist())):
-        exposure = Exposure(**{name: sums[index] for name, sums in exposures.items()})
-        recorder.window(start_s, end_s, mbit[index], present_s[index], demand_mbps, exposure)
+        exposure = Exposure(**{name: float(sums[index].sum()) for name, sums in exposures.items()})
+        detail = UserDetail(groups, cells[:, index + 1], exposures["outage_s"][index], unknown_sinr)
+        recorder.window(
+            start_s, end_s, mbit[index], present_s[index], demand_mbps, exposure, detail
+        )
+
+
+def _record_cells(
+    recorder: Recorder, world: World, all_series: list[UserSeries], log: Log, edges_s: Floats
+) -> None:
+    """Work out running totals, cells x edges, and record their change in each window."""
+    totals = CellUsage._make(np.zeros((len(CellUsage._fields), len(world.cells), len(edges_s))))
+    for series in all_series:
+        for stay in series.events.stays:
+            within_s = edges_s.clip(stay.start_s, stay.time_s)
+            totals.user_s[stay.cell] += within_s
+            totals.mbit[stay.cell] += series.mbit(within_s)
+    for cell, tier in enumerate(world.cells["tier"]):
+        busy_s, states = log.busy_s[cell], log.cell_states[cell]
+        totals.used_s[cell] = used_s = np.interp(edges_s, list(busy_s), list(busy_s.values()))
+        in_state_s = edges_s[:, None].clip(list(states), [*states, np.inf][1:]) - list(states)
+        working, asleep, saves_power = np.array(list(states.values()), bool).T
+        totals.asleep_s[cell], totals.energy_j[cell] = in_state_s @ asleep, np.nan
+        if energy := world.scenario.tiers[tier].energy:
+            # P = idle + (full - idle) x utilisation, as in our own engine.
+            base_w = working * np.where(saves_power, energy.sleep_w, energy.idle_w)
+            totals.energy_j[cell] = in_state_s @ base_w + (energy.full_w - energy.idle_w) * used_s
+    changes = np.diff(totals)
+    for index, (start_s, end_s) in enumerate(pairwise(edges_s.tolist())):
+        recorder.cell_usage.add(start_s, end_s, CellUsage._make(changes[..., index]))
 
 
 def _record_tracks(

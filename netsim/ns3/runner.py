@@ -10,7 +10,8 @@ from os import PathLike
 from typing import IO, Any
 
 import bridge
-from netsim.engine.simulation import checked_seed, start_policy
+from ceas.policy import Policy, check_form
+from netsim.engine.simulation import checked_seed, name_of_policy, parameters_in_use, start_policy
 from netsim.errors import InputError
 from netsim.ns3.build import Program, find_program
 from netsim.ns3.frames import Frames
@@ -35,7 +36,12 @@ EXIT_POLICY_FAILED = 2
 class Cosimulation:
     """A scenario that ns-3 can express. Making one needs no ns-3."""
 
-    def __init__(self, scenario: Scenario, seed: int | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, seed: int | None = None, policy: Policy | None = None
+    ) -> None:
+        if policy is not None:
+            check_form(policy)
+            scenario = scenario.under(name_of_policy(policy), parameters_in_use(policy))
         check_expressible(scenario)
         seed, channel = checked_seed(scenario, seed), None
         if scenario.gains:
@@ -52,7 +58,7 @@ class Cosimulation:
         self._frames = Frames(scenario, channel, self._users, self._paths)
         self._policy = None
         if scenario.policy_name != NS3_POLICY:
-            self._policy = scenario.make_policy()
+            self._policy = policy or scenario.make_policy()
             start_policy(self._policy, scenario.policy_name, self._world)
         self.log = Log()
 
@@ -120,12 +126,15 @@ def run(
     scenario: Scenario | str | PathLike[str],
     seed: int | None = None,
     *,
+    policy: Policy | str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Result:
     """Like `netsim.run`, with ns-3 as the network."""
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
-    cosimulation = Cosimulation(scenario, seed)
+    if isinstance(policy, str):
+        scenario, policy = scenario.with_overrides({"policy.name": policy}), None
+    cosimulation = Cosimulation(scenario, seed, policy)
     program = find_program()
     cosimulation.run(program, progress)
     return cosimulation.result(program)

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import Field, ValidationError
 
 from ceas.link import THERMAL_NOISE_DBM_PER_HZ
 from ceas.parameters import Parameters, explain
+from ceas.policy import Policy
 from netsim.errors import InputError
 from netsim.ns3.own_models import OWN_LAWS
 from netsim.scenario.model import NS3_POLICY, Scenario
@@ -25,7 +26,7 @@ _EXPRESSED = {
     "layout": "kind rings site_distance_m radius_m area_m file read",
     "tiers": "power_dbm cap sectors height_m antenna per_macro ring_m per_km2 least_distance_m "
     "least_user_distance_m path_loss path_loss_parameters penetration_db los los_transition_m "
-    "shadowing_distance_m carrier_ghz bandwidth_mhz",
+    "shadowing_distance_m carrier_ghz bandwidth_mhz sites_of energy",
     "antenna": "gain_dbi azimuth_deg beamwidth_deg floor_db vertical_beamwidth_deg "
     "vertical_floor_db steer_deg",
     "radio": "carrier_ghz bandwidth_mhz noise_figure_db link interference step_s "
@@ -34,9 +35,9 @@ _EXPRESSED = {
     "speed_kmh area_m hotspot_tier hotspots_m crowd_path_m hotspot_radius_m height_m "
     "penetration_db demand_mbps file_mb",
     "measurement": "period_s average_steps error_db filter_k quantise report_cells loss_ratio "
-    "delay_s",
+    "delay_s detection_db report_per_carrier",
     "handover": "order_latency_s preparation_s execution_s qout_db qin_db t310_s fail_on_t310 "
-    "give_up_s short_stay_s",
+    "give_up_s t311_s signalling short_stay_s",
 }
 # These act on the gains alone, so they reach ns-3 in our table but not through its own models.
 _IN_OUR_GAINS = {
@@ -49,7 +50,7 @@ _IN_OUR_GAINS = {
 _OR_OUR_GAINS = ", or leave out ns3.own_models"
 
 
-class OwnA3(Parameters):
+class OwnA3Parameters(Parameters):
     """`[policy.ns3-a3]`. A key left out comes from `[policy.a3]`, or else is ns-3's default."""
 
     hysteresis_db: Annotated[float, Field(ge=0, le=15, multiple_of=0.5)] = 3.0
@@ -58,14 +59,25 @@ class OwnA3(Parameters):
     """For how long."""
 
 
-def own_a3(scenario: Scenario) -> OwnA3:
+class OwnA3(Policy):
+    """Stands for ns-3's own algorithm where a study needs a class. It is never run."""
+
+    Parameters = OwnA3Parameters
+    tuning_ranges: ClassVar[dict[str, list[float]]] = {
+        "hysteresis_db": [0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 9.0, 12.0],
+        # Of the values of TS 36.331 6.3.5.
+        "time_to_trigger_s": [0.0, 0.04, 0.1, 0.16, 0.256, 0.48, 0.64, 1.024, 2.56],
+    }
+
+
+def own_a3(scenario: Scenario) -> OwnA3Parameters:
     """Return the settings of ns-3's own algorithm."""
     ours = scenario.policy.get("a3", {})
-    shared = {key: ours[key] for key in OwnA3.model_fields if key in ours}
+    shared = {key: ours[key] for key in OwnA3Parameters.model_fields if key in ours}
     try:
-        return OwnA3(**shared | scenario.policy_parameters())
+        return OwnA3Parameters(**shared | scenario.policy_parameters())
     except ValidationError as error:
-        faults = explain(error, OwnA3, f"policy.{NS3_POLICY}")
+        faults = explain(error, OwnA3Parameters, f"policy.{NS3_POLICY}")
         raise InputError(f"{scenario.name}: {faults}") from None
 
 

@@ -10,7 +10,8 @@ from netsim.engine.reestablishment import would_leave_s
 from netsim.ns3.log import Entry, UserLog
 from netsim.ns3.paths import UserPath
 from netsim.ns3.support import NS3_QOUT_DB, subcarrier_noise_dbm
-from netsim.ns3.user_events import UserEvents
+from netsim.ns3.user_events import Event, UserEvents
+from netsim.results.recorder import Grounds
 from netsim.scenario.model import Scenario
 from netsim.world.traffic import User
 
@@ -27,7 +28,7 @@ class UserSeries:
         cell_count: int,
         end_s: float,
     ) -> None:
-        self.user, self.path, self._scenario = user, path, scenario
+        self.user, self.path, self._scenario, self._grounds = user, path, scenario, log.grounds
         # ns-3 stops just short of a session that ends with the run.
         entries = (
             [*log.entries, Entry(user.leave_s, "left")] if user.leave_s == end_s else log.entries
@@ -86,6 +87,20 @@ class UserSeries:
         for stay in self.events.stays:
             cells[(times_s >= stay.start_s) & (times_s < stay.time_s)] = stay.cell
         return cells
+
+    def last_cell(self, times_s: Floats) -> Ints:
+        """The last in which it held a slot before each time, or -1."""
+        stays = self.events.stays
+        begun = np.searchsorted([stay.start_s for stay in stays], times_s)
+        return np.asarray(np.array([-1, *(stay.cell for stay in stays)])[begun])
+
+    def grounds(self, started: Event) -> Grounds:
+        """Why a handover was started. With no order of ours, it was by ns-3's own A3."""
+        orders = [order for order in self._grounds if order[0] <= started.time_s]
+        time_s, reason, gain = orders[-1] if orders else (started.time_s, "a3", np.nan)
+        known_s = np.array([time_s - self._scenario.measurement.delay_s])
+        rsrp_dbm = self.rsrp_dbm(known_s)[0].tolist()
+        return Grounds(reason, rsrp_dbm[started.cell], rsrp_dbm[started.target], gain)
 
     def rsrp_dbm(self, times_s: Floats) -> Floats:
         """The latest RSRP after the layer 3 filter, times x cells."""

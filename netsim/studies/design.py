@@ -13,6 +13,7 @@ from netsim.scenario import Scenario
 from netsim.scenario.bundled import bundled_studies
 from netsim.scenario.loader import read_toml
 from netsim.scenario.model import MOST_SEED
+from netsim.studies.engines import Engine
 
 # The plan and the table of runs are held in memory. A larger study is most likely a slip.
 MOST_RUNS = 100_000
@@ -44,6 +45,8 @@ class Design(Parameters):
     """Scenario keys, each with a list of values."""
     cases: dict[str, Any] = Field(default_factory=dict)
     """Axes on which several keys change together: by axis and by case, the keys to set."""
+    engine: Engine = "netsim"
+    """What does the runs: our own simulator, or "ns3"."""
     bound: bool = False
     """Also bound every world with hindsight, and set each variant against that."""
 
@@ -140,6 +143,8 @@ class Design(Parameters):
 
     @model_validator(mode="after")
     def _nothing_idle(self) -> Self:
+        if self.bound and self.engine == "ns3":
+            raise ValueError("bound holds for our own engine's rates, so it cannot go with ns3")
         if isinstance(self.seeds, list) and self.first_seed is not None:
             raise ValueError("first_seed goes with a count of seeds, not with a list; remove it")
         if "seed" in self.set and (isinstance(self.seeds, list) or self.first_seed is not None):

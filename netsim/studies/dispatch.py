@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, ExitStack
 from typing import Any
 
 from netsim.errors import InputError
+from netsim.studies.engines import Ns3Build
 from netsim.studies.folder import Journal
 from netsim.studies.jobs import Job, JobInputs, Outcome, Workers
 from netsim.studies.pool import local_cores, local_workers
@@ -17,12 +18,18 @@ class Dispatcher:
     They are sent `inputs` as it is then, so make a job of each policy before that.
     """
 
-    def __init__(self, processes: int | None, scheduler: Any, journal: Journal | None) -> None:
+    def __init__(
+        self,
+        processes: int | None,
+        scheduler: Any,
+        journal: Journal | None,
+        ns3: Ns3Build | None = None,
+    ) -> None:
         if processes is not None and processes < 1:
             raise InputError(f"jobs: should be at least 1, not {processes}")
         if processes is not None and scheduler is not None:
             raise InputError("give jobs for local processes or a scheduler for Dask, not both")
-        self.inputs = JobInputs()
+        self.inputs = JobInputs(ns3)
         self.outcomes: dict[str, Outcome] = {}
         """By the job's id."""
         self._journal = journal

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ceas.policies import policy_class
 from ceas.policy import Policy
 from netsim.errors import InputError
 from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.overrides import apply_overrides
 from netsim.studies.design import MOST_RUNS, Design
+from netsim.studies.engines import Ns3Build, class_of_policy, prepare_ns3
 
 Value = bool | int | float | str
 
@@ -83,6 +83,12 @@ class Grid:
                     )
                 )
         return variants
+
+    def prepare_engine(self) -> Ns3Build | None:
+        """Return the ns-3 that will do the runs, or None for our own engine."""
+        if self.design.engine != "ns3":
+            return None
+        return prepare_ns3([(v.scenario, v.policy_object) for v in self.variants()])
 
     def _locate_scenario(self) -> Scenario | Path | str:
         scenario = self.design.scenario
@@ -195,7 +201,7 @@ def _name_or_object(label: str, policy: Any) -> str | Policy:
 
 def _has_parameter(policy_name: str, key: str) -> bool:
     try:
-        return key.partition(".")[0] in policy_class(policy_name).Parameters.model_fields
+        return key.partition(".")[0] in class_of_policy(policy_name).Parameters.model_fields
     except ValueError as error:
         raise InputError(f"policies: {error}") from None
 

@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from netsim.studies.engines import Ns3Build, parameters_of_policy
 from netsim.studies.grid import Variant
 from netsim.studies.objects import Packed, pack
 from netsim.studies.sources import Source, find_sources, own_modules, simulator_digest
@@ -29,6 +30,7 @@ class Job:
     files: tuple[str, ...]
     handover_cost: float | None = None
     """Makes this no run of a policy, but a point of the bound."""
+    ns3: Ns3Build | None = None
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ class InputFile:
 class JobInputs:
     """Makes a study's jobs, and gathers the files and source code that they need."""
 
-    def __init__(self) -> None:
+    def __init__(self, ns3: Ns3Build | None = None) -> None:
+        self.ns3 = ns3
         self.simulator = simulator_digest()
         self.sources: dict[str, Source] = {}
         self.files: dict[str, InputFile] = {}
@@ -65,7 +68,7 @@ class JobInputs:
         scenario, policy = variant.scenario, variant.policy_object
         tables = scenario.model_dump(exclude_defaults=True, exclude={"policy", *_NO_EFFECT})
         if policy is None:
-            own_table = dict(sorted(scenario.policy_parameters().items()))
+            own_table = dict(sorted(parameters_of_policy(scenario).items()))
             tables["policy"] = {"name": scenario.policy_name, scenario.policy_name: own_table}
         plugins = dict(_plugins(variant))
         packed = self._pack(variant, plugins)
@@ -81,6 +84,7 @@ class JobInputs:
             list(digests.values()),
             self._digest_sources(frozenset(modules | own_modules(packed.modules))),
             packed.digest,
+            *(self.ns3 or ()),
         ]
         text = json.dumps(facts, default=repr)
         return [
@@ -91,6 +95,7 @@ class JobInputs:
                 seed,
                 packed.data,
                 (*files,),
+                ns3=self.ns3,
             )
             for seed in seeds
         ]

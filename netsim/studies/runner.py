@@ -18,6 +18,7 @@ from netsim.scenario import Scenario
 from netsim.studies.bound_jobs import plan_bounds, table_of_bounds
 from netsim.studies.design import check_design, read_study_file
 from netsim.studies.dispatch import Dispatcher
+from netsim.studies.engines import Ns3Build
 from netsim.studies.folder import Folder, Journal
 from netsim.studies.grid import Grid
 from netsim.studies.jobs import Outcome
@@ -42,6 +43,7 @@ def compare(
     progress: Progress | None = None,
     report: bool = True,
     bound: bool = False,
+    engine: str | None = None,
 ) -> Study:
     """Run policies on the same worlds. The first is the baseline of the paired differences.
 
@@ -49,7 +51,12 @@ def compare(
     a count, from `first_seed` or the scenario's seed, or a list. The rest is as in `sweep`.
     """
     tables = {"scenario": scenario, "policies": policies, "seeds": seeds, "first_seed": first_seed}
-    grid = Grid(check_design(tables | {"set": overrides or {}, "bound": bound}), Path.cwd())
+    grid = Grid(
+        check_design(
+            tables | {"set": overrides or {}, "bound": bound, "engine": engine or "netsim"}
+        ),
+        Path.cwd(),
+    )
     return _Runner(comparison_name(grid.scenario), grid, out, jobs, scheduler).run(progress, report)
 
 
@@ -69,6 +76,7 @@ def sweep(
     progress: Progress | None = None,
     report: bool = True,
     bound: bool = False,
+    engine: str | None = None,
 ) -> Study:
     """Run a study file, a bundled study by name, or a dict with the keys of a study file.
 
@@ -76,7 +84,7 @@ def sweep(
     `out`, tables and a `report` go to that folder, and runs that it already holds are not repeated.
     Runs take `jobs` local processes (by default one a core), or a Dask `scheduler`: an address, a
     cluster or a client. `progress` is called with the runs done and the runs in all. With
-    `bound`, each world is also bounded with hindsight.
+    `bound`, each world is also bounded with hindsight. `engine="ns3"` does the runs in ns-3.
 
     A run that fails gives a warning and a row whose `status` is "failed"; the others go on.
     """
@@ -87,6 +95,7 @@ def sweep(
         design = check_design(tables, source=str(study))
     changes: dict[str, Any] = {"set": design.set | dict(overrides or {})}
     changes["bound"] = design.bound or bound
+    changes["engine"] = engine or design.engine
     if seeds is not None:
         changes |= {"seeds": seeds, "first_seed": design.first_seed if type(seeds) is int else None}
     if first_seed is not None:
@@ -103,7 +112,7 @@ class _Runner:
         self._grid = grid
         self._folder = None if out is None else Folder(out, name)
         journal = Journal(self._folder.path) if self._folder else None
-        self._dispatcher = Dispatcher(processes, scheduler, journal)
+        self._dispatcher = Dispatcher(processes, scheduler, journal, grid.prepare_engine())
         self._plan = [
             (variant, job)
             for variant in grid.variants()
@@ -168,14 +177,15 @@ class _Runner:
             shared_axes=grid.shared_axes,
             policy_axes=grid.policy_axes,
             metrics=metrics,
-            versions=package_versions(),
+            versions=package_versions(self._dispatcher.inputs.ns3),
             runs=pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(metrics, "float64")),
             bounds=table_of_bounds(self._bounds, self._outcomes),
         )
 
 
-def package_versions() -> dict[str, str]:
-    return {name: version(name) for name in ("ceas-netsim", "numpy", "numba", "simpy")}
+def package_versions(ns3: Ns3Build | None = None) -> dict[str, str]:
+    versions = {name: version(name) for name in ("ceas-netsim", "numpy", "numba", "simpy")}
+    return versions | ({"ns-3": ns3.version} if ns3 else {})
 
 
 def tell_of_failures(runs: Sequence[tuple[str, int, Outcome]]) -> None:

@@ -26,6 +26,7 @@ class Study(StudyTables):
             "format": FORMAT,
             "name": self.name,
             "scenario": self.scenario,
+            **({"ns3_version": self.versions["ns-3"]} if "ns-3" in self.versions else {}),
             "seeds": self.seeds,
             "complete": self.complete,
             "policies": _nested(self.means),

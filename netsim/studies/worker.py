@@ -24,6 +24,7 @@ import numpy as np
 from ceas.policy import PolicyError
 from netsim.errors import InputError
 from netsim.scenario.model import build_scenario
+from netsim.studies.engines import run_in_ns3
 from netsim.studies.jobs import Job, Outcome, policy_table, replace_files
 from netsim.studies.sources import Source
 
@@ -93,7 +94,9 @@ def _summary(job: Job, moved_files: Mapping[str, str]) -> dict[str, Any]:
     if moved and (table := policy_table(policy)):
         policy.parameters = policy.parameters.model_copy(update=replace_files(table, moved.get))
     tables = replace_files(job.tables, moved.get)
-    scenario = build_scenario(tables, {"output.track_rows": 0}, Path(), source=job.name)
+    scenario = build_scenario(
+        tables, {"output.track_rows": 0, "output.cell_rows": 0}, Path(), source=job.name
+    )
     # A plug-in that draws from the global generators then repeats too, whichever worker runs it.
     random.seed(job.seed)
     np.random.seed(job.seed % 2**32)  # noqa: NPY002
@@ -101,6 +104,8 @@ def _summary(job: Job, moved_files: Mapping[str, str]) -> dict[str, Any]:
         from netsim.bounds.curve import bound
 
         return dict(bound(scenario, job.seed, handover_costs=job.handover_cost).points.iloc[0])
+    if job.ns3:
+        return dict(run_in_ns3(job.ns3, scenario, job.seed, policy).summary)
     return dict(run(scenario, seed=job.seed, policy=policy).summary)
 
 

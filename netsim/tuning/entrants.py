@@ -6,9 +6,9 @@ from typing import Any
 
 from ceas.network import Network
 from ceas.parameters import suggest
-from ceas.policies import policy_class
 from ceas.policy import Policy
 from netsim.errors import InputError
+from netsim.studies.engines import class_of_policy, parameters_of_policy
 from netsim.studies.grid import Grid, Variant
 from netsim.tuning.budget import Budget
 from netsim.tuning.ranges import Space, stated_range
@@ -67,7 +67,7 @@ def enter(
     entrants, notes = [], []
     for variant in variants:
         label, kind = variant.label, _class_of(variant)
-        given = {} if variant.policy_object else variant.scenario.policy_parameters()
+        given = {} if variant.policy_object else parameters_of_policy(variant.scenario)
         declared = getattr(kind, "tuning_ranges", {})
         declared = declared(variant.scenario) if callable(declared) else declared
         stated = {**declared, **ranges.get(label, {})}
@@ -94,6 +94,6 @@ def _class_of(variant: Variant) -> type[Policy]:
     if variant.policy_object is not None:
         return type(variant.policy_object)
     try:
-        return policy_class(variant.scenario.policy_name)
+        return class_of_policy(variant.scenario.policy_name)
     except ValueError as error:
         raise InputError(f"policies: {error}") from None

@@ -52,6 +52,7 @@ def tune(
     scheduler: Any = None,
     progress: Progress | None = None,
     report: bool = True,
+    engine: str | None = None,
 ) -> folders.Tuning:
     """Search each policy's settings with `budget` runs, then compare them on `seeds`.
 
@@ -61,7 +62,9 @@ def tune(
     `(low, high)`, a list of choices or one value. The rest is as in `compare`.
     """
     tables = {"scenario": scenario, "policies": policies, "seeds": seeds, "first_seed": first_seed}
-    grid = Grid(check_design(tables | {"set": overrides or {}}), Path.cwd())
+    grid = Grid(
+        check_design(tables | {"set": overrides or {}, "engine": engine or "netsim"}), Path.cwd()
+    )
     leading = [metric.key for metric in leading_metrics(grid.scenario)]
     score = read_objective(objective or leading[0])
     held = read_limits(limits or {}, _safeguards(score, leading))
@@ -82,7 +85,9 @@ def tune(
 
     name = tuning_name(grid.scenario)
     folder = None if out is None else Path(out).expanduser()
-    dispatcher = Dispatcher(jobs, scheduler, Journal(folder.absolute()) if folder else None)
+    journal, ns3 = Journal(folder.absolute()) if folder else None, grid.prepare_engine()
+    dispatcher = Dispatcher(jobs, scheduler, journal, ns3)
+    notes += [f"All runs were done in ns-{ns3.version}."] if ns3 else []
     expected = len(entrants) * (budget + (FRONTIER_SETTINGS + 1) * len(grid.seeds))
     runs = _Runs(dispatcher, float(search_duration_s), progress, expected)
     contest = Contest(entrants, score, held, runs.search)
@@ -116,7 +121,7 @@ def tune(
             "comparisons": findings.comparisons,
             "notes": [*notes, *findings.notes()],
             "failed": failed.to_dict("records"),
-            "versions": package_versions(),
+            "versions": package_versions(ns3),
         }
         tuning = folders.Tuning(to_jsonable_python(summary), table)
         if folder:

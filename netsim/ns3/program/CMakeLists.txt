@@ -4,7 +4,7 @@ project(netsim-ns3 CXX)
 
 add_subdirectory("${CMAKE_CURRENT_SOURCE_DIR}/../../../bridge/ns3" bridge)
 find_package(Threads REQUIRED)
-add_executable(netsim-ns3 log.cc main.cc parent.cc radio.cc reports.cc traffic.cc)
+add_executable(netsim-ns3 cells.cc log.cc main.cc parent.cc radio.cc reports.cc traffic.cc)
 target_link_libraries(netsim-ns3 PRIVATE ceas::ns3 Threads::Threads)
 set_target_properties(netsim-ns3 PROPERTIES UNITY_BUILD ON)
 

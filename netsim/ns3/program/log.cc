@@ -25,8 +25,17 @@ WriteTime()
 }
 
 void
-WriteTick(const nlohmann::json& request, const nlohmann::json& reply)
+WriteStep(const nlohmann::json& request, const nlohmann::json& reply)
 {
+    for (size_t move = 0; move < reply.at("handovers").size(); ++move)
+    {
+        const nlohmann::json usual = request.at("tick") ? "tick" : "report";
+        const auto reason = reply.contains("reasons") ? reply["reasons"][move] : usual;
+        const auto gain = reply.contains("expected_gains") ? reply["expected_gains"][move] : nlohmann::json();
+        std::printf("[\"grounds\",%.4f,%d,%s,%s]\n", Simulator::Now().GetSeconds(),
+                    int(reply["handovers"][move]["user"]) - 1, reason.dump().c_str(),
+                    gain.dump().c_str());
+    }
     if (request.at("tick"))
     {
         auto row = reply.value("notes", nlohmann::json::object());

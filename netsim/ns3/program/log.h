@@ -2,6 +2,9 @@
 //   [kind, time_s, user, cell, target]     something happened; -1 is no cell
 //   ["bytes", time_s, user, bytes]         the user's total so far; precedes each of its events
 //   ["rsrp", time_s, user, cell, dBm, dBm] a measurement, without and with its error
+//   ["grounds", time_s, user, why, gain]   of an order that the policy has given
+//   ["busy", time_s, cell, subframes]      how many of the cell's have had data so far
+//   ["cell", time_s, cell, 0/1, 0/1, 0/1]  it works; it is asleep or waking; it is asleep
 //   ["tick", time_s, {column: value}]      a row of the `ticks` table
 //   ["time", time_s]                       progress
 //   ["frame", table, index]                a request, to be answered on standard input
@@ -20,7 +23,7 @@ namespace netsim
 {
 
 void WriteTime();
-void WriteTick(const nlohmann::json& request, const nlohmann::json& reply);
+void WriteStep(const nlohmann::json& request, const nlohmann::json& reply);
 void WriteEvent(const std::string& kind, ns3::Time time, uint64_t imsi, int cellId, int targetId);
 void WriteRsrp(uint64_t imsi, int cellId, double trueDbm, double measuredDbm);
 

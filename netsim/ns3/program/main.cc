@@ -1,6 +1,7 @@
 // Runs the job that `netsim ns3` sends on standard input (see job.py), and logs what happens.
 
 #include "ceas-helper.h"
+#include "cells.h"
 #include "log.h"
 #include "parent.h"
 #include "radio.h"
@@ -41,7 +42,8 @@ class Run
     explicit Run(const json& job)
         : m_job(job),
           m_radio(job),
-          m_reports(job, m_radio)
+          m_reports(job, m_radio),
+          m_cells(job, m_radio)
     {
         RngSeedManager::SetRun(job.at("seed"));
         for (const auto& [name, value] : job.at("defaults").items())
@@ -114,6 +116,7 @@ class Run
         rrc->SetAttribute("EpsBearerToRlcMapping", StringValue("RlcSmAlways"));
         rrc->TraceConnectWithoutContext("HandoverFailureNoPreamble",
                                         MakeCallback(&Run::OnNoPreamble, this));
+        m_cells.Add(Enb(m_enbs.GetN()));
         return node;
     }
 
@@ -161,10 +164,6 @@ class Run
             return m_reports.Report(imsi, serving, rsrpDbm);
         });
         m_helper->SetTimeout(Seconds(POLICY_TIMEOUT_S));
-        for (uint32_t index = 0; index < m_enbs.GetN(); ++index)
-        {
-            m_helper->SetTier(m_enbs.Get(index), m_job.at("cells")[index].at("tier"));
-        }
         for (uint32_t index = 0; index < m_ues.GetN(); ++index)
         {
             if (const json& user = m_job.at("users")[index]; user.contains("demand_mbps"))
@@ -172,9 +171,12 @@ class Run
                 m_helper->SetDemand(m_ues.Get(index), user["demand_mbps"]);
             }
         }
-        SetCaps();
+        m_cells.Introduce(*m_helper);
         m_helper->SetOutcomeCallback([this](const ceas::Outcome& outcome) { OnOutcome(outcome); });
-        m_helper->SetStepCallback(WriteTick);
+        m_helper->SetStepCallback([this](const json& request, const json& reply) {
+            WriteStep(request, reply);
+            m_cells.AfterStep(request, reply);
+        });
         m_helper->Install(m_enbs, m_ues);
     }
 
@@ -264,29 +266,19 @@ class Run
     /// As in our own engine, a dead cell's users lose it at once but search only after T310.
     void SwitchCells(json up)
     {
-        up.get_to(m_radio.cellsUp);
+        const std::vector<bool> working = up;
         const Time unaware = TimeOf(m_job, "unaware_s");
         for (UserLog& user : m_users)
         {
             const uint16_t cellId = user.device->GetRrc()->GetCellId();
-            if (user.present && !user.withoutCellSince && !m_radio.cellsUp[cellId - 1])
+            if (user.present && !user.withoutCellSince && !working[cellId - 1])
             {
                 user.LoseLink("cell-outage", cellId);
                 user.withoutCellSince = Simulator::Now() + unaware;
                 ReleaseSoon(&user, unaware);
             }
         }
-        // After the releases, or the controller would hand those users over.
-        Simulator::Schedule(ceas::UntilSafeRelease(), &Run::SetCaps, this);
-    }
-
-    void SetCaps()
-    {
-        for (uint32_t index = 0; m_helper && index < m_enbs.GetN(); ++index)
-        {
-            const int cap = m_job.at("cells")[index].value("cap", ceas::NO_CAP);
-            m_helper->SetCap(m_enbs.Get(index), m_radio.cellsUp[index] ? cap : 0);
-        }
+        m_cells.SetWorking(working);
     }
 
     void RefreshGates()
@@ -317,6 +309,7 @@ class Run
                 Leave(&user, user.everConnected ? "dropped" : "no-coverage");
             }
         }
+        m_cells.WriteBusyTimes();
         WriteTime();
         Simulator::Schedule(MilliSeconds(SAMPLE_MS), &Run::Sample, this);
     }
@@ -329,6 +322,7 @@ class Run
     const json& m_job;
     Radio m_radio;
     Reports m_reports;
+    Cells m_cells;
     Ptr<LteHelper> m_lte;
     Ptr<PointToPointEpcHelper> m_epc;
     NetDeviceContainer m_enbs;

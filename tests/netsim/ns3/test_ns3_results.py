@@ -42,6 +42,21 @@ def test_a_handover_splits_the_stay_at_its_command(from_log):
     assert result.summary["outage_ratio"] == 0
 
 
+def test_cells_groups_and_the_grounds_of_a_handover_are_tallied(from_log):
+    lines = at(0, "connected", 0, 0) + at(4, "requested", 6, 0, 1) + at(4, "commanded", 6, 0, 1)
+    lines += [*at(4, "joined", 6, 1), ["bytes", 8, 0, 10 * 125_000], ["grounds", 3.9, 0, "load", 2]]
+    lines += [["rsrp", 3.8, 0, cell, -70, -80 - cell] for cell in (0, 1)]
+    lines += [["busy", 4, 0, 4000], ["busy", 4, 1, 0], ["busy", 8, 1, 2000]]
+    result = from_log(lines)
+    by_cell = result.cell_timeline.groupby("cell").mean()
+    assert by_cell["carried_mbps"].tolist() == pytest.approx([6 / 8, 4 / 8])
+    assert result.summary["utilisation_ratio"] == pytest.approx((4 + 2) / 16)
+    assert result.groups["rate_mean_mbps"].tolist() == pytest.approx([10 / 8])
+    assert result.tiers["users_mean"].tolist() == pytest.approx([1])
+    started = result.events.query("kind == 'handover-started'").iloc[0]
+    assert started.iloc[-4:].tolist() == ["load", -80, -81, 2]
+
+
 def test_a_dropped_user_counts_at_zero_until_it_would_have_left(from_log):
     lines = at(0, "connected", 0, 0) + at(2, "lost", 2, 0) + at(4, "dropped", 2)
     summary = from_log(lines, {"a": [(0, 0), (6, 0)]}).summary

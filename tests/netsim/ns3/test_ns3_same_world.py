@@ -24,10 +24,8 @@ class Stairs(PathLoss):
 class Listener(ceas.Policy):
     """Keeps the RSRP of each report, users x cells with -inf for none, by time."""
 
-    heard = None
-
     def start(self, network, seed):
-        type(self).heard = {}
+        self.heard = {}
 
     def on_reports(self, reports):
         rsrp_dbm = np.full((len(reports.users), len(reports.loads) + 1), -np.inf)
@@ -37,16 +35,15 @@ class Listener(ceas.Policy):
 
 
 @pytest.fixture
-def both_reports(monkeypatch):
+def both_reports():
     """Return the levels and times that a policy is shown from 0.6 s on, in ns-3 and in ours."""
 
     def run(scenario):
-        monkeypatch.setattr(netsim.Scenario, "make_policy", lambda _: Listener())
         times_s = np.arange(0.6, scenario.duration_s - 0.01, 0.2).round(3)
         shown = []
         for engine in (netsim.ns3.run, netsim.run):
-            engine(scenario)
-            shown.append([np.array([Listener.heard[t][part] for t in times_s]) for part in (0, 1)])
+            engine(scenario, policy=(policy := Listener()))
+            shown.append([np.array([policy.heard[t][part] for t in times_s]) for part in (0, 1)])
         return shown
 
     return run
@@ -96,7 +93,11 @@ def test_recorded_gains_reach_ns3_and_a_cell_that_vanishes_fails_its_link(tmp_pa
 
 @pytest.mark.parametrize(
     "measurement",
-    [{"error_db": 3, "loss_ratio": 0.3}, {"error_db": 3, "quantise": True, "report_cells": 2}],
+    [
+        {"error_db": 3, "loss_ratio": 0.3},
+        {"error_db": 3, "quantise": True, "report_cells": 2},
+        {"error_db": 3, "detection_db": -25},
+    ],
 )
 def test_a_policy_gets_the_very_reports_of_our_engine(road, both_reports, measurement):
     scenario = road(PARKED, {"measurement": measurement, "duration_s": 2.5}, FOUR_SITES)
@@ -128,16 +129,15 @@ def test_a_long_report_period_gives_true_levels(road, policy):
     assert result.stays["cell"].tolist() == [0, 1]
 
 
-def test_a_ticks_orders_have_the_latency_unless_they_are_local(road, monkeypatch):
+def test_a_ticks_orders_have_the_latency_unless_they_are_local(road):
     class Swap(ceas.Policy):
         period_s = 0.5
 
         def on_tick(self, reports):
             return ceas.Orders(reports.users, 1 - reports.serving, local=np.array([False, True]))
 
-    monkeypatch.setattr(netsim.Scenario, "make_policy", lambda _: Swap())
     scenario = road(PARKED, {"duration_s": 0.7, "handover.order_latency_s": 0.123})
-    started = netsim.ns3.run(scenario).events.query("kind == 'handover-started'")
+    started = netsim.ns3.run(scenario, policy=Swap()).events.query("kind == 'handover-started'")
     assert started[["user", "time_s"]].to_numpy().tolist() == [[1, 0.5], [0, 0.623]]
 
 
@@ -153,6 +153,8 @@ def test_a_demand_is_met_and_leaves_the_rest_to_a_file(road):
     # The cell carries 35.16 Mbit/s. It takes a few frames to learn the user's channel.
     assert file["end_s"] - connected_s == pytest.approx(40 / (35.16 - 5), abs=0.08)
     assert result.summary["demand_met_ratio"] == 1
+    last = result.cell_timeline.query("start_s == 2")
+    assert last["utilisation_ratio"].tolist() == pytest.approx([5 / 35.16, 0], abs=0.01)
 
 
 @pytest.mark.parametrize("policy", ["a3", "ns3-a3"])
@@ -176,18 +178,50 @@ def test_a_command_in_t310_fails_by_tr_36839s_rule_alone(road, fail_on_t310):
     assert result.stays["cell"].tolist() == [0, 1] and result.stays["mbit"].iloc[1] > 5
 
 
-def test_a_policy_learns_of_demands_failures_and_unlisted_cells(road, monkeypatch):
+@pytest.mark.parametrize("policy", ["a3", "ns3-a3"])
+def test_radio_signalling_loses_a_command_that_ideal_signalling_delivers(road, policy):
+    cars = {"slow": [(0, 180), (2.5, 240)], "sudden": [(0, 150), (0.5, 150), (0.6, 330), (9, 330)]}
+    settings = {"handover.qout_db": -8, "duration_s": 2.5, "policy.name": policy}
+    for signalling, handed_over in (("ideal", [0, 1]), ("radio", [0])):
+        result = netsim.ns3.run(road(cars, settings | {"handover.signalling": signalling}))
+        assert sorted(result.events.query("kind == 'handover-completed'")["user"]) == handed_over
+        assert result.stays.groupby("user")["cell"].last().tolist() == [1, 1]
+
+
+def test_a_cell_sleeps_once_it_is_empty_and_wakes_in_its_own_time(road):
+    class Nap(ceas.Policy):
+        period_s = 0.5
+
+        def on_tick(self, reports):
+            seen[reports.time_s] = reports.network.asleep[1], reports.utilisations.tolist()
+            return {
+                0.5: ceas.Orders([0], [0], sleep_cells=[1]),
+                1.5: ceas.Orders(wake_cells=[1]),
+            }.get(reports.time_s, ceas.Orders())
+
+    seen, energy = {}, {"idle_w": 10, "full_w": 30, "sleep_w": 2, "wake_s": 0.75}
+    settings = {"tiers.macro.energy": energy, "duration_s": 3, "users.cars.demand_mbps": 7}
+    result = netsim.ns3.run(road({"a": [(0, 205), (9, 205)]}, settings), policy=Nap())
+    assert [seen[time_s][0] for time_s in (0.5, 1, 2, 2.5)] == [False, True, True, False]
+    # Alone on the air, the other cell carries 35.16 Mbit/s.
+    assert seen[2][1] == pytest.approx([7 / 35.16, 0], abs=0.02)
+    sleeper = result.cell_timeline.query("cell == 1")
+    assert sleeper["asleep_ratio"].tolist() == pytest.approx([0.4, 1, 0.25])
+    assert sleeper["power_w"].tolist()[1:] == pytest.approx([6, 10])
+    assert result.summary["link_failures"] == 0
+
+
+def test_a_policy_learns_of_demands_failures_and_unlisted_cells(road):
     class Watcher(ceas.Policy):
         def on_reports(self, reports):
             seen.append(reports)
             return ceas.Orders()
 
     seen = []
-    monkeypatch.setattr(netsim.Scenario, "make_policy", lambda _: Watcher())
     cars = {"a": [(0, 150), (0.5, 150), (0.6, 300), (9, 300)]}
     settings = {"handover.qout_db": -5, "handover.t310_s": 0.1, "duration_s": 1.7}
     settings |= {"users.cars.demand_mbps": 2, "measurement.report_cells": 1}
-    stays = netsim.ns3.run(road(cars, settings)).stays
+    stays = netsim.ns3.run(road(cars, settings), policy=Watcher()).stays
     [failure] = [failure for reports in seen for failure in reports.failures]
     stay_s = pytest.approx(stays["end_s"][0] - stays["start_s"][0], abs=1e-3)
     assert failure[1:] == (0, -1, stay_s, 1)

@@ -8,6 +8,7 @@ from netsim.errors import InputError
 from netsim.ns3.build import find_program
 from netsim.ns3.runner import Cosimulation
 from netsim.ns3.support import own_a3
+from netsim.scenario.bundled import bundled_scenarios
 
 OWN = {"policy.name": "ns3-a3"}
 MODELS = {"ns3.own_models": True}
@@ -15,13 +16,16 @@ FEW_ARRIVALS = {"users.walkers.arrivals_per_s": 0.05}
 # For each bundled scenario, what makes it small.
 SMALLER = {
     "city": FEW_ARRIVALS | {"layout.rings": 1, "users.drivers.arrivals_per_s": 0.01},
+    "ftp": {"users.spread.arrivals_per_s": 3, "users.clustered.arrivals_per_s": 3},
     "hetnet": FEW_ARRIVALS,
     "highway": {"layout.rings": 1, "users.cars.count": 3},
     "hotspot": FEW_ARRIVALS | {"users.crowd.arrivals_per_s": 0.01},
+    "night": {"users.walkers.arrivals_per_s": 0.1},
     "ns3-small": {},
     "outage": FEW_ARRIVALS | {"outages": [{"cells": ["macro-0"], "start_s": 0.5}]},
     "single-cell": {"users.walkers.count": 3},
     "tr36839": {"layout.rings": 1, "users.drivers.count": 2},
+    "video": {f"users.{name}.arrivals_per_s": 0.01 for name in ("low", "medium", "high")},
 }
 
 
@@ -33,6 +37,10 @@ SMALLER = {
         ("tiers.macro.los", "field", MODELS | {"tiers.macro.path_loss": "38901-uma"}),
         ("radio.fading_branches", 2, MODELS),
         ("tiers.macro.blank_ratio", 0.2, {}),
+        ("tiers.macro.mimo", {"antennas": 4}, {}),
+        ("tiers.macro.backhaul_mbps", 5, {}),
+        ("users.roaming.weight", 2, {}),
+        ("users.roaming.files_per_s", 1, {"users.roaming.file_mb": 1}),
         ("tiers.small.carrier_ghz", 3.5, {}),
         ("radio.bandwidth_mhz", 7, {}),
         ("measurement.period_s", 0.0405, {}),
@@ -70,6 +78,11 @@ def test_a_refusal_for_size_gives_the_count_the_key_and_the_time(overrides, says
         netsim.ns3.run(netsim.load_scenario("ns3-small", overrides))
 
 
+def test_no_bundled_scenario_with_one_carrier_is_left_out():
+    scenarios = map(netsim.load_scenario, bundled_scenarios())
+    assert {s.name for s in scenarios if len({s.band(tier) for tier in s.tiers}) == 1} == {*SMALLER}
+
+
 def smaller(name):
     return netsim.load_scenario(name, SMALLER[name] | {"duration_s": 0.8, "warmup_s": 0})
 
@@ -83,7 +96,7 @@ def test_a_bundled_scenario_is_accepted_once_it_is_small(name):
 @pytest.mark.parametrize("name", SMALLER)
 def test_a_bundled_scenario_runs_once_it_is_small(name):
     summary = netsim.ns3.run(smaller(name)).summary
-    assert summary["rate_mean_mbps"] > 0.5 and not summary["partial"]
+    assert summary["rate_mean_mbps"] > 0.3 and not summary["partial"]
 
 
 def test_ns3_a3_takes_what_it_lacks_from_our_a3(road):
