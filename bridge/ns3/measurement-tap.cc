@@ -44,12 +44,16 @@ ForgetOtherBand(Ptr<LteUePhy> phy, Ptr<const SpectrumModel> before)
     }
 }
 
-/// A PHY that is reset while it receives data keeps the interference that it measured. If it then
-/// tunes to other resource blocks, its next CQI aborts the run, or reads past the end of a vector.
+/// A PHY keeps the interference that it last measured on data. If it then tunes to other resource
+/// blocks, its next CQI aborts the run, or reads past the end of a vector.
 void
 GuardRetuning(LteUePhy* phy, uint64_t, uint16_t, uint16_t, LteUeRrc::State, LteUeRrc::State to)
 {
-    if (to == LteUeRrc::IDLE_START || to == LteUeRrc::CONNECTED_HANDOVER)
+    if (to == LteUeRrc::IDLE_WAIT_MIB_SIB1 || to == LteUeRrc::IDLE_WAIT_MIB)
+    {
+        ForgetOtherBand(phy, nullptr);
+    }
+    else if (to == LteUeRrc::CONNECTED_HANDOVER) // It is about to retune.
     {
         Simulator::ScheduleNow(&ForgetOtherBand, Ptr<LteUePhy>(phy),
                                phy->GetDownlinkSpectrumPhy()->GetRxSpectrumModel());

@@ -44,7 +44,7 @@ Reports::Measure(uint64_t imsi, ceas::Rsrp& rsrpDbm)
     m_trueDbm[imsi].clear();
     for (const auto& [cell, trueDbm] : ceas::Rsrp(rsrpDbm))
     {
-        if (m_radio.cellsUp[cell - 1])
+        if (m_radio.cellsUp[cell - 1] && m_radio.usersAudible[imsi - 1])
         {
             rsrpDbm[cell] += draws.is_null() ? 0 : draws["error_db"][cell - 1].get<double>();
             m_trueDbm[imsi][cell] = trueDbm;

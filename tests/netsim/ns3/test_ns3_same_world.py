@@ -56,6 +56,7 @@ def test_every_effect_on_the_gains_reaches_ns3(both_reports):
         "tiers.macro": {"power_dbm": 40, "path_loss": "38901-umi", "shadowing_db": "model"},
         "tiers.macro.antenna.tilt_deg": 12,
         "radio.neighbour_sites": 7,
+        "radio.step_s": 0.2,
         "users": {"a": {"count": 4, "speed_kmh": 30, "indoor": {"ratio": 0.5}}},
         "measurement": {},
         "policy": {"name": "a3"},
@@ -181,11 +182,12 @@ def test_a_command_in_t310_fails_by_tr_36839s_rule_alone(road, fail_on_t310):
 @pytest.mark.parametrize("policy", ["a3", "ns3-a3"])
 def test_radio_signalling_loses_a_command_that_ideal_signalling_delivers(road, policy):
     cars = {"slow": [(0, 180), (2.5, 240)], "sudden": [(0, 150), (0.5, 150), (0.6, 330), (9, 330)]}
+    cars["keeps the east cell sending"] = [(0, 400), (9, 400)]
     settings = {"handover.qout_db": -8, "duration_s": 2.5, "policy.name": policy}
     for signalling, handed_over in (("ideal", [0, 1]), ("radio", [0])):
         result = netsim.ns3.run(road(cars, settings | {"handover.signalling": signalling}))
         assert sorted(result.events.query("kind == 'handover-completed'")["user"]) == handed_over
-        assert result.stays.groupby("user")["cell"].last().tolist() == [1, 1]
+        assert result.stays.groupby("user")["cell"].last().tolist() == [1, 1, 1]
 
 
 def test_a_cell_sleeps_once_it_is_empty_and_wakes_in_its_own_time(road):

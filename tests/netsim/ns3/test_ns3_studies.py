@@ -72,7 +72,7 @@ def test_a_sweep_of_a_policy_object_runs_on_dask():
     distributed = pytest.importorskip("distributed")
     study = {"scenario": "ns3-small", "policies": {"own": ceas.make_policy("a3")}, "seeds": [4]}
     study |= {"set": TINY, "grid": {"tiers.macro.shadowing_db": [0, 9]}, "engine": "ns3"}
-    local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "protocol": "tcp"}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
         runs = netsim.sweep(study, scheduler=cluster).runs
     expected = [alone("a3", 4, **{"tiers.macro.shadowing_db": db}) for db in (0, 9)]
