@@ -43,7 +43,7 @@ SMALLER = {
         ("users.roaming.files_per_s", 1, {"users.roaming.file_mb": 1}),
         ("tiers.small.carrier_ghz", 3.5, {}),
         ("radio.bandwidth_mhz", 7, {}),
-        ("measurement.period_s", 0.0405, {}),
+        ("measurement.period_s", 0.0405, {"radio.step_s": None}),
         ("handover.t310_s", 3, {}),
         ("handover.reestablish_s", 1, {}),
         ("measurement.loss_ratio", 0.1, OWN),
