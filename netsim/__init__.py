@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from netsim.bounds.curve import Bound, bound
     from netsim.engine.simulation import Simulation, run
-    from netsim.errors import InputError
+    from netsim.errors import InputError, InputWarning
     from netsim.importers import read_sites, read_trace
     from netsim.mobility.base import Mobility
     from netsim.path_loss.base import Geometry, PathLoss
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "bounds.curve": ("Bound", "bound"),
     "engine.simulation": ("Simulation", "run"),
-    "errors": ("InputError",),
+    "errors": ("InputError", "InputWarning"),
     "importers": ("read_sites", "read_trace"),
     "path_loss.base": ("Geometry", "PathLoss"),
     "runs.result": ("Result", "load_result"),
@@ -35,6 +35,7 @@ __all__ = [
     "Bound",
     "Geometry",
     "InputError",
+    "InputWarning",
     "Mobility",
     "PathLoss",
     "Region",

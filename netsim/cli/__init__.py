@@ -4,6 +4,7 @@ import io
 import logging
 import sys
 import warnings
+from functools import cache
 from typing import Annotated
 
 import typer
@@ -71,9 +72,14 @@ class _CompilingNotice(logging.Handler):
         self.setLevel(logging.CRITICAL)  # once is enough
 
 
+@cache
+def _show_once(warning: str) -> None:
+    print(f"warning: {warning}", file=sys.stderr)
+
+
 def main() -> None:
     """Run the command line; a user's mistake exits with 2 and no traceback."""
-    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    warnings.showwarning = lambda message, *_, **__: _show_once(str(message))
     compiler_log = logging.getLogger("ceas.jit")
     compiler_log.setLevel(logging.INFO)
     compiler_log.addHandler(_CompilingNotice())

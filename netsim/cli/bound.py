@@ -38,10 +38,12 @@ def bound(
     """Find the best association over time with hindsight, and a bound that no policy exceeds."""
     from netsim.bounds import curve
     from netsim.engine.simulation import run
+    from netsim.scenario.cautions import warn_of_other_policies
 
     with redirect_stdout(sys.stderr):  # what a plug-in prints is no result
         scenario = options.open_scenario(scenario_name, settings, seed)
         names = [scenario.policy_name] if policies is None else policies.replace(",", " ").split()
+        scenario = warn_of_other_policies(scenario, names)
         rivals = {name: scenario.with_overrides({"policy.name": name}) for name in names}
         for rival in rivals.values():
             rival.make_policy()  # so that a mistake shows before the long part

@@ -28,7 +28,7 @@ def compare(
     from netsim.studies import runner
 
     with redirect_stdout(sys.stderr):
-        name = runner.comparison_name(options.open_scenario(scenario_name, settings))
+        name = runner.comparison_name(options.peek_at_scenario(scenario_name, settings))
     start = partial(
         runner.compare,
         scenario_name,

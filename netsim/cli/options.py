@@ -38,6 +38,13 @@ def open_scenario(name: str, settings: list[str] | None, seed: int | None = None
     return load_scenario(name, parse_settings(settings) | ({} if seed is None else {"seed": seed}))
 
 
+def peek_at_scenario(name: str, settings: list[str] | None) -> "Scenario":
+    """Read a study's scenario without warnings, which depend on all of its variants."""
+    from netsim.scenario.loader import read_scenario
+
+    return read_scenario(name, parse_settings(settings))
+
+
 def choose_folder(out: Path | None, overwrite: bool, scenario: "Scenario") -> Path:
     """Check the result folder before a run, so that no run is wasted, or find a free name."""
     from netsim.runs.folder import check_destination

@@ -59,7 +59,7 @@ def tune(
     from netsim.tuning import runner
 
     with redirect_stdout(sys.stderr):
-        name = runner.tuning_name(options.open_scenario(scenario_name, settings))
+        name = runner.tuning_name(options.peek_at_scenario(scenario_name, settings))
     free_folder = partial(default_folder, is_unfinished=folders.is_unfinished_tuning)
     with study_output.resumable(name, out, free_folder) as (folder, progress):
         tuning = runner.tune(

@@ -34,7 +34,9 @@ from netsim.radio.measured import open_measured
 from netsim.radio.modelled import ModelledChannel
 from netsim.results.tables import EVENT_KINDS
 from netsim.runs.result import Result
-from netsim.scenario import Scenario, load_scenario
+from netsim.scenario import Scenario
+from netsim.scenario.cautions import warn_at_start
+from netsim.scenario.loader import read_scenario
 from netsim.scenario.model import MOST_SEED
 from netsim.world.streams import stream_key
 from netsim.world.world import World, build_world
@@ -60,7 +62,7 @@ class Simulation:
         threads: int = 1,
     ) -> None:
         if not isinstance(scenario, Scenario):
-            scenario = load_scenario(scenario)
+            scenario = read_scenario(scenario)
         if isinstance(policy, str):
             scenario = scenario.with_overrides({"policy.name": policy})
         if policy is None or isinstance(policy, str):
@@ -72,6 +74,7 @@ class Simulation:
         refuse_if_too_large(scenario, streaming=stream_to is not None)
         world, channel = open_world(scenario, checked_seed(scenario, seed))
         start_policy(policy, name, world, simulated_network(world))
+        warn_at_start(scenario, world)
 
         self._ran = ran = Ran(world, channel, _empty_folder(stream_to), policy.layer1_reports)
         self._windows, self._tracks = RateWindows(ran), Tracks(ran)

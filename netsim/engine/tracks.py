@@ -11,8 +11,6 @@ from netsim.engine.connections import PRESENT
 from netsim.engine.ran import Ran
 from netsim.radio import hashed_random
 
-# Tracks are thinned in time down to this many frames, and only then in users.
-LEAST_FRAMES = 120
 # Packing columns costs about as much for one frame as for many.
 _FRAMES_PER_CHUNK = 50
 
@@ -27,8 +25,7 @@ class Tracks:
     def _sample(self) -> Process:
         ran, scenario = self._ran, self._ran.scenario
         output, users = scenario.output, max(ran.world.usual_users(), 1.0)
-        frames = max(output.track_rows / users, LEAST_FRAMES)
-        step_s = output.track_step_s * math.ceil(scenario.duration_s / frames / output.track_step_s)
+        step_s = output.thinned_step_s(scenario.duration_s, users)
         frames = math.ceil(scenario.duration_s / step_s)
         for frame in range(frames):
             yield ran.clock.at(frame * step_s, Priority.TRACK)

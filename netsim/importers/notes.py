@@ -5,10 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from netsim.errors import InputError
-
-
-class InputWarning(UserWarning):
-    """A file was read, but part of it was skipped or its meaning is in doubt."""
+from netsim.errors import InputWarning as InputWarning
 
 
 @dataclass(eq=False)

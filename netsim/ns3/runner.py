@@ -27,6 +27,7 @@ from netsim.radio.measured import open_measured
 from netsim.radio.modelled import ModelledChannel
 from netsim.runs.result import Result
 from netsim.scenario import Scenario, load_scenario
+from netsim.scenario.cautions import warn_at_start
 from netsim.scenario.model import NS3_POLICY
 from netsim.world.world import build_world
 
@@ -50,6 +51,7 @@ class Cosimulation:
             world = build_world(scenario, seed)
         self._world, self._users = world, list_users(world)
         check_world(world, self._users)
+        warn_at_start(scenario, world)
         self.cost = describe_cost(world)
         self._paths = [UserPath(user, scenario.duration_s) for user in self._users]
         self._job = make_job(world, self._users, self._paths)

@@ -1,5 +1,6 @@
 """What every path-loss model is."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
@@ -8,6 +9,9 @@ import numpy as np
 
 from ceas.arrays import Floats
 from ceas.parameters import Parameters
+
+Range = tuple[float, float]
+ANY: Range = (0.0, math.inf)
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,11 @@ class PathLoss(Parameters):
     shadowing_distance_m: ClassVar[float] = 50.0
     outdoor_to_indoor: ClassVar[OutdoorToIndoor | None] = OutdoorToIndoor()
     """None if the sites stand inside, so that no outer wall lies on the way to any user."""
+    carrier_range_ghz: ClassVar[Range] = ANY
+    """The least and the most for which the law holds. A scenario beyond a range gets a warning."""
+    distance_range_m: ClassVar[Range] = ANY
+    site_height_range_m: ClassVar[Range] = ANY
+    user_height_range_m: ClassVar[Range] = ANY
 
     @abstractmethod
     def loss_db(self, links: Geometry) -> Floats:
@@ -62,6 +71,8 @@ class LineOfSightPathLoss(PathLoss):
     """Decorrelation distance of the line-of-sight state."""
     indoor_shadowing: ClassVar[tuple[float, float] | None] = None
     """Standard deviation in dB and decorrelation distance in m for users in buildings."""
+    los_distance_range_m: ClassVar[Range | None] = None
+    """Where the law with line of sight holds, if that is not `distance_range_m`."""
 
     @abstractmethod
     def los_loss_db(self, links: Geometry) -> Floats:

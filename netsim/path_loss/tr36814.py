@@ -5,10 +5,19 @@ from typing import ClassVar
 import numpy as np
 
 from ceas.arrays import Floats
-from netsim.path_loss.base import Geometry, PathLoss
+from netsim.path_loss.base import Geometry, PathLoss, Range
 
 
-class Macro(PathLoss):
+class _Model1(PathLoss):
+    """The report gives one carrier and users at 1.5 m. The margins around them are ours."""
+
+    # Free-space loss is within 2 dB of that at 2 GHz.
+    carrier_range_ghz: ClassVar[Range] = (1.6, 2.5)
+    # The highest floor of TR 38.901. Above the roofs, links are no longer obstructed.
+    user_height_range_m: ClassVar[Range] = (0.0, 22.5)
+
+
+class Macro(_Model1):
     """128.1 + 37.6 log10(ground distance in km), for 2 GHz."""
 
     site_height_m: ClassVar[float] = 32.0
@@ -18,7 +27,7 @@ class Macro(PathLoss):
         return 128.1 + 37.6 * np.log10(links.ground_m / 1000)
 
 
-class Pico(PathLoss):
+class Pico(_Model1):
     """140.7 + 36.7 log10(ground distance in km), for 2 GHz."""
 
     site_height_m: ClassVar[float] = 10.0

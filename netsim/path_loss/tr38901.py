@@ -1,4 +1,7 @@
-"""TR 38.901: path loss (table 7.4.1-1), line of sight (7.4.2-1), distances (7.5-6, 7.6.3.1-2)."""
+"""TR 38.901: path loss (table 7.4.1-1), line of sight (7.4.2-1), distances (7.5-6, 7.6.3.1-2).
+
+UMa and UMi are stated for one height of site. Their ranges run from half of it to twice it.
+"""
 
 from math import log10, pi
 from typing import Annotated, ClassVar, Literal
@@ -7,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from ceas.arrays import Floats
-from netsim.path_loss.base import Geometry, LineOfSightPathLoss, OutdoorToIndoor
+from netsim.path_loss.base import Geometry, LineOfSightPathLoss, OutdoorToIndoor, Range
 
 WAVES_PER_M_PER_GHZ = 1e9 / 3e8
 # The report draws a greater height at random for UMa users above 13 m; that is left out.
@@ -39,6 +42,10 @@ def _urban_los_probability(ground_m: Floats, decay_m: float) -> Floats:
 class UrbanMacro(LineOfSightPathLoss):
     """UMa, stated for 10 m to 5 km and users up to 22.5 m high."""
 
+    carrier_range_ghz: ClassVar[Range] = (0.5, 100.0)
+    distance_range_m: ClassVar[Range] = (10.0, 5000.0)
+    site_height_range_m: ClassVar[Range] = (12.5, 50.0)
+    user_height_range_m: ClassVar[Range] = (1.5, 22.5)
     site_height_m: ClassVar[float] = 25.0
     shadowing_db: ClassVar[float | None] = 6.0
     shadowing_distance_m: ClassVar[float] = 50.0
@@ -63,6 +70,10 @@ class UrbanMacro(LineOfSightPathLoss):
 class UrbanMicro(LineOfSightPathLoss):
     """UMi street canyon, stated for 10 m to 5 km and users up to 22.5 m high."""
 
+    carrier_range_ghz: ClassVar[Range] = (0.5, 100.0)
+    distance_range_m: ClassVar[Range] = (10.0, 5000.0)
+    site_height_range_m: ClassVar[Range] = (5.0, 20.0)
+    user_height_range_m: ClassVar[Range] = (1.5, 22.5)
     site_height_m: ClassVar[float] = 10.0
     shadowing_db: ClassVar[float | None] = 7.82
     shadowing_distance_m: ClassVar[float] = 13.0
@@ -89,6 +100,11 @@ class RuralMacro(LineOfSightPathLoss):
     street_width_m: Annotated[float, Field(ge=5, le=50)] = 20.0
     """Mean width of the streets."""
 
+    carrier_range_ghz: ClassVar[Range] = (0.5, 30.0)
+    distance_range_m: ClassVar[Range] = (10.0, 5000.0)
+    site_height_range_m: ClassVar[Range] = (10.0, 150.0)
+    user_height_range_m: ClassVar[Range] = (1.0, 10.0)
+    los_distance_range_m: ClassVar[Range | None] = (10.0, 10_000.0)
     site_height_m: ClassVar[float] = 35.0
     shadowing_db: ClassVar[float | None] = 8.0
     shadowing_distance_m: ClassVar[float] = 120.0
@@ -138,6 +154,8 @@ class IndoorOffice(LineOfSightPathLoss):
     office: Literal["mixed", "open"] = "mixed"
     """Which law of line of sight applies."""
 
+    carrier_range_ghz: ClassVar[Range] = (0.5, 100.0)
+    distance_range_m: ClassVar[Range] = (1.0, 150.0)
     site_height_m: ClassVar[float] = 3.0
     shadowing_db: ClassVar[float | None] = 8.03
     shadowing_distance_m: ClassVar[float] = 6.0

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ceas.parameters import suggest
-from netsim.errors import InputError
+from netsim.errors import InputError, InputWarning
 from netsim.importers.text import read_text
 from netsim.scenario.bundled import bundled_scenarios
+from netsim.scenario.cautions import warn_on_loading
 from netsim.scenario.model import FORMAT, Scenario, build_scenario, plug_in_modules
 
 # Scenarios take a few kB, so a larger file is a trace or gains that were named by mistake.
@@ -21,7 +22,17 @@ MOST_SCENARIO_BYTES = 10**6
 def load_scenario(
     scenario: str | PathLike[str], overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Read a bundled scenario by name, or a TOML file, and replace the dotted keys given."""
+    """Read a bundled scenario by name, or a TOML file, and replace the dotted keys given.
+
+    A setting that does nothing or is out of range gives an `InputWarning`.
+    """
+    return warn_on_loading(read_scenario(scenario, overrides))
+
+
+def read_scenario(
+    scenario: str | PathLike[str], overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Like `load_scenario`, for a caller who will judge the settings later."""
     path = _locate(scenario)
     tables = {"name": path.stem} | read_toml(path)
     loaded = build_scenario(tables, overrides or {}, path.parent, source=str(scenario))
@@ -55,6 +66,7 @@ def _warn_of_hidden_plug_ins(scenario: Scenario, folder: Path) -> None:
         if used and beside.is_file() and Path(used).resolve() != beside.resolve():
             warnings.warn(
                 f"{module} means {used} in this process, and not {beside}; rename one of them",
+                InputWarning,
                 stacklevel=3,
             )
 

@@ -2,12 +2,13 @@
 
 import sys
 from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import tomli_w
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PrivateAttr, model_validator
 
 from ceas.parameters import Parameters, suggest
 from ceas.policies import policy_class
@@ -24,6 +25,16 @@ from netsim.scenario.users import Group
 FORMAT = 1
 # The largest integer of TOML, and of an int64 column.
 MOST_SEED = 2**63 - 1
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What the warnings need to know of how a scenario was made. It is no part of its value."""
+
+    overridden: tuple[str, ...] = field(default=(), compare=False)
+    """The dotted keys that overrides have set."""
+    told: frozenset[str] = field(default=frozenset(), compare=False)
+    """The warnings that have been given."""
 
 
 class Scenario(Parameters):
@@ -56,6 +67,16 @@ class Scenario(Parameters):
     """`name` (by default "ceas"), and a table of parameters for each policy."""
     output: Output = Field(default_factory=Output)
     ns3: Ns3 = Field(default_factory=Ns3)
+    _origin: Origin = PrivateAttr(Origin())
+
+    @property
+    def origin(self) -> Origin:
+        return self._origin
+
+    def with_origin(self, origin: Origin) -> "Scenario":
+        copy = self.model_copy()
+        copy._origin = origin
+        return copy
 
     @property
     def policy_name(self) -> str:
@@ -90,7 +111,11 @@ class Scenario(Parameters):
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
         """Return a copy with dotted keys replaced. A value of None removes its key."""
         tables = self.model_dump(exclude_defaults=True)
-        return build_scenario(tables, overrides, folder=Path(), source=self.name)
+        changed = build_scenario(tables, overrides, folder=Path(), source=self.name)
+        kept = (key for key in self.origin.overridden if key not in overrides)
+        return changed.with_origin(
+            replace(self.origin, overridden=(*kept, *changed.origin.overridden))
+        )
 
     def input_files(self) -> dict[str, Path]:
         """Return the files that the scenario reads, by dotted key."""
@@ -183,7 +208,7 @@ def build_scenario(
         raise InputError(
             "\n".join(f"{source}: {line}" for line in str(error).split("\n"))
         ) from None
-    return scenario
+    return scenario.with_origin(Origin(tuple(k for k in overrides if overrides[k] is not None)))
 
 
 def plug_in_modules(scenario: Scenario) -> set[str]:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any
 
-from netsim.errors import InputError
+from netsim.errors import InputError, InputWarning
 from netsim.scenario.network import LAYOUT_KEYS
 from netsim.scenario.users import FOREIGN_GROUP_KEYS
 
@@ -34,10 +34,14 @@ def parse_setting(setting: str) -> tuple[str, Any]:
         return key, text
 
 
+def split_key(key: str) -> tuple[str, ...]:
+    return tuple("".join(part) for part in _PART.findall(key))
+
+
 def apply_overrides(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Return a copy of `tables` with each dotted key set, or removed where its value is None."""
     result = deepcopy(dict(tables))
-    paths = {key: tuple("".join(part) for part in _PART.findall(key)) for key in overrides}
+    paths = {key: split_key(key) for key in overrides}
     for key, value in overrides.items():
         path = paths[key]
         _warn_of_near_name(result, path, key)
@@ -58,7 +62,8 @@ def _warn_of_near_name(tables: dict[str, Any], path: tuple[str, ...], key: str) 
     named = tables.get(path[0]) if len(path) > 2 and path[0] in ("users", "tiers") else None
     if isinstance(named, dict) and path[1] not in named:
         for near in difflib.get_close_matches(path[1], named, n=1, cutoff=0.75):
-            warnings.warn(f"{key} adds {path[1]!r} beside {near!r}; was that meant?", stacklevel=2)
+            text = f"{key} adds {path[1]!r} beside {near!r}; was that meant?"
+            warnings.warn(text, InputWarning, stacklevel=2)
 
 
 def _parent(tables: dict[str, Any], path: tuple[str, ...], key: str) -> dict[str, Any]:

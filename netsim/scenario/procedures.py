@@ -1,11 +1,15 @@
 """The tables of a scenario that describe measurement, handover and what is recorded."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from ceas.parameters import Parameters
 from netsim.scenario.network import Decibels, Ratio, changed_keys
+
+# Tracks are thinned in time down to this many frames, and only then in users.
+LEAST_TRACK_FRAMES = 120
 
 
 class Measurement(Parameters):
@@ -123,3 +127,8 @@ class Output(Parameters):
     """About the most rows of the `tracks` table, which is thinned in time and users to fit."""
     cell_rows: NonNegativeInt = 100_000
     """About the most rows of the `cell_timeline` table, whose windows are lengthened to fit."""
+
+    def thinned_step_s(self, duration_s: float, users: float) -> float:
+        """Return the time between the samples of the tracks of this many users at once."""
+        frames = max(self.track_rows / max(users, 1.0), LEAST_TRACK_FRAMES)
+        return self.track_step_s * math.ceil(duration_s / frames / self.track_step_s)

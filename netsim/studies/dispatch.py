@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack
 from typing import Any
 
-from netsim.errors import InputError
+from netsim.errors import InputError, InputWarning
 from netsim.studies.engines import Ns3Build
 from netsim.studies.folder import Journal
 from netsim.studies.jobs import Job, JobInputs, Outcome, Workers
@@ -54,10 +54,10 @@ class Dispatcher:
             if self._journal and not outcome.error:
                 self._journal.record(job.id, outcome)
             self.outcomes[job.id] = outcome
-            for message in outcome.warnings:
+            for message, is_of_input in outcome.warnings:
                 if message not in self._warned:
                     self._warned.add(message)
-                    warnings.warn(message, stacklevel=5)
+                    warnings.warn(message, InputWarning if is_of_input else None, stacklevel=5)
             yield len(self.outcomes)
 
     def close(self) -> None:

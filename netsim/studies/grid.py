@@ -12,7 +12,9 @@ from typing import Any
 
 from ceas.policy import Policy
 from netsim.errors import InputError
-from netsim.scenario import Scenario, load_scenario
+from netsim.scenario import Scenario
+from netsim.scenario.cautions import warn_of_other_policies, warn_of_variants
+from netsim.scenario.loader import read_scenario
 from netsim.scenario.overrides import apply_overrides
 from netsim.studies.design import MOST_RUNS, Design
 from netsim.studies.engines import Ns3Build, class_of_policy, prepare_ns3
@@ -82,6 +84,12 @@ class Grid:
                         policy_object=None if isinstance(policy, str) else policy,
                     )
                 )
+        names = [policy for policy in self.policies.values() if isinstance(policy, str)]
+        warn_of_other_policies(self.scenario, list(dict.fromkeys(names)))
+        # A policy object reads no table of the scenario.
+        warn_of_variants(
+            [v.scenario.under("", {}) if v.policy_object else v.scenario for v in variants]
+        )
         return variants
 
     def prepare_engine(self) -> Ns3Build | None:
@@ -112,7 +120,7 @@ class Grid:
     def _load(self, overrides: Mapping[str, Any]) -> Scenario:
         if isinstance(self._source, Scenario):
             return self._source.with_overrides(overrides)
-        return load_scenario(self._source, overrides)
+        return read_scenario(self._source, overrides)
 
     def _overrides(self, values: Mapping[str, Any], policy_name: str | None) -> dict[str, Any]:
         overrides = {}

@@ -39,7 +39,8 @@ class Outcome:
     error: str = ""
     is_mistake: bool = False
     """The error is one that `netsim run` would put down to its input."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[tuple[str, bool], ...] = ()
+    """Each text, and whether it is an `InputWarning`."""
 
 
 # Does a batch of jobs, and yields each one's outcome as it comes.

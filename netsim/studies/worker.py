@@ -22,7 +22,8 @@ from typing import IO, Any
 import numpy as np
 
 from ceas.policy import PolicyError
-from netsim.errors import InputError
+from netsim.errors import InputError, InputWarning
+from netsim.scenario.cautions import as_variant
 from netsim.scenario.model import build_scenario
 from netsim.studies.engines import run_in_ns3
 from netsim.studies.jobs import Job, Outcome, policy_table, replace_files
@@ -82,7 +83,8 @@ def execute(job: Job, moved_files: Mapping[str, str]) -> Outcome:
         if key not in _NOT_METRICS
         and (value is None or (isinstance(value, numbers.Real) and not isinstance(value, bool)))
     }
-    return Outcome(metrics, warnings=tuple(dict.fromkeys(str(item.message) for item in caught)))
+    told = dict.fromkeys((str(w.message), issubclass(w.category, InputWarning)) for w in caught)
+    return Outcome(metrics, warnings=tuple(told))
 
 
 def _summary(job: Job, moved_files: Mapping[str, str]) -> dict[str, Any]:
@@ -94,9 +96,8 @@ def _summary(job: Job, moved_files: Mapping[str, str]) -> dict[str, Any]:
     if moved and (table := policy_table(policy)):
         policy.parameters = policy.parameters.model_copy(update=replace_files(table, moved.get))
     tables = replace_files(job.tables, moved.get)
-    scenario = build_scenario(
-        tables, {"output.track_rows": 0, "output.cell_rows": 0}, Path(), source=job.name
-    )
+    no_details = {"output.track_rows": 0, "output.cell_rows": 0}
+    scenario = as_variant(build_scenario(tables, no_details, Path(), source=job.name))
     # A plug-in that draws from the global generators then repeats too, whichever worker runs it.
     random.seed(job.seed)
     np.random.seed(job.seed % 2**32)  # noqa: NPY002
