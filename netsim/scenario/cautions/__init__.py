@@ -11,7 +11,7 @@ from dataclasses import replace
 from netsim.errors import InputWarning
 from netsim.scenario.cautions import idle_keys, law_ranges, times
 from netsim.scenario.cautions.facts import Caution, Facts, World
-from netsim.scenario.model import Scenario
+from netsim.scenario.model import NS3_POLICY, Scenario
 from netsim.scenario.overrides import split_key
 
 _CHECKS = (
@@ -55,7 +55,8 @@ def warn_of_other_policies(scenario: Scenario, running: Collection[str]) -> Scen
         table, *rest = split_key(key)
         if table != "policy" or rest[:1] in ([], ["name"]):
             others.append(key)
-        elif rest[0] not in running:
+        # ns-3's own A3 takes its parameters from the table of ours.
+        elif rest[0] not in running and not (rest[0] == "a3" and NS3_POLICY in running):
             names = ", ".join(running) or "a policy object"
             cautions.append(Caution(key, f"has no effect, as {rest[0]} does not run, only {names}"))
     _warn(scenario, cautions)

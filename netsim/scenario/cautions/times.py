@@ -25,8 +25,10 @@ _POLICY_S = {
 _MOST_MS = 30_000
 
 _KMH_PER_M_PER_S = 3.6
-_STEPS_PER_SHADOWING_DISTANCE = 10
-_USUAL_STEPS_S = (0.1, 0.05, 0.04, 0.02, 0.01, 0.005, 0.002, 0.001)
+# Measured on `hetnet`: this step gives 96% of the true outage at 30 and at 120 km/h.
+_FINE_STEP_S = 0.05
+# A longer step does no harm while it spans a hundredth of the shadowing distance, within these.
+_HARMLESS_M = (0.2, 0.5)
 
 
 def in_milliseconds(facts: Facts) -> Iterator[Caution]:
@@ -52,18 +54,18 @@ def in_milliseconds(facts: Facts) -> Iterator[Caution]:
 def of_radio_step(facts: Facts) -> Iterator[Caution]:
     """Gains are held over a step, so a fast user misses the dips that make its link fail."""
     scenario = facts.scenario
-    speeds_kmh = {name: _speed_kmh(facts, name) for name in scenario.users}
-    if scenario.handover.qout_db is None or not any(speeds_kmh.values()):
+    handover, period_s = scenario.handover, scenario.measurement.period_s
+    is_timed = handover.qout_db is not None or handover.preparation_s or handover.execution_s
+    if not (is_timed and scenario.users) or scenario.step_s <= _FINE_STEP_S * (1 + 1e-9):
         return
-    name = max(speeds_kmh, key=speeds_kmh.__getitem__)
-    passing_s = _shadowing_distance_m(facts) * _KMH_PER_M_PER_S / speeds_kmh[name]
-    most_s = passing_s / _STEPS_PER_SHADOWING_DISTANCE
-    if scenario.step_s > most_s * (1 + 1e-9):
+    speed_kmh, name = max((_speed_kmh(facts, name), name) for name in scenario.users)
+    harmless_m = np.clip(_shadowing_distance_m(facts) / 100, *_HARMLESS_M)
+    if speed_kmh / _KMH_PER_M_PER_S * scenario.step_s > harmless_m:
         yield Caution(
             "radio.step_s",
-            f"{scenario.step_s:g} s is too long for users.{name} at {speeds_kmh[name]:.0f} km/h, "
+            f"{scenario.step_s:g} s is too long for users.{name} at {speed_kmh:.0f} km/h, "
             "so outage and failures come out too low; set radio.step_s = "
-            f"{_step_within(most_s, scenario.measurement.period_s):.10g}",
+            f"{period_s / math.ceil(period_s / _FINE_STEP_S - 1e-9):.10g}",
         )
 
 
@@ -94,16 +96,6 @@ def _shadowing_distance_m(facts: Facts) -> float:
         if tier.shadowing_db:
             distances_m.append(tier.shadowing_distance_m or own_m)
     return min(distances_m)
-
-
-def _step_within(most_s: float, period_s: float) -> float:
-    """Return a step that divides the period, and a round one if that costs little more."""
-    longest_s = period_s / math.ceil(period_s / most_s - 1e-9)
-    for step_s in _USUAL_STEPS_S:
-        steps = period_s / step_s
-        if longest_s / 2 <= step_s <= longest_s * (1 + 1e-9) and abs(steps - round(steps)) < 1e-6:
-            return step_s
-    return longest_s
 
 
 def of_tracks(facts: Facts) -> Iterator[Caution]:

@@ -21,7 +21,8 @@ BANDS = SMALL | {"tiers.small.carrier_ghz": 3.5}
 FAILING = {"handover.qout_db": -8}
 SHADOWED = {"tiers.macro.shadowing_db": 8}
 ENERGY = {"idle_w": 9, "full_w": 12, "sleep_w": 3}
-LAW = "tiers.macro.path_loss"
+DOWNSTAIRS = {"users.a.indoor": {"ratio": 1, "upper_floors": False}}
+LAW, LOS, RING = "tiers.macro.path_loss", "tiers.macro.los", "tiers.small.ring_m"
 
 
 class Narrow(netsim.PathLoss):
@@ -56,14 +57,14 @@ CASES = [
     ("tiers.macro.height_m", 100, UMA, RMA),
     ("tiers.macro.los", "always", {}, UMA),
     ("tiers.macro.los", "field", {}, UMA),
-    ("tiers.macro.los_transition_m", 3, UMA | {"tiers.macro.los": "never"}, {"tiers.macro.los": "field"}),
+    ("tiers.macro.los_transition_m", 3, UMA | {LOS: "never"}, {LOS: "field"}),
     ("tiers.macro.antenna.steer_deg", 9, {}, {"tiers.macro.antenna.elements": 4}),
     ("tiers.macro.antenna.azimuth_deg", 9, {}, {"tiers.macro.sectors": 3}),
     ("tiers.macro.antenna.beamwidth_deg", 9, {}, {"tiers.macro.sectors": 3}),
     ("tiers.macro.antenna.floor_db", 9, {}, {"tiers.macro.antenna.tilt_deg": 3}),
     ("tiers.macro.antenna.vertical_floor_db", 9, {}, {"tiers.macro.antenna.tilt_deg": 0}),
     ("tiers.macro.shadowing_distance_m", 9, {}, SHADOWED),
-    ("tiers.small.least_distance_m", {"macro": 9}, SMALL | {"tiers.small.ring_m": 99}, {"tiers.small.ring_m": None}),
+    ("tiers.small.least_distance_m", {"macro": 9}, SMALL | {RING: 99}, {RING: None}),
     ("radio.shadowing_correlation", 0.5, {}, SHADOWED),
     ("radio.shadowing_resolution", 16, {}, UMA),
     ("radio.noise_figure_db", 9, {"tiers.macro.noise_figure_db": 7}, SMALL),
@@ -72,7 +73,7 @@ CASES = [
     ("users.a.hotspot_radius_m", 90, {}, {"users.a.hotspot_tier": "macro"}),
     ("users.a.weight", 2, {}, {"users.b.count": 1}),
     ("users.a.indoor.high_loss_ratio", 0.2, {}, {"users.a.indoor.ratio": 0.8}),
-    ("users.a.indoor.high_loss_ratio", 0.2, RMA | {"users.a.indoor": {"ratio": 1, "upper_floors": False}}, UMA),
+    ("users.a.indoor.high_loss_ratio", 0.2, RMA | DOWNSTAIRS, UMA),
     ("measurement.average_steps", True, {}, {"radio.step_s": 0.1}),
     ("measurement.gap_ratio", 0.15, SMALL, BANDS),
     ("measurement.report_per_carrier", True, {"measurement.report_cells": 1}, BANDS),
@@ -157,8 +158,13 @@ def test_a_fast_user_is_told_a_step_that_is_accepted(make_scenario, traced):
     assert cautions_of(scenario(3, {})) == []
     [text] = cautions_of(scenario(120, {}))
     assert "120 km/h" in text
-    step_s = float(text.partition("set radio.step_s = ")[2])
-    assert cautions_of(scenario(120, {"radio.step_s": step_s})) == []
+    assert text.endswith("set radio.step_s = 0.05")
+    assert cautions_of(scenario(120, {"radio.step_s": 0.05})) == []
+    assert cautions_of(scenario(120, {"handover.qout_db": None})) == []
+    assert cautions_of(scenario(6, {})) == []
+    assert cautions_of(scenario(6, {"tiers.macro.shadowing_distance_m": 10}))
+    [text] = cautions_of(scenario(30, {"measurement.period_s": 0.07}))
+    assert text.endswith("set radio.step_s = 0.035")
 
 
 @pytest.mark.parametrize("name", bundled_scenarios())
