@@ -70,7 +70,7 @@ def run(
             if out is None:  # another run may have taken the name meanwhile
                 folder = options.choose_folder(None, overwrite, scenario)
             result.save(folder, overwrite=overwrite, csv=csv, report=not no_report)
-    print_summary(result.summary, folder, as_json)
+    print_summary(result, folder, as_json)
     if result.summary["partial"]:
         raise typer.Exit(EXIT_INTERRUPTED)
 

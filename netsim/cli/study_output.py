@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from netsim.cli import bound_output
-from netsim.results.metric import MISSING
-from netsim.results.metrics import headline
+from netsim.cli.output import WIDTH
+from netsim.results.metric import MISSING, Metric
+from netsim.results.metrics import CHURN, headline
 
 if TYPE_CHECKING:
     from netsim.studies import Study
@@ -47,6 +48,7 @@ Engine = Annotated[
 
 EXIT_RUNS_FAILED = 1
 EXIT_INTERRUPTED = 130
+MOST_COLUMNS = 5
 # Keeps the log of a long batch job short.
 LOG_EVERY_S = 10.0
 
@@ -94,20 +96,19 @@ def as_text(study: "Study") -> str:
     means = summary["policies"]
     if not means:
         return f"{study.scenario}: no run finished"
-    columns = headline(lambda m: any(row.get(m.key, {}).get("seeds") for row in means.values()))
+    shown = headline(
+        study.leading_metrics,
+        lambda m: any(row.get(m.key, {}).get("seeds") for row in means.values()),
+    )
+    service = [metric for metric in shown if metric not in CHURN]
+    each = math.ceil(len(service) / math.ceil(len(service) / MOST_COLUMNS))
+    parts = [*(service[start : start + each] for start in range(0, len(service), each)), CHURN]
+    tables = [_rows(summary, columns, seeds) for columns in parts]
     how = f"means over {seeds} seeds ± the 95% interval"
     lines = [f"{study.scenario}: {how if seeds > 1 else 'one seed, so there are no intervals'}"]
-    rows = [["", *(m.short_label for m in columns)], ["", *(m.unit for m in columns)]]
-    for variant, figures in means.items():
-        rows.append([variant, *(_cell(figures.get(m.key), m.scale, seeds, "") for m in columns)])
-    for baseline in dict.fromkeys(summary["baselines"].values()):
-        rows += [[], [f"Less {baseline}, seed by seed:"]]
-        for variant, figures in summary["differences"].items():
-            if summary["baselines"][variant] == baseline:
-                cells = (_cell(figures.get(m.key), m.scale, seeds, "+") for m in columns)
-                rows.append([variant, *cells])
-    lines += aligned(rows)
-    cells_shown = "".join(cell for row in rows[2:] for cell in row[1:])
+    for rows in tables:
+        lines += ["", *_within_width(rows)]
+    cells_shown = "".join(cell for rows in tables for row in rows[2:] for cell in row[1:])
     notes = {
         "*": "* The interval of this difference leaves out zero.",
         "[": "[n] Only n seeds gave this figure; the others failed or left it undefined.",
@@ -119,6 +120,28 @@ def as_text(study: "Study") -> str:
     # A terminal that cannot show a character must not lose the whole table.
     encoding = sys.stdout.encoding or "utf-8"
     return text.encode(encoding, "replace").decode(encoding)
+
+
+def _rows(summary: dict[str, Any], columns: Sequence[Metric], seeds: int) -> list[list[str]]:
+    rows = [["", *(m.short_label for m in columns)], ["", *(m.unit for m in columns)]]
+    for variant, figures in summary["policies"].items():
+        rows.append([variant, *(_cell(figures.get(m.key), m.scale, seeds, "") for m in columns)])
+    for baseline in dict.fromkeys(summary["baselines"].values()):
+        rows.append([f"Less {baseline}, seed by seed:"])
+        for variant, figures in summary["differences"].items():
+            if summary["baselines"][variant] == baseline:
+                cells = (_cell(figures.get(m.key), m.scale, seeds, "+") for m in columns)
+                rows.append([variant, *cells])
+    return rows
+
+
+def _within_width(rows: list[list[str]]) -> list[str]:
+    """Align a table. A variant whose name leaves no room for its figures gets a line of its own."""
+    room = WIDTH - max(map(len, aligned([["", *row[1:]] for row in rows if row[1:]])))
+    split: list[list[str]] = []
+    for row in rows:
+        split += [row[:1], ["  ", *row[1:]]] if row[1:] and len(row[0]) > max(room, 2) else [row]
+    return aligned(split)
 
 
 def _cell(figure: dict[str, Any] | None, scale: float, seeds: int, sign: str) -> str:

@@ -1,4 +1,4 @@
-"""The figures of a study. Wherever they show rates, they show blocking and outage too."""
+"""The figures of a study. Wherever they show service, they show blocking and outage too."""
 
 import textwrap
 from numbers import Real
@@ -15,7 +15,7 @@ from netsim.report.style import Chart
 from netsim.report.variants import Variants
 from netsim.report.wording import setting
 from netsim.results.metric import Metric
-from netsim.results.metrics import BLOCKING, EDGE_RATE, FAILURES, HANDOVERS, OUTAGE, RATE
+from netsim.results.metrics import BLOCKING, FAILURES, HANDOVERS, OUTAGE, POWER
 
 # As many panels, rows and lines as stay legible in a page-wide figure.
 MOST_FACETS = 5
@@ -34,15 +34,17 @@ _USUAL_POLICIES = ("ceas", "a3", "mlb", "cho", "dual", "max-sinr", "exact", "cea
 
 
 def frontier(variants: Variants) -> Chart | None:
-    """Rate, blocking and outage against handovers, in a column for each shared grid point."""
-    if not (variants.has(RATE) and variants.has(HANDOVERS)):
+    """Service, blocking and outage against handovers, in a column for each shared grid point."""
+    if not (variants.has(variants.goal) and variants.has(HANDOVERS)):
         return None
     shared, points = variants.varied(variants.study.shared_axes), variants.points
     facets = [rows for _, rows in points.groupby(shared, sort=False)] if shared else [points]
     chosen = np.unique(np.linspace(0, len(facets) - 1, MOST_FACETS).round().astype(int))
-    figure, panels = _frontier_panels(len(chosen))
+    # Power is saved most easily by serving nobody.
+    goals = [variants.goal, *[variants.second_goal] * (variants.goal == POWER)]
+    figure, panels = _frontier_panels(len(chosen), len(goals) + 2)
     cost = variants.paired_means(HANDOVERS)
-    values = {metric: variants.paired_means(metric) for metric in (RATE, BLOCKING, OUTAGE)}
+    values = {metric: variants.paired_means(metric) for metric in (*goals, BLOCKING, OUTAGE)}
     for column, facet in zip(panels, (facets[index] for index in chosen), strict=True):
         for policy, members in facet.groupby("policy", sort=False):
             look, best = (
@@ -59,13 +61,14 @@ def frontier(variants: Variants) -> Chart | None:
         titles = (variants.settings(facet.index[0], [key]) for key in shared)
         column[0].set_title("\n".join(style.printable(t, 110 // len(chosen)) for t in titles))
     for axes, metric in zip(panels[0], values, strict=True):
-        axes.set_ylabel(metric.label)
-        _from_zero(axes, metric)
+        axes.set_ylabel(_folded(metric))
+        if metric not in goals:
+            _from_zero(axes)
     for axes, *_ in panels:
         axes.margins(x=0.08)
         axes.set_xlim(left=max(axes.get_xlim()[0], -0.05 * axes.get_xlim()[1]))
     lines = [(policy_look(variants.study.policies, name), name) for name in variants.study.policies]
-    caption = _intervals(variants, "the mean")
+    caption, goal = _intervals(variants, "the mean"), variants.goal.title.lower()
     if len(variants.baselines):
         lines.append((RING, "baseline" + " of the paired bars" * variants.has_intervals))
         caption = _intervals(variants, "the paired difference from the ringed baseline")
@@ -73,24 +76,25 @@ def frontier(variants: Variants) -> Chart | None:
     if len(points) > len(facets) * len(variants.study.policies):
         caption += (
             " A line joins the settings of a policy that no other of its settings beats in both "
-            "rate and handovers; the rest are hollow."
+            f"{goal} and handovers; the rest are hollow."
         )
     if len(chosen) < len(facets):
         caption += f" {len(chosen)} of the {len(facets)} points of the shared grid are shown."
-    return Chart(figure, f"Up and to the left is better in rate. {caption}")
+    way = "Up" if variants.goal.sign > 0 else "Down"
+    return Chart(figure, f"{way} and to the left is better in {goal}. {caption}")
 
 
 def differences(variants: Variants) -> Chart | None:
     """Each variant less its baseline, on the same seeds."""
-    rows = variants.changes(RATE)["mean"].dropna().index
+    rows = variants.changes(variants.goal)["mean"].dropna().index
     if rows.empty:
         return None
     note = ""
     if len(rows) > MOST_ROWS:
         note = f" {MOST_ROWS} of the {len(rows):,} variants are shown, evenly spaced."
         rows = rows[np.linspace(0, len(rows) - 1, MOST_ROWS).round().astype(int)]
-    metrics = (RATE, EDGE_RATE, HANDOVERS, BLOCKING, OUTAGE)
-    figure = style.new_figure(style.PAGE_IN, 1.15 + 0.15 * len(rows))
+    metrics = (variants.goal, variants.second_goal, HANDOVERS, BLOCKING, OUTAGE)
+    figure = style.new_figure(style.PAGE_IN, 1.35 + 0.15 * len(rows))
     panels = figure.subplots(1, len(metrics), sharey=True)
     policies = variants.points["policy"][rows]
     for axes, metric in zip(panels, metrics, strict=True):
@@ -114,7 +118,7 @@ def differences(variants: Variants) -> Chart | None:
     first = variants.study.policies[0]
     against = baselines[0] if len(baselines) == 1 else f"{first} at the same grid point"
     figure.suptitle(f"Change from {style.printable(against, 90)}", size=9)
-    best = f" The baseline is the setting of {first} with the highest rate."
+    best = f" The baseline is the setting of {first} with the best {variants.goal.title.lower()}."
     caption = _intervals(variants, "the difference, paired by seed,")
     caption += " A mark is filled where its interval leaves out zero." * variants.has_intervals
     caption += best * bool(variants.varied(variants.study.policy_axes[first]))
@@ -125,7 +129,7 @@ def trends(variants: Variants) -> Chart | None:
     """The main metrics against one key of the grid, with a line for each choice of the others."""
     study = variants.study
     keys = variants.varied(study.shared_axes) or variants.varied(list(study.grid))
-    if not keys or not variants.has(RATE):
+    if not keys or not variants.has(variants.goal):
         return None
     key = max(keys, key=lambda key: len(study.grid[key]))
     lines = _lines(variants, key)
@@ -143,7 +147,7 @@ def trends(variants: Variants) -> Chart | None:
         along = along.map(setting).map(names.index)
         panels[0, 0].set_xticks(range(len(names)), [style.printable(name, 20) for name in names])
         panels[0, 0].set_xlim(-0.5, len(names) - 0.5)
-    metrics = (RATE, BLOCKING, OUTAGE, EDGE_RATE, HANDOVERS, FAILURES)
+    metrics = (variants.goal, BLOCKING, OUTAGE, variants.second_goal, HANDOVERS, FAILURES)
     for axes, metric in zip(panels.flat, metrics, strict=True):
         means = variants.means(metric)
         for look, _, members in lines:
@@ -155,8 +159,9 @@ def trends(variants: Variants) -> Chart | None:
                 if np.isfinite(level["low"]):
                     axes.axhspan(level["low"], level["high"], fc=look["color"], alpha=0.12)
         axes.use_sticky_edges = False
-        axes.set_ylabel(metric.label, size=8)
-        _from_zero(axes, metric)
+        axes.set_ylabel(_folded(metric), size=8)
+        if metric not in (variants.goal, variants.second_goal):
+            _from_zero(axes)
     if numeric and along.min() > 0 and along.max() > 15 * along.min() > along.median():
         panels[0, 0].set_xscale("log")
         style.label_in_decimals(panels[0, 0].xaxis)
@@ -185,15 +190,17 @@ def _lines(variants: Variants, key: str) -> list[tuple[dict[str, Any], str, pd.I
     return lines
 
 
-def _frontier_panels(columns: int) -> tuple[Figure, list[list[Axes]]]:
+def _frontier_panels(columns: int, rows: int) -> tuple[Figure, list[list[Axes]]]:
     if columns == 1:
         figure = style.new_figure(style.PAGE_IN, 3.5)
-        panels = figure.subplot_mosaic("rb;ro", width_ratios=(5, 3), sharex=True)
-        for name in "ro":
+        names = "abcd"[:rows]
+        mosaic = ";".join(f"a{name}" for name in names[1:])
+        panels = figure.subplot_mosaic(mosaic, width_ratios=(5, 3), sharex=True)
+        for name in (names[0], names[-1]):
             panels[name].set_xlabel(HANDOVERS.label)
-        return figure, [[panels[name] for name in "rbo"]]
-    figure = style.new_figure(style.PAGE_IN, 4.8)
-    grid = figure.subplots(3, columns, sharex="col", sharey="row", height_ratios=(2, 1, 1))
+        return figure, [[panels[name] for name in names]]
+    figure, heights = style.new_figure(style.PAGE_IN, 1.6 * rows), [2] + [1] * (rows - 1)
+    grid = figure.subplots(rows, columns, sharex="col", sharey="row", height_ratios=heights)
     figure.supxlabel(HANDOVERS.label, size=9)
     return figure, grid.T.tolist()
 
@@ -206,12 +213,15 @@ def _plot(axes: Axes, x: pd.DataFrame, y: pd.DataFrame, look: dict[str, Any]) ->
     axes.plot(x["mean"], y["mean"], zorder=3, **look)
 
 
-def _from_zero(axes: Axes, metric: Metric) -> None:
-    if metric not in (RATE, EDGE_RATE):
-        row = axes.get_shared_y_axes().get_siblings(axes)
-        top = 1.08 * max(panel.dataLim.y1 for panel in row)
-        top = top if top > 0 else 1
-        axes.set_ylim(-0.08 * top, top)
+def _folded(metric: Metric) -> str:
+    return textwrap.fill(metric.label, 30, break_on_hyphens=False)
+
+
+def _from_zero(axes: Axes) -> None:
+    row = axes.get_shared_y_axes().get_siblings(axes)
+    top = 1.08 * max(panel.dataLim.y1 for panel in row)
+    top = top if top > 0 else 1
+    axes.set_ylim(-0.08 * top, top)
 
 
 def policy_look(policies: list[str], policy: str) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The figures of a run that show time and distributions."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,16 +18,26 @@ from netsim.report.style import Chart
 from netsim.report.wording import counted
 from netsim.results import series
 from netsim.results.churn import times_of_stay_s
-from netsim.results.metric import number
-from netsim.results.metrics import BLOCKING, EDGE_RATE, MEAN_RATE, METRICS, OUTAGE, RATE
-from netsim.results.rates import FLOOR_MBPS
+from netsim.results.metric import Metric, number
+from netsim.results.metrics import (
+    BLOCKING,
+    EDGE_RATE,
+    MEAN_RATE,
+    METRICS,
+    OUTAGE,
+    POWER,
+    RATE,
+    UPT,
+    leading_metrics,
+)
+from netsim.results.rates import DEMAND_MET_SHARE, FLOOR_MBPS
 from netsim.results.run_tables import RunTables
 
 # About one point for each pixel across a page-wide figure; bars and bands need fewer.
 MOST_POINTS = 2000
 _MOST_BINS = 150
 _LOAD_SAMPLES = 300
-_BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1.0, 0.5)}
+BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1.0, 0.5)}
 
 
 def timeline(result: RunTables, layout: MapLayout) -> Chart | None:
@@ -39,19 +50,32 @@ def timeline(result: RunTables, layout: MapLayout) -> Chart | None:
     _draw_loads(
         panels[0], result, layout.tiers, np.linspace(0, end_s, _LOAD_SAMPLES, endpoint=False)
     )
-    _draw_rates(panels[1], result)
     bin_s = _draw_events(panels[2], panels[3], result)
+    first = next(metric for metric in leading_metrics(result.scenario) if metric != POWER)
+    if first == UPT and len(result.files):
+        _draw_throughputs(panels[1], result, bin_s)
+        service = "User-perceived throughput (UPT) is over the files asked for in each bin"
+    elif first == METRICS["demand_met_ratio"] and len(result.tracks):
+        _draw_demands_met(panels[1], result)
+        service = "Demand met is the share of the tracked users with a demand who get it"
+    else:
+        _draw_rates(panels[1], result)
+        service = "Rates are over the users in 1 s windows"
+    finish_time_panels(panels, result)
+    return Chart(
+        figure,
+        "Load is the mean over each tier's cells, in a band from its emptiest cell to its fullest. "
+        f"{service}, and events are counted in bins of {bin_s:g} s.",
+    )
+
+
+def finish_time_panels(panels: Sequence[Axes], result: RunTables) -> None:
     for axes in panels:
         _shade(axes, result, named=axes is panels[0])
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1] if axes.dataLim.y1 > 0 else 1)
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10)))
         axes.yaxis.set_label_coords(-0.065, 0.5)
-    panels[-1].set(xlim=(0, end_s), xlabel="Time (s)")
-    return Chart(
-        figure,
-        "Load is the mean over each tier's cells, in a band from its emptiest cell to its fullest. "
-        f"Rates are over the users in 1 s windows, and events are counted in bins of {bin_s:g} s.",
-    )
+    panels[-1].set(xlim=(0, result.summary["simulated_s"]), xlabel="Time (s)")
 
 
 def rate_cdf(result: RunTables, layout: MapLayout) -> Chart | None:
@@ -60,12 +84,8 @@ def rate_cdf(result: RunTables, layout: MapLayout) -> Chart | None:
         return None
     figure, axes = _cdf(np.maximum(rates["rate_mbps"], FLOOR_MBPS), rates["share"].to_numpy())
     axes.set(xlabel="Rate (Mbit/s)", ylabel="Share of user time")
-    entries = [
-        (_mark(axes, max(mbps, FLOOR_MBPS), dashes), f"{rate.short_label} {rate.show(summary)}")
-        for rate, dashes in ((EDGE_RATE, ":"), (RATE, "--"))
-        if (mbps := rate.value(summary)) is not None
-    ]
-    style.legend(figure, entries, loc="outside upper center", ncols=2)
+    middle = RATE if RATE in leading_metrics(result.scenario) else MEAN_RATE
+    mark_rates(figure, axes, result, EDGE_RATE, middle)
     blocking, outage = (metric.show(summary) for metric in (BLOCKING, OUTAGE))
     return Chart(
         figure,
@@ -75,14 +95,22 @@ def rate_cdf(result: RunTables, layout: MapLayout) -> Chart | None:
     )
 
 
+def mark_rates(figure: Figure, axes: Axes, result: RunTables, low: Metric, middle: Metric) -> None:
+    summary = result.summary
+    entries = [
+        (_mark(axes, max(mbps, FLOOR_MBPS), dashes), f"{rate.short_label} {rate.show(summary)}")
+        for rate, dashes in ((low, ":"), (middle, "--"))
+        if (mbps := rate.value(summary)) is not None
+    ]
+    style.legend(figure, entries, loc="outside upper center", ncols=2)
+
+
 def stay_cdf(result: RunTables, layout: MapLayout) -> Chart | None:
-    stays_s = np.sort(times_of_stay_s(result.events, result.scenario.warmup_s))
+    stays_s = np.asarray(times_of_stay_s(result.events, result.scenario.warmup_s))
     if len(stays_s) == 0:
         return None
-    ranks = np.unique(np.linspace(0, len(stays_s) - 1, MOST_POINTS).round().astype(int))
     short_s, mean_s = result.scenario.handover.short_stay_s, float(stays_s.mean())
-    shown_s = np.maximum(stays_s[ranks], 1e-3)
-    figure, axes = _cdf(shown_s, (ranks + 1) / len(stays_s), also=short_s)
+    figure, axes = sample_cdf(np.maximum(stays_s, 1e-3), also=short_s)
     axes.set(xlabel="Time of stay (s)", ylabel="Share of stays")
     entries = [
         (_mark(axes, short_s, ":"), f"short: under {short_s:g} s"),
@@ -126,6 +154,11 @@ def optimum_gap(result: RunTables, layout: MapLayout) -> Chart | None:
             f"and {number(worst)}% at worst."
         )
     return Chart(figure, caption)
+
+
+def sample_cdf(values: Floats, also: float | None = None) -> tuple[Figure, Axes]:
+    ranks = np.unique(np.linspace(0, len(values) - 1, MOST_POINTS).round().astype(int))
+    return _cdf(np.sort(values)[ranks], (ranks + 1) / len(values), also)
 
 
 def _cdf(values: Any, shares: Floats, also: float | None = None) -> tuple[Figure, Axes]:
@@ -175,19 +208,43 @@ def _draw_loads(axes: Axes, result: RunTables, tiers: list[str], times_s: Floats
             name = "its cap" if caps.nunique() == 1 else "its largest cap"
             entries += [(cap, name)] * (len(tiers) <= 3)
     axes.set_ylabel("Users in a cell")
-    style.legend(axes, entries, **_BESIDE)
+    style.legend(axes, entries, **BESIDE)
 
 
 def _draw_rates(axes: Axes, result: RunTables) -> None:
     windows = result.timeline[:: math.ceil(len(result.timeline) / MOST_POINTS)]
     edges_s = np.r_[windows["start_s"], result.summary["simulated_s"]]
     entries = [
-        (_steps(axes, edges_s, windows[rate.key], color=colour), rate.short_label)
+        (steps(axes, edges_s, windows[rate.key], color=colour), rate.short_label)
         for rate, colour in ((MEAN_RATE, style.GREY), (RATE, style.BLUE))
     ]
     entries[0][0].set_linewidth(0.7)
     axes.set_ylabel("Rate (Mbit/s)")
-    style.legend(axes, entries, **_BESIDE)
+    style.legend(axes, entries, **BESIDE)
+
+
+def _draw_throughputs(axes: Axes, result: RunTables, bin_s: float) -> None:
+    end_s, files = result.summary["simulated_s"], result.files
+    edges_s = np.r_[np.arange(0, end_s, bin_s), end_s]
+    bins = files["upt_mbps"].groupby(edges_s.searchsorted(files["start_s"], "right") - 1)
+    lines = (("mean", bins.mean(), style.BLUE), ("5th percentile", bins.quantile(0.05), style.GREY))
+    entries = [
+        (steps(axes, edges_s, values.reindex(range(len(edges_s) - 1)), color=colour), name)
+        for name, values, colour in lines
+    ]
+    axes.set_ylabel("UPT (Mbit/s)")
+    style.legend(axes, entries, **BESIDE)
+
+
+def _draw_demands_met(axes: Axes, result: RunTables) -> None:
+    groups, tracks = result.scenario.users, result.tracks
+    demands_mbps = {name: group.demand_mbps for name, group in groups.items()}
+    of_user = result.users.set_index("user")["group"].map(demands_mbps).astype(float)
+    shares = (tracks["rate_mbps"] / tracks["user"].map(of_user)).dropna()
+    met = (shares >= DEMAND_MET_SHARE).groupby(tracks["time_s"]).mean()
+    met = met.iloc[:: len(met) // MOST_POINTS + 1]
+    axes.plot(met.index, 100 * met, color=style.BLUE)
+    axes.set_ylabel("Demand met (%)")
 
 
 def _draw_events(handovers: Axes, failures: Axes, result: RunTables) -> float:
@@ -212,9 +269,9 @@ def _draw_events(handovers: Axes, failures: Axes, result: RunTables) -> float:
             0.5, 0.5, nothing, transform=failures.transAxes, ha="center", color=style.GREY
         )
     failures.set_ylabel("Failures/s")
-    style.legend(failures, entries[::-1], **_BESIDE)
+    style.legend(failures, entries[::-1], **BESIDE)
     return float(min(bin_s, end_s))
 
 
-def _steps(axes: Axes, edges_s: Floats, values: Any, **look: Any) -> Line2D:
+def steps(axes: Axes, edges_s: Floats, values: Any, **look: Any) -> Line2D:
     return axes.plot(np.repeat(edges_s, 2)[1:-1], np.repeat(np.asarray(values), 2), **look)[0]

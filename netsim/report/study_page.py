@@ -38,7 +38,7 @@ def write(study: StudyTables, folder: Path) -> Path:
     variants = Variants(study)
     with style.house_style():
         pictures = {name: Picture.of(_DRAWINGS[name](variants)) for name in STUDY_FIGURES}
-    metrics = headline(variants.has)
+    metrics = headline(study.leading_metrics, variants.has)
     failed = study.runs[study.runs["status"] == "failed"]
     return publish(
         folder,

@@ -4,7 +4,7 @@ import pandas as pd
 
 from netsim.report.wording import setting
 from netsim.results.metric import Metric
-from netsim.results.metrics import HANDOVERS, RATE
+from netsim.results.metrics import HANDOVERS, service_pair
 from netsim.results.study_tables import StudyTables
 
 
@@ -13,6 +13,7 @@ class Variants:
 
     def __init__(self, study: StudyTables) -> None:
         self.study = study
+        self.goal, self.second_goal = service_pair(study.leading_metrics)
         runs = study.runs.drop_duplicates("variant").set_index("variant")
         self.points = runs[["policy", *study.grid]]
         self.baselines = study.differences.drop_duplicates("variant").set_index("variant")[
@@ -69,10 +70,9 @@ class Variants:
         return ", ".join(f"{self.short(k)} = {setting(self.points.at[variant, k])}" for k in keys)
 
     def frontier(self, variants: pd.Index) -> list[str]:
-        """Return those which no other beats in both rate and handovers, fewest handovers first."""
-        table = pd.DataFrame(
-            {"cost": self.means(HANDOVERS)["mean"], "gain": self.means(RATE)["mean"]}
-        )
+        """Return those that none beats in both `goal` and handovers, fewest handovers first."""
+        gain = self.goal.sign * self.means(self.goal)["mean"]
+        table = pd.DataFrame({"cost": self.means(HANDOVERS)["mean"], "gain": gain})
         table = table.loc[variants].dropna().sort_values(["cost", "gain"], ascending=[True, False])
         return list(table.index[~(table["gain"] <= table["gain"].cummax().shift())])
 

@@ -24,8 +24,8 @@ class Metric:
     """One line, in which `backticks` mark keys."""
     _: KW_ONLY
     shown: Literal["always", "if-defined", "with-topic", "on-request"] = "on-request"
-    """The first two lead a report and are columns of a comparison, the second only where it has a
-    value. The third joins their line in the terminal after one run. The rest are in the details."""
+    """The first two follow the metrics that fit the traffic in a report or comparison, the second
+    only where it has a value. The third joins their line in the terminal after one run."""
     short: str = ""
     """Its label in the terminal and in legends, if that is not the title in lower case."""
 
@@ -37,6 +37,11 @@ class Metric:
     def scale(self) -> float:
         """The factor from the summary's value to that in `unit`."""
         return 100.0 if self.is_ratio else 1.0
+
+    @property
+    def sign(self) -> int:
+        """The factor that makes more better."""
+        return -1 if self.better == "less" else 1
 
     @property
     def label(self) -> str:

@@ -3,8 +3,8 @@
 To add one, compute it in this package, give it an entry here, and run `make reference`.
 """
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from netsim.results.metric import Metric
 
@@ -16,13 +16,13 @@ TOPICS: dict[str, tuple[Metric, ...]] = {
     "Rate": (
         Metric("rate_geomean_mbps", "Geometric-mean rate", "Mbit/s", "more",
                "geometric mean over user time, with each window floored at 0.01 Mbit/s",
-               shown="always", short="geometric mean"),
+               short="geometric mean"),
         Metric("rate_mean_mbps", "Mean rate", "Mbit/s", "more",
                "mean over user time",
                shown="with-topic", short="mean"),
         Metric("rate_p5_mbps", "5th-percentile rate", "Mbit/s", "more",
                "the rate under which 5% of user time is spent, to 0.1%",
-               shown="always", short="5th percentile"),
+               short="5th percentile"),
         Metric("rate_median_mbps", "Median rate", "Mbit/s", "more",
                "the rate under which half of user time is spent, to 0.1%"),
         Metric("rate_instant_geomean_mbps", "Instantaneous geometric-mean rate", "Mbit/s", "more",
@@ -36,21 +36,23 @@ TOPICS: dict[str, tuple[Metric, ...]] = {
                "mean over ticks of the controller's geometric-mean rate over the optimum's, if the "
                "policy records it"),
     ),
-    "Traffic": (
+    "Files": (
         Metric("upt_mean_mbps", "Mean user-perceived throughput", "Mbit/s", "more",
                "mean over the files asked for after the warm-up of the bits received over the time "
                "taken. Unfinished and dropped files count with what they got, blocked ones as 0",
-               shown="if-defined", short="UPT"),
+               shown="if-defined", short="mean UPT"),
         Metric("upt_p5_mbps", "5th-percentile user-perceived throughput", "Mbit/s", "more",
                "the same, under which 5% of the files lie",
                shown="if-defined", short="5th-percentile UPT"),
         Metric("transfer_mean_s", "Time for a file", "s", "less",
                "mean time of the `transfers`. Unfinished files are left out, so check `active` "
                "under overload",
-               shown="if-defined", short="a file"),
+               shown="with-topic", short="a file"),
         Metric("transfers", "Files done", "", "more",
                "files begun after the warm-up and finished",
-               shown="with-topic"),
+               shown="with-topic", short="done"),
+    ),
+    "Demands": (
         Metric("demand_met_ratio", "Demand met", "%", "more",
                "share of the time of users with a demand in which they got 99% of it",
                shown="if-defined"),
@@ -62,13 +64,17 @@ TOPICS: dict[str, tuple[Metric, ...]] = {
         Metric("utilisation_ratio", "Utilisation", "%", "",
                "share of a cell's time that is in use, averaged over all cells and time",
                shown="with-topic"),
+    ),
+    "Energy": (
         Metric("power_mean_w", "Supply power", "W", "less",
                "sum over the cells that have an energy model, averaged over time",
                shown="if-defined", short="power"),
         Metric("energy_j_per_mbit", "Energy for each bit", "J/Mbit", "less",
-               "`power_mean_w` / `carried_mbps`"),
+               "`power_mean_w` / `carried_mbps`",
+               shown="with-topic", short="carried"),
         Metric("asleep_ratio", "Cells asleep", "%", "",
-               "share of the time for which the cells that have an energy model are asleep"),
+               "share of the time for which the cells that have an energy model are asleep",
+               shown="with-topic", short="asleep"),
     ),
     "Handovers": (
         Metric("handovers", "Handovers", "", "less",
@@ -102,7 +108,8 @@ TOPICS: dict[str, tuple[Metric, ...]] = {
         Metric("handover_interruption_s", "Handover interruption", "s", "less",
                "total execution time of the completed handovers"),
         Metric("interruption_ratio", "Interruption", "%", "less",
-               "share of user time spent in the execution of handovers"),
+               "share of user time spent in the execution of handovers",
+               shown="always"),
         Metric("preparations", "Preparations", "", "less",
                "signalling: requests to a target, those made ahead by `cho` included"),
         Metric("preparations_refused", "Refused preparations", "", "less",
@@ -139,7 +146,7 @@ TOPICS: dict[str, tuple[Metric, ...]] = {
     "Links": (
         Metric("link_failures", "Link failures", "", "less",
                "every lost link, of any cause",
-               shown="with-topic", short="failures"),
+               shown="always"),
         Metric("outage_ratio", "Outage", "%", "less",
                "share of user time with no usable link: under Qout, at a link rate of zero, "
                "searching for a cell, or dropped",
@@ -173,8 +180,18 @@ EDGE_RATE = METRICS["rate_p5_mbps"]
 HANDOVERS = METRICS["handovers_per_user_min"]
 INSTANT_RATE = METRICS["rate_instant_geomean_mbps"]
 FAILURES = METRICS["handover_failure_ratio"]
+UPT = METRICS["upt_mean_mbps"]
+POWER = METRICS["power_mean_w"]
 BLOCKING = METRICS["blocking_ratio"]
 OUTAGE = METRICS["outage_ratio"]
+# What a study shows side by side.
+CHURN = (
+    HANDOVERS,
+    FAILURES,
+    METRICS["link_failures"],
+    METRICS["ping_pong_ratio"],
+    METRICS["interruption_ratio"],
+)
 
 
 def leading_metrics(scenario: "Scenario") -> list[Metric]:
@@ -193,11 +210,23 @@ def leading_metrics(scenario: "Scenario") -> list[Metric]:
     return [METRICS[key] for key in keys]
 
 
-def headline(is_defined: Callable[[Metric], bool]) -> list[Metric]:
-    """Return the metrics that lead a report or a comparison, given which ones have a value."""
-    return [
-        metric
-        for topic in TOPICS.values()
-        for metric in topic
-        if metric.shown == "always" or (metric.shown == "if-defined" and is_defined(metric))
-    ]
+def leading_of_run(scenario: "Scenario", summary: Mapping[str, Any]) -> list[Metric]:
+    """Like `leading_metrics`. A result that is older than those leads with what it has."""
+    known = [metric for metric in leading_metrics(scenario) if metric.key in summary]
+    return known or [METRICS["transfer_mean_s"]]
+
+
+def service_pair(leading: Sequence[Metric]) -> tuple[Metric, Metric]:
+    """Return the two measures of service that figures are built around."""
+    return leading[0], leading[1] if leading[1:] else EDGE_RATE
+
+
+def headline(leading: Sequence[Metric], is_defined: Callable[[Metric], bool]) -> list[Metric]:
+    """Return the metrics at the head of a report or a comparison, the `leading` ones first."""
+    first, every = [*service_pair(leading), *leading], [m for ms in TOPICS.values() for m in ms]
+    first += [m for m in every if m.shown == "if-defined" and is_defined(m)]
+    # Under full buffers alone, every cell that has a user is fully used.
+    if leading[0] != RATE and is_defined(utilisation := METRICS["utilisation_ratio"]):
+        first.append(utilisation)
+    always = (metric for metric in every if metric.shown == "always")
+    return list(dict.fromkeys([*first, *CHURN, *always]))

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ceas.arrays import Floats, Ints
+from netsim.results.metric import Metric
 from netsim.results.metrics import RATE
 
 
@@ -39,10 +40,13 @@ class Samples:
         return self._long(self._variants, interval(self._values))
 
     def differences(
-        self, shared_axes: Sequence[str], policy_axes: Mapping[str, Sequence[str]]
+        self,
+        shared_axes: Sequence[str],
+        policy_axes: Mapping[str, Sequence[str]],
+        goal: Metric = RATE,
     ) -> pd.DataFrame:
         """Return the `interval` of variant - baseline over the seeds that both have: paired t."""
-        baselines = self._baselines(shared_axes, policy_axes)
+        baselines = self._baselines(shared_axes, policy_axes, goal)
         rows = np.flatnonzero(baselines != np.arange(len(baselines)))
         theirs = self._values[baselines[rows]]
         change = self._values[rows] - theirs
@@ -52,15 +56,15 @@ class Samples:
         return self._long(self._variants.iloc[rows].assign(baseline=names), columns)
 
     def _baselines(
-        self, shared_axes: Sequence[str], policy_axes: Mapping[str, Sequence[str]]
+        self, shared_axes: Sequence[str], policy_axes: Mapping[str, Sequence[str]], goal: Metric
     ) -> Ints:
         """Return the row of the first policy's best variant among those comparable to each."""
         variants = self._variants.to_dict("records")
         first = variants[0]["policy"]
-        rates: Floats = np.zeros(len(variants))
-        if RATE.key in self._metrics:
-            rates = interval(self._values[:, self._metrics.index(RATE.key)])["mean"]
-        ranking = np.argsort(-rates, kind="stable")  # NaN comes last
+        means: Floats = np.zeros(len(variants))
+        if goal.key in self._metrics:
+            means = interval(self._values[:, self._metrics.index(goal.key)])["mean"]
+        ranking = np.argsort(-goal.sign * means, kind="stable")  # NaN comes last
         candidates = [row for row in ranking.tolist() if variants[row]["policy"] == first]
         baselines: list[int] = []
         for policy, own_axes in policy_axes.items():

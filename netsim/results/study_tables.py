@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 
 from netsim.results.hindsight import standings
+from netsim.results.metric import Metric
+from netsim.results.metrics import EDGE_RATE, METRICS, RATE
 from netsim.results.statistics import Samples
 
 
@@ -34,6 +36,12 @@ class StudyTables:
     """One row a run: variant, policy, the grid's keys, seed, status, error, metrics, run_id."""
     bounds: pd.DataFrame | None = field(default=None, repr=False, kw_only=True)
     """If asked for: one row for each point of the shared grid, seed and handover cost."""
+    leading: list[str] = field(default_factory=list, repr=False, kw_only=True)
+    """The keys of the metrics that fit the traffic. Older studies have none, and lead with rate."""
+
+    @property
+    def leading_metrics(self) -> list[Metric]:
+        return [METRICS[key] for key in self.leading if key in METRICS] or [RATE, EDGE_RATE]
 
     @property
     def complete(self) -> bool:
@@ -49,7 +57,9 @@ class StudyTables:
     @cached_property
     def differences(self) -> pd.DataFrame:
         """Like `means`, of each variant less its `baseline` on the same seed."""
-        return self._samples().differences(self.shared_axes, self.policy_axes)
+        return self._samples().differences(
+            self.shared_axes, self.policy_axes, self.leading_metrics[0]
+        )
 
     @cached_property
     def hindsight(self) -> pd.DataFrame | None:

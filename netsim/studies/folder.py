@@ -43,7 +43,9 @@ def load_study(folder: str | PathLike[str]) -> Study:
             f"{Path(folder, RUNS)}: is missing or damaged; run the study again to rebuild it"
         ) from None
     bounds = read_table(Path(folder, BOUNDS)) if Path(folder, BOUNDS).exists() else None
-    return Study(**{key: manifest[key] for key in MANIFEST_KEYS}, runs=runs, bounds=bounds)
+    return Study(
+        **{key: manifest[key] for key in MANIFEST_KEYS if key in manifest}, runs=runs, bounds=bounds
+    )
 
 
 def is_unfinished_study(folder: Path, name: str) -> bool:
@@ -76,7 +78,7 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
     try:
         manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_bytes())
         is_newer = manifest["format"] > FORMAT
-        is_whole = is_newer or set(MANIFEST_KEYS) <= set(manifest)
+        is_whole = is_newer or set(MANIFEST_KEYS) <= {*manifest, "leading"}  # older ones lack it
     except (ValueError, TypeError, KeyError):
         is_whole = False
     if not is_whole:

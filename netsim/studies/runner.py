@@ -14,6 +14,7 @@ import pandas as pd
 from ceas.policy import Policy
 from netsim.errors import InputError
 from netsim.report import write_study_report
+from netsim.results.metrics import leading_metrics
 from netsim.scenario import Scenario
 from netsim.studies.bound_jobs import plan_bounds, table_of_bounds
 from netsim.studies.design import check_design, read_study_file
@@ -119,6 +120,8 @@ class _Runner:
             for job in self._dispatcher.inputs.jobs(variant, grid.seeds)
         ]
         self._bounds = plan_bounds(grid, self._dispatcher.inputs) if grid.design.bound else []
+        variants = dict.fromkeys(variant for variant, _ in self._plan)
+        self._leading = list({m.key: None for v in variants for m in leading_metrics(v.scenario)})
         self._outcomes = self._dispatcher.outcomes
 
     def run(self, progress: Progress | None, report: bool) -> Study:
@@ -178,6 +181,7 @@ class _Runner:
             policy_axes=grid.policy_axes,
             metrics=metrics,
             versions=package_versions(self._dispatcher.inputs.ns3),
+            leading=self._leading,
             runs=pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(metrics, "float64")),
             bounds=table_of_bounds(self._bounds, self._outcomes),
         )

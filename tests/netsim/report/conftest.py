@@ -82,6 +82,9 @@ def hostile_town(town, changed):
         users=town.users.assign(name=rename(town.users["name"]), group=HOSTILE),
         churn=town.churn.assign(source_tier=HOSTILE),
         ticks=pd.DataFrame({"time_s": [1.0, 5.0, 6.0], "quality": [0.5, 0.99, 0.97]}),
+        files=pd.DataFrame({"start_s": [5, 6], "upt_mbps": [0, 2.5], "outcome": "dropped"}),
+        cell_timeline=town.cell_timeline.assign(power_w=100.0),
+        tiers=town.tiers.assign(tier=HOSTILE),
     )
 
 

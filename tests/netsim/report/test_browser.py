@@ -13,7 +13,9 @@ from netsim.report import write_run_report, write_study_report
 
 pytestmark = [
     pytest.mark.browser,
-    pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning"),
+    pytest.mark.filterwarnings(
+        "error::UserWarning", "error::RuntimeWarning", "ignore::netsim.errors.InputWarning"
+    ),
 ]
 FLAGS = (
     "--headless=new", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage",

@@ -17,6 +17,7 @@ from netsim.report.map_layout import lay_out_map
 pytestmark = pytest.mark.filterwarnings(
     "error::UserWarning",
     "error::RuntimeWarning",
+    "ignore::netsim.errors.InputWarning",
     "ignore:'\\w+' (argument is )?deprecated",  # an old Matplotlib with a new pyparsing
 )
 

@@ -41,7 +41,7 @@ def test_units_are_those_that_the_keys_name():
 def test_one_entry_brings_a_metric_to_the_terminal_and_the_page(new_metric, tmp_path, capsys):
     result = netsim.load_result(FORMAT_1 / "result")
     result.summary["glow_ratio"] = 0.125
-    print_summary(result.summary, tmp_path, as_json=False)
+    print_summary(result, tmp_path, as_json=False)
     assert "  Light      12.5% glow\n" in capsys.readouterr().out
     page = write_run_report(result, tmp_path).read_text(encoding="utf-8")
     assert 'title="what glows. Less is better">Glow</dt>' in page
@@ -50,8 +50,9 @@ def test_one_entry_brings_a_metric_to_the_terminal_and_the_page(new_metric, tmp_
 
 def test_a_study_older_than_a_metric_gets_its_table_and_report(new_metric, tmp_path):
     study = netsim.load_study(FORMAT_1 / "study")
-    lines = as_text(study).splitlines()
-    assert (lines[1].split()[-1], lines[3].split()[-1]) == ("glow", "n/a")
+    service = as_text(study).split("\n\n")[1].splitlines()
+    assert service[0].endswith("glow")
+    assert any(line.endswith("n/a") for line in service)
     assert "Glow<br>(%)" in write_study_report(study, tmp_path).read_text(encoding="utf-8")
 
 

@@ -160,7 +160,7 @@ def test_a_fast_user_is_told_a_step_that_is_accepted(make_scenario, traced):
     assert "120 km/h" in text
     assert text.endswith("set radio.step_s = 0.05")
     assert cautions_of(scenario(120, {"radio.step_s": 0.05})) == []
-    assert cautions_of(scenario(120, {"handover.qout_db": None})) == []
+    assert cautions_of(scenario(120, {}).with_overrides({"handover.qout_db": None})) == []
     assert cautions_of(scenario(6, {})) == []
     assert cautions_of(scenario(6, {"tiers.macro.shadowing_distance_m": 10}))
     [text] = cautions_of(scenario(30, {"measurement.period_s": 0.07}))

@@ -32,8 +32,8 @@ def test_text_shows_blocking_and_outage_and_owns_up_to_one_seed():
     )
     lines = result.stdout.splitlines()
     assert "no intervals" in lines[0]
-    assert lines[1].split()[-2:] == ["blocked", "outage"]
-    assert lines[3].split()[-2] == "25.0"  # 8 users for 6 places
+    assert lines[2].split()[-2:] == ["blocked", "outage"]
+    assert lines[4].split()[-2] == "25.0"  # 8 users for 6 places
     assert "±" not in result.stdout
 
 
