@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ceas.policy import Policy
-from netsim.errors import InputError
+from netsim.errors import InputError, InputWarning
 from netsim.scenario import Scenario
 from netsim.scenario.cautions import warn_of_other_policies, warn_of_variants
 from netsim.scenario.loader import read_scenario
@@ -96,7 +97,8 @@ class Grid:
         """Return the ns-3 that will do the runs, or None for our own engine."""
         if self.design.engine != "ns3":
             return None
-        return prepare_ns3([(v.scenario, v.policy_object) for v in self.variants()])
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # they come later
+            return prepare_ns3([(v.scenario, v.policy_object) for v in self.variants()])
 
     def _locate_scenario(self) -> Scenario | Path | str:
         scenario = self.design.scenario

@@ -61,7 +61,7 @@ def play(env, seed, act=None):
     return total, info["summary"]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::netsim.errors.InputWarning")
 @pytest.mark.parametrize("action", ["offsets", "association"])
 @pytest.mark.parametrize("overrides", [{}, pytest.param(POISSON, marks=pytest.mark.slow)])
 def test_gymnasiums_checker_passes(tiny, action, overrides):
