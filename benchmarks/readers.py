@@ -1,6 +1,7 @@
-"""Time and memory of the file readers, or the replay of a drive test.
+"""Time and memory of the file readers, the set-up of large lists, or the replay of a drive test.
 
 python -m benchmarks.readers [--sumo-mb 500]
+python -m benchmarks.readers --set-up
 python -m benchmarks.readers --replay LOG.csv
 """
 
@@ -121,6 +122,37 @@ def scaling(folder: Path, sumo_mb: float) -> None:
     print(f"A gzip of 10 GB was refused in {apart(read, warm_up, folder / 'file')[0]:.2f} CPU s.")
 
 
+def set_up_s(path: Path) -> float:
+    """Return the CPU time from a scenario file to a simulation that is ready to run."""
+    import netsim
+
+    small = {"layout.read.area_m": [0, 0, 5e4, 5e4]}
+    netsim.Simulation(netsim.load_scenario(path, small))  # loads the kernels
+    start_s = time.process_time()
+    netsim.Simulation(netsim.load_scenario(path))
+    return time.process_time() - start_s
+
+
+def set_up(folder: Path) -> None:
+    """Half of the sites stand in towns of 250, and half in the country, at one in 10 km2."""
+    import numpy as np
+
+    (folder / "national.toml").write_text(
+        'duration_s = 1\nlayout = { kind = "sites", file = "sites.csv" }\npolicy.name = "a3"\n'
+        'tiers.macro = { power_dbm = 46, path_loss = "36814-macro", shadowing_db = 8 }\n'
+        "users.all = { count = 100 }\n"
+    )
+    print("| sites | set-up, CPU s | ms a site |\n| --- | --- | --- |")
+    for sites in (7000, 21_000, 70_000):
+        rng, side_m = np.random.default_rng(0), math.sqrt(sites / 2 * 1e7)
+        country = rng.uniform(0, side_m, (sites // 2, 2))
+        towns = country[: sites // 500].repeat(250, axis=0) + rng.normal(0, 2000, country.shape)
+        points = np.vstack([country, towns])
+        np.savetxt(folder / "sites.csv", points, "%.1f", ",", header="x_m,y_m", comments="")
+        cpu_s = apart(set_up_s, folder / "national.toml")
+        print(f"| {sites:,} | {cpu_s:.1f} | {1e3 * cpu_s / sites:.2f} |", flush=True)
+
+
 def replay(folder: Path, log: Path) -> None:
     """Run the scenario that `netsim init` writes for a drive test."""
     import netsim
@@ -153,10 +185,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sumo-mb", type=float, default=500)
     parser.add_argument("--replay", type=Path, metavar="LOG", help="a drive test of one user")
+    parser.add_argument("--set-up", action="store_true", help="time lists of up to 70,000 sites")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         if arguments.replay:
             replay(Path(folder), arguments.replay)
+        elif arguments.set_up:
+            set_up(Path(folder))
         else:
             scaling(Path(folder), arguments.sumo_mb)
 

@@ -35,6 +35,8 @@ _LTE = {
 _BAND_MHZ = {band: low + (last + 1 - first) / 20 for band, (low, first, last) in _LTE.items()}
 _BAND_MHZ |= {77: 3750, 78: 3550, 79: 4700, 257: 28_000, 258: 25_875, 260: 38_500, 261: 27_925}
 _NUMBER = r"\d+(?:\.\d+)?"
+# Thousands in a band's name such as 1,800, and in a number that is known to be large.
+_GROUPED = (r"\d[, ]\d00", r"\d\d?([., ]\d{3})+([.,]\d\d?)?|\d{3}([, ]\d{3})+")
 
 Result = TypeVar("Result")
 
@@ -64,7 +66,9 @@ def each_distinct(read: Callable[..., Result], *columns: pd.Series) -> list[Resu
 
 def carriers_mhz(role: str, heading: str, text: str, technology: int = 0) -> list[float]:
     """Return the carriers that a channel, frequency, band or technology names; often one."""
-    unit, text = plain(heading)[1], text[:200].lower()
+    unit, text = plain(heading)[1], " ".join(text[:200].lower().split())
+    if unit != "ghz" and re.fullmatch(_GROUPED[role == "channel" or bool(unit)], text):
+        text = re.sub(r"[., ](?=\d{3})", "", text)
     if role == "frequency" or "ghz" in text + unit or re.fullmatch(r"\d{3,},\d\d?", text):
         text = text.replace(",", ".") if text.count(",") == 1 else text
     if role == "channel":

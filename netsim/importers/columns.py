@@ -24,6 +24,7 @@ from netsim.importers.table import Table
 # A few stray values do not hide what a column is.
 _MOST_OF = 0.8
 _LEADING = re.compile(r"[\[NSEW]? ?([-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+$)?)", re.ASCII)
+_PLAIN_SIGNS = str.maketrans(",\u2212", ".-", "\xa0\u202f")
 _COUNTS = "id no nr num code count number index range radius samples users load zip postcode area"
 
 
@@ -164,7 +165,7 @@ def _names_anything(heading: str) -> bool:
 
 def leading_numbers(sample: list[str]) -> np.ndarray:
     """Return the number with which each value begins, or NaN."""
-    found = (_LEADING.match(value.replace(",", ".").replace("\u2212", "-")) for value in sample)
+    found = (_LEADING.match(value.translate(_PLAIN_SIGNS)) for value in sample)
     return np.array([number[1] if number else "nan" for number in found], float)
 
 
@@ -191,6 +192,8 @@ def _fits(table: Table, column: int, name: str) -> bool:
         return True
     values = leading_numbers([v for v in sample if not re.match("(?i)omni|nd$", v)] or sample)
     inside = (values >= role.plausible[0]) & (values <= role.plausible[1])
+    if name in ("frequency", "channel") and not unit and set(values) <= set(range(15)):
+        return False  # carriers that are merely counted
     return bool((inside | (values == 0)).mean() > 0.5)
 
 

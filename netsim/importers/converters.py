@@ -64,6 +64,7 @@ def _text(value: object) -> str:
 
 def insite_header(line: str) -> list[str] | None:
     """Split the header of Wireless InSite's `.p2m`, whose headings hold spaces."""
+    line = " ".join(line[:500].split())
     if not re.match(r"#\s*Rx ?#.*X ?\(m\)", line):
         return None
     return re.findall(r"Rx ?#|Distance(?: ?\(m\))?|[A-Za-z][^()]*\(.*?\)|[A-Za-z]\S*", line)

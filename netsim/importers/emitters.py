@@ -19,6 +19,8 @@ BANDS = ("channel", "bandwidth", "band", "frequency")
 ANTENNA = (*TILTS, "azimuth", "height", "reference power", "power")
 # No macro cell feeds its antenna more than about 320 W.
 MOST_CONDUCTED_DBM = 55.0
+# A band's name, such as 700 for 758 to 803 MHz, is this near to each of its carriers.
+_SAME_BAND_RATIO = 0.2
 _OMNI = r"(?i)^(omni\w*|nd|non[- ]?directional)$"
 
 
@@ -47,7 +49,11 @@ def read_emitters(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
         if not roles.unit("bandwidth") and {75} <= set(widths) <= {6, 15, 25, 50, 75, 100}:
             roles.table.notes.doubt(f"{heading!r} was read as MHz; add '(PRB)' if it counts blocks")
     elif "band" in roles:  # as in "Band 3 - 20MHz"
-        named = roles.text("band").to_pandas().str.extract(r"(?i)\d.*[ _(](\d\d?|1\.4|100) ?MHz")[0]
+        named = (
+            roles.text("band")
+            .to_pandas()
+            .str.extract(r"(?i)\d.*[\s\xa0_(](\d\d?|1\.4|100) ?MHz")[0]
+        )
         frame = frame.assign(bandwidth_mhz=named.astype(float)) if named.notna().any() else frame
     if (power_dbm := _power_dbm(roles, frame)) is not None:
         frame["power_dbm"] = power_dbm
@@ -108,7 +114,10 @@ def _listed(roles: Roles, role: str) -> list[list[str]] | None:
     numbered = [c for c in roles.left() if stem(c) == stem(roles[role])]
     if numbered and table.names[numbered[0]] != roles.heading(role):
         roles.used.update(dict.fromkeys(numbered, role))
-        columns = [table.text(column) for column in sorted([roles[role], *numbered])]
+        columns = [
+            table.text(column)
+            for column in sorted([roles[role], *numbered], key=table.names.__getitem__)
+        ]
         rows = zip(*columns, strict=True)
         return [[each * (each.lower() not in numerals.MISSING) for each in row] for row in rows]
     if not numerals.matches(roles.text(role), r"^\[|^\d.*([/;|]|, |,.*,)").any():
@@ -229,17 +238,27 @@ def _with_carriers(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
     names = frame.get("technology", pd.Series("", frame.index))
     technology = pd.Series(bands.each_distinct(bands.generation, names))
 
-    def read(generation: int, *texts: str) -> list[float]:
-        found = (
-            bands.carriers_mhz(role, roles.heading(role), text, generation)
-            for role, text in zip(sources, texts, strict=True)
-        )
-        return next(filter(None, found), [np.nan])
+    texts = [roles.text(role).to_pandas() for role in sources]
+    unsure: set[str] = set()
 
-    lists = bands.each_distinct(read, technology, *(roles.text(r).to_pandas() for r in sources))
+    def read(generation: int, *row: str) -> list[float]:
+        chosen: list[float] = []
+        for role, text in zip(sources[::-1], row[::-1], strict=True):
+            found = bands.carriers_mhz(role, roles.heading(role), text, generation)
+            # A planning tool's channel may be an index within the band.
+            if found and any(abs(found[0] / mhz - 1) < _SAME_BAND_RATIO for mhz in chosen or found):
+                chosen = found
+            elif role != "technology" and text.lower() not in numerals.MISSING:
+                unsure.add(f"{text!r:.40} under {roles.heading(role)!r}")
+        return chosen or [np.nan]
+
+    lists = bands.each_distinct(read, technology, *texts)
     first_mhz = np.array([each[0] for each in lists])
-    for role in sources[:1] if sources != ["technology"] else []:
-        _within(roles, role, first_mhz, (0, np.inf))
+    if unsure:
+        roles.table.notes.doubt(
+            f"{len(unsure):,} value(s), such as {min(unsure)}, name no downlink carrier that fits "
+            "their row, so its other columns or its tier give the band"
+        )
     if np.isnan(first_mhz).all():
         return frame
     if "frequency" in sources[:1] and ((first_mhz > 1000) & (first_mhz < 1400)).any():

@@ -20,7 +20,7 @@ from netsim.importers.quantities import skip_marks
 from netsim.importers.radio_maps import RadioMap, check_size, is_arrays, read_arrays, to_grid
 from netsim.importers.recordings import read_recorded
 from netsim.importers.roles import ROLES, has_word, pattern
-from netsim.importers.slots import Slot, cell_columns, is_flag, paired_slots
+from netsim.importers.slots import SERVES, Slot, cell_columns, is_flag, paired_slots
 from netsim.importers.table import Table
 from netsim.importers.text import Source
 from netsim.importers.traces import in_order, read_users
@@ -168,9 +168,9 @@ def _served(roles: Roles, slots: list[Slot], found: pd.DataFrame) -> pd.DataFram
         text = roles.table.columns[roles["serving"]].to_pandas().str.lower()
         stated = pd.Series(text.to_numpy()[found["row"]], found.index)
         states = stated.groupby([found["user"], found["time_s"]], observed=True).nunique()
-        worded = text.isin(["true", "yes"]).any()
+        worded = text.isin(SERVES[:-1]).any()
         if is_flag([value for value in text.unique() if value]) and (worded or (states > 1).any()):
-            served = found[stated.isin(["1", "true", "yes"])]
+            served = found[stated.isin(SERVES)]
         else:
             served = found.assign(cell=stated)[stated != ""]
     elif slots[0].serving or not found.duplicated(["user", "time_s"]).any():

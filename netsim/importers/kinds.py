@@ -10,7 +10,7 @@ from netsim.importers.headings import plain
 from netsim.importers.numerals import looks_numeric
 from netsim.importers.positions import is_placed
 from netsim.importers.roles import BOOKKEEPING, POSITIONS, POSSIBLE, ROLES, USUAL, has_word
-from netsim.importers.slots import Slot, is_value_heading, paired_slots
+from netsim.importers.slots import NOT_CELLS, Slot, is_value_heading, paired_slots
 from netsim.importers.table import Table
 
 SITE_ROLES = (
@@ -46,7 +46,12 @@ def kind_of_table(table: Table, has_levels: bool = False) -> str:
         return "gains"
     if table.format == kml.PATHS:
         return "trace"
-    levels = [column for column in log.left() if _holds_levels(table, column)]
+    others = [column for column in log.left() if not NOT_CELLS.match(table.names[column])]
+    levels = [column for column in others if _holds_levels(table, column)]
+    if len(levels) < max(len(others), 2):  # then they are no column for each cell
+        levels = [
+            c for c in levels if is_value_heading(table.names[c]) or c == sites.columns.get("power")
+        ]
     valued = bool(levels) or (has_levels and bool(log.left()))
     antennas = any(role in sites for role in (*TILTS, "reference power", "sectors")) or (
         sites.sureness.get("azimuth", POSSIBLE) < POSSIBLE

@@ -67,8 +67,8 @@ def _read_slot(roles: Roles, slot: Slot, first: Slot) -> pd.DataFrame:
 
     def read(column: int, unavailable: str) -> pd.Series:
         text = _aligned(table.columns[column], rows) if listed else table.columns[column]
+        text = pc.replace_substring_regex(text, r"^(-?\d+)[.,]0{1,2}$", r"\1")
         given = ~numerals.is_missing(text) & ~numerals.matches(text, unavailable)
-        text = pc.replace_substring_regex(text, r"^(\d+)[.,]0+$", r"\1")
         return text.to_pandas().where(given)
 
     no_id = _NO_ID + "|^(32767|65535)$" * (slot.identity == "pci")

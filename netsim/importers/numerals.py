@@ -11,7 +11,10 @@ from ceas.arrays import Bools, Floats
 
 Strings = Any  # an Arrow array of strings, without nulls
 
-MISSING = ("", "-", "--", "?", "na", "n/a", "#n/a", "n.a.", "nan", "-nan", "null", "none", "\\n")
+MISSING = (
+    "", "-", "--", "?", "na", "n/a", "#n/a", "n.a.", "nan", "-nan", "null", "none", "unavailable",
+    "\\n",
+)  # fmt: skip
 _PLAIN = r"^[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|(?i:inf|infinity))$"
 _LOOKS_NUMERIC = re.compile(r"[+\-\u2212]?([\d.,' \xa0\u202f]*\d\.?([eE][+-]?\d+)?|(?i:inf))")
 _GAP = "[ '\u2019\xa0\u202f\u2009]"

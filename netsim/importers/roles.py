@@ -285,7 +285,8 @@ ROLES: dict[str, Role] = {
     ),
     "any id": Role(words=r"id ^(?=serving$|n(?:eighbou?r|br)?\d+$)"),
     "serving": Role(
-        "serving servingcell servingcellid servingpci isserving registered isregistered"
+        "serving servingcell servingcellid servingpci isserving registered isregistered",
+        values="(?i:serving|neighbou?r)",
     ),
     "rsrp": Role(words="(?:ss|csi)?rsrp rxlev(?:el)? ^level"),
     "gain": Role(words="(?:path|channel|link)?gain"),

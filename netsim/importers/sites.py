@@ -83,7 +83,7 @@ def read_rows(file: Input, options: SiteOptions) -> tuple[Roles, pd.DataFrame]:
             "gains if it has signal levels"
         )
     roles = find_roles(table, kinds.SITE_ROLES)
-    frame = positions.read_positions(roles, options)
+    frame = _fill_down(positions.read_positions(roles, options), roles)
     placed = frame.notna().all(axis=1).to_numpy()
     table.skip(~placed, "row(s) without a position")
     table.keep(placed)
@@ -99,6 +99,25 @@ def read_rows(file: Input, options: SiteOptions) -> tuple[Roles, pd.DataFrame]:
     frame = select(frame, options, table.notes)
     table.take(frame.index.to_numpy())
     return roles, frame.reset_index(drop=True)
+
+
+def _fill_down(frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:
+    """Give a sector the site above it, where a spreadsheet's cells are merged over its rows."""
+    if "azimuth" not in roles or "id" not in roles or frame.notna().all(axis=None):
+        return frame
+    site = roles.text("site" if "site" in roles else "id").to_pandas()
+    site = site.mask(site == "").ffill()
+    below = frame.isna().all(axis=1) & (site == site.shift())
+    below &= roles.text("azimuth").to_pandas() != ""
+    if below.any():
+        roles.table.notes.doubt(f"{below.sum():,} sector(s) without a position got the one above")
+        above = frame.index.to_series().mask(below).ffill().to_numpy(int)
+        for role in {"id", "site", "operator", "height"} & set(roles.columns):
+            blank = (roles.text(role).to_pandas() == "").to_numpy()
+            rows = np.where(blank, above, frame.index)
+            roles.table.columns[roles[role]] = roles.text(role).take(rows)
+        frame = frame.iloc[above].reset_index(drop=True)
+    return frame
 
 
 def _operators(roles: Roles) -> pd.Series | None:

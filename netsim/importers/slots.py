@@ -9,8 +9,9 @@ from netsim.importers.roles import IDENTITIES, LEVELS, ROLES, pattern
 
 DETAILS = ("global id", "node", "local id", "technology", "channel", "frequency", "band")
 """What tells apart the cells that share a name."""
+SERVES = ("true", "yes", "serving", "1")
 _SERVING = re.compile(r"serv(?:ing)?|[ps]cell|primary|^sc?$|^p$")
-_NOT_CELLS = re.compile(r"(?i)(z|z_m|alt(itude)?|height|speed|index|unnamed|$)(?![a-z\d])")
+NOT_CELLS = re.compile(r"(?i)(z|z_m|alt(itude)?|height|speed|index|unnamed|$)(?![a-z\d])")
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,8 @@ def paired_slots(roles: Roles) -> list[Slot]:
 
 
 def is_flag(values: list[str]) -> bool:
-    return {value.lower() for value in values} <= {"0", "1", "true", "false", "yes", "no"}
+    states = {*SERVES, "0", "false", "no", "neighbor", "neighbour"}
+    return {value.lower() for value in values} <= states
 
 
 def _remainder(name: str, role: str) -> str:
@@ -109,7 +111,7 @@ def cell_columns(roles: Roles) -> list[Slot]:
     """Take each column as one cell's values, as under "rsrp_A" and "rsrp_B", or "A" and "B"."""
     table = roles.table
     free = [roles["value"]] if "value" in roles else roles.left() * table.has_header
-    headings = {c: table.names[c] for c in free if not _NOT_CELLS.match(table.names[c])}
+    headings = {c: table.names[c] for c in free if not NOT_CELLS.match(table.names[c])}
     for words in (*map(pattern, LEVELS), re.compile("^power$")):
         if marked := {c: text for c, text in headings.items() if words.search(plain(text)[0])}:
             headings = marked

@@ -60,9 +60,9 @@ class Table:
         """Return up to about 200 of a column's values from all over the file, none missing."""
         if column not in self._samples:
             text = self.columns[column]
-            text = text.filter(pc.not_equal(text, ""))
-            values = text.take(np.arange(0, len(text), len(text) // 200 + 1)).to_pylist()
-            self._samples[column] = [v for v in values if v.lower() not in numerals.MISSING]
+            text = text.filter(pa.array(~numerals.is_missing(text)))
+            rows = np.arange(0, len(text), len(text) // 200 + 1)
+            self._samples[column] = text.take(rows).to_pylist()
         return self._samples[column]
 
     def numbers(
@@ -168,7 +168,9 @@ def table_of(rows: list[dict[str, str]], form: str, notes: Notes, options: Table
     names = list(dict.fromkeys(name for row in rows for name in row))
     if len(names) > MAX_COLUMNS or len(names) * len(rows) > 100 * sum(map(len, rows)) > 1e6:
         raise notes.error(f"its features have {len(names):,} different fields; export it as CSV")
-    columns = {i: pa.array([row.get(name, "") for row in rows]) for i, name in enumerate(names)}
+    columns = {
+        i: pa.chunked_array([[row.get(name, "") for row in rows]]) for i, name in enumerate(names)
+    }
     lines = np.zeros(len(rows), int)
     return Table(names, True, columns, lines, notes, options, format=form, preset={"x": 0, "y": 1})
 

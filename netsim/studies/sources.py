@@ -15,7 +15,7 @@ import ceas
 
 OUR_PACKAGES = {"bridge", "ceas", "netsim"}
 # These parts of netsim cannot change the numbers of a run.
-_WITHOUT_EFFECT_ON_RUNS = {"cli", "gym", "ns3", "paper", "report", "runs", "starter.py", "studies"}
+_WITHOUT_EFFECT_ON_RUNS = {"cli", "gym", "ns3", "paper", "report", "runs", "starter", "studies"}
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -24,6 +25,7 @@ MOST_PLACEMENT_TRIES = 2000
 SIXTH_TURN = cmath.rect(1, math.pi / 3)
 # As in 3GPP's figures, sectors at 30, 150 and 270 degrees point at neighbouring sites.
 GRID_DIRECTION = cmath.rect(1, math.pi / 6)
+_AROUND = [complex(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)]
 
 
 def make_region(layout: Layout, site_list: pd.DataFrame | None) -> Region:
@@ -199,17 +201,31 @@ def _keep_apart(
     first = len(points) - len(draws)
     gaps_m = np.full(len(points), tier.least_distance_m.get(name, 0.0))
     gaps_m[:first] = [gap_m for sites, gap_m in avoided for _ in sites]
-    for index, draw in enumerate(draws, first):
-        points[index] = _draw_clear(name, draw, region, points[:index], gaps_m[:index])
+    # Only sites in the nine squares around a point can be too near, except across a torus's edges.
+    side_m = math.inf if isinstance(region, Torus) else max(*tier.least_distance_m.values(), 1)
+    squares: dict[complex, list[int]] = defaultdict(list)
+
+    def square_of(point: complex) -> complex:
+        return complex(math.floor(point.real / side_m), math.floor(point.imag / side_m))
+
+    def is_clear(point: complex, placed: int) -> bool:
+        near: slice | list[int] = slice(placed)
+        if side_m < math.inf:
+            near = [i for step in _AROUND for i in squares.get(square_of(point) + step, ())]
+        return bool((abs(region.shortest(points[near] - point)) >= gaps_m[near]).all())
+
+    for index in range(len(points)):
+        if index >= first:
+            points[index] = _draw_clear(name, draws[index - first], partial(is_clear, placed=index))
+        squares[square_of(points[index])].append(index)
     return points[first:]
 
 
 def _draw_clear(
-    name: str, draw: Callable[[], complex], region: Region, others: Points, gaps_m: np.ndarray
+    name: str, draw: Callable[[], complex], is_clear: Callable[[complex], bool]
 ) -> complex:
     for _ in range(MOST_PLACEMENT_TRIES):
-        point = draw()
-        if (abs(region.shortest(others - point)) >= gaps_m).all():
+        if is_clear(point := draw()):
             return point
     raise InputError(
         f"tiers.{name}.least_distance_m: the sites do not fit; lower it or their number"

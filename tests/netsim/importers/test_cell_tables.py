@@ -85,6 +85,9 @@ def test_columns_of_no_concern_raise_no_warning(write):
         ("channel", "2079165", 5, [27999.96]),
         ("channel", "10700", 3, [2140]),
         ("channel", "18300", 4, []),  # an uplink
+        ("channel", "1,300", 4, [1815]),
+        ("band", "1,800", 0, [1800]),
+        ("band", "800,900", 0, [800, 900]),
         ("band", "B20", 0, [806]),
         ("band", "3, 7", 0, [1842.5, 2655]),
         ("band", "n78", 0, [3550]),
@@ -113,6 +116,23 @@ def test_sectors_and_bands_in_one_row_become_cells(write):
         [180, 4, 28, 1.8],
         [90, 5, 20, 0.7],
     ]
+
+
+def test_a_channel_that_is_only_an_index_gives_way_to_the_band(write):
+    with pytest.warns(InputWarning, match="'0' under 'EARFCN', name no downlink carrier"):
+        sites = netsim.read_sites(write("x_m,y_m,band,EARFCN\n0,0,B20,0\n9,0,B3,1300\n"))
+    assert sites["carrier_ghz"].tolist() == [0.806, 1.815]
+    with pytest.warns(InputWarning, match="'carrier' may hold"):
+        assert "carrier_ghz" not in netsim.read_sites(write("x_m,y_m,carrier\n0,0,1\n9,0,2\n"))
+
+
+def test_sectors_under_merged_cells_belong_to_the_site_above(write):
+    rows = "A,0,5,30,0\n,,,,120\nA,,,20,240\nB,,,10,0\n"
+    with pytest.warns(InputWarning) as warned:
+        sites = netsim.read_sites(write("site,x_m,y_m,height,azimuth\n" + rows))
+    found = sites[["site", "y_m", "height_m", "compass_deg"]].to_numpy().tolist()
+    assert found == [["A", 5, 30, 0], ["A", 5, 30, 120], ["A", 5, 20, 240]]
+    assert "skipped 1 row(s) without a position" in str(warned[1].message)
 
 
 @pytest.fixture

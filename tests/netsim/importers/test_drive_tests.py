@@ -23,8 +23,9 @@ def log(header, *rows):
         (log("operator,cellid", "A,1", "A,1", "A,1"), "trace"),
         (log("site,azimuth", "A,0", "B,120", "C,0"), "sites"),
         (log("id,operator,tilt", "1,A,2", "2,A,4", "3,A,2"), "sites"),
+        ("x_m,y_m,threshold\n0,0,-100\n500,0,-90\n", "sites"),
         ("id,x_m,y_m,gain\n1,0,0,15\n2,500,0,17\n", "sites"),
-        ("x_m,y_m,A,B\n0,0,-80,-90\n9,0,-90,-80\n".replace(",A,B", ",rsrp_A,rsrp_B"), "gains"),
+        ("x_m,y_m,rsrp_A,rsrp_B\n0,0,-80,-90\n9,0,-90,-80\n", "gains"),
     ],
 )
 def test_the_kind_follows_from_all_the_evidence(inspect, content, kind):
@@ -57,7 +58,7 @@ def test_an_option_never_changes_the_kind(inspect, content, options, message):
         (log("PCI,ECI,RSRP", "7,900,-80", "9,901,-80", "7,902,-80"), ["7 (900)", "9", "7 (902)"]),
         # The PCI lags a row behind the global id.
         (log("PCI,ECI,RSRP", "7,900,-80", "7,901,-80", *["9,901,-80"] * 2), [7, 9, 9, 9]),
-        (log("PCI,ECI,RSRP", "7,900,-80", "2147483647,900,-80", "7,0,-80"), [7, 7, 7]),
+        (log("PCI,ECI,RSRP", "7,900,-80", "2147483647,900,-80", "7,0.0,-80"), [7, 7, 7]),
     ],
 )
 def test_cells_are_told_apart_by_the_best_identity(inspect, content, cells):
@@ -96,6 +97,12 @@ def test_a_doubtful_identity_is_pointed_out(inspect, content, doubt):
 def test_a_series_that_is_sampled_quickly_keeps_its_times(inspect):
     rows = "".join(f"{n / 1000},{cell},-80\n" for n in range(5) for cell in "AB")
     assert inspect("t,cell,rsrp\n" + rows)[0]["counts"]["measurements"] == 5
+
+
+def test_a_neighbour_that_is_heard_once_in_a_long_log_is_kept(inspect):
+    rows = [f"{t},7,-80,-,-\n" for t in range(999)]
+    rows[501] = "501,7,-80,9,-90\n"
+    assert inspect("t,PCI,RSRP,N1 PCI,N1 RSRP\n" + "".join(rows))[0]["counts"]["cells"] == 2
 
 
 def test_a_technology_can_be_chosen(inspect):
