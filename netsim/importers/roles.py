@@ -61,9 +61,11 @@ class Role:
 @cache
 def _patterns(words: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
     listed = words.split()
-    short = "|".join(word for word in listed if len(word) < 5 and word.isascii()) or "(?!)"
+    short = "|".join(word for word in listed if 1 < len(word) < 5 and word.isascii()) or "(?!)"
     long = "|".join(word for word in listed if len(word) >= 5 or not word.isascii()) or "(?!)"
-    return re.compile(rf"\b(?:{_FILLERS})*(?:{short})(?:{_FILLERS})*\b"), re.compile(long)
+    letters = "|".join(word for word in listed if len(word) == 1) or "(?!)"  # "idx" is no x
+    joined = rf"(?:{_FILLERS})*(?:{short})(?:{_FILLERS})*"
+    return re.compile(rf"\b(?:{letters}|{joined})\b"), re.compile(long)
 
 
 def has_word(heading: str, words: str) -> bool:

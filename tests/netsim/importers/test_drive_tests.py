@@ -105,6 +105,11 @@ def test_a_neighbour_that_is_heard_once_in_a_long_log_is_kept(inspect):
     assert inspect("t,PCI,RSRP,N1 PCI,N1 RSRP\n" + "".join(rows))[0]["counts"]["cells"] == 2
 
 
+def test_a_letter_inside_a_word_is_no_axis(inspect):
+    facts, _ = inspect(log("idx,PSC,Level,NCell1,Nrx Lev1", "1,7,-80,9,-90", "2,7,-80,9,-90"))
+    assert (facts["counts"]["cells"], facts["unused_columns"]) == (2, ["idx"])
+
+
 def test_a_technology_can_be_chosen(inspect):
     content = log("PCI,RAT,RSRP", "7,LTE,-80", "8,5G NR,-81", "9,UMTS,-82")
     assert inspect(content)[1].frame["cell"].tolist() == [7, 8]
