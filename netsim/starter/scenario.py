@@ -88,6 +88,8 @@ def starter_scenario(
     if not sites and not gains:
         _add_layout(tables, list(timed.values()))
     tables["measurement"] = {"period_s": 0.2}
+    if timed and "measurement.period_s" not in overrides:
+        tables["radio"]["step_s"] = 0.05  # short enough for vehicles
     if not isinstance(measured, Measurements):  # those hold their error already
         tables["measurement"] |= {"error_db": 1.2, "filter_k": 4}
     tables["handover"] = {"preparation_s": 0.05, "execution_s": 0.04}

@@ -6,13 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ceas.arrays import Floats, Ints
-from netsim.importers.notes import InputWarning
+from netsim.errors import InputWarning
 from netsim.scenario.model import Scenario
 
 # LTE fills 90% of a channel, and operators pack neighbours into each other's guard bands.
 _OCCUPIED_RATIO = 0.85
-# Free-space loss differs from that at 2 GHz by more than 2 dB outside these.
-_NEAR_2_GHZ = (1.6, 2.5)
 
 
 def number_carriers(carrier_ghz: Floats, bandwidth_mhz: Floats) -> Ints:
@@ -32,19 +30,9 @@ def check_carriers(scenario: Scenario, cells: pd.DataFrame) -> None:
     shared = pd.Series(number_carriers(*bands.to_numpy(float).T), bands.index)
     if len(mixed := bands[shared.duplicated(keep=False)].sort_values("carrier_ghz")):
         first, second = (f"{mhz:g} MHz at {ghz:g} GHz" for ghz, mhz in mixed.to_numpy()[:2])
-        _warn(
+        warnings.warn(
             f"{scenario.name}: {len(mixed)} bands overlap in part, such as {first} and {second}; "
-            "their cells interfere in full"
+            "their cells interfere in full",
+            InputWarning,
+            stacklevel=2,
         )
-    for name, carriers_ghz in cells.groupby("tier")["carrier_ghz"]:
-        law = scenario.tiers[name].path_loss or ""
-        own_ghz = carriers_ghz[carriers_ghz != scenario.band(name)[0]]
-        if law.startswith("36814") and len(far := own_ghz[~own_ghz.between(*_NEAR_2_GHZ)]):
-            _warn(
-                f"{scenario.name}: tiers.{name}.path_loss: {law} holds at 2 GHz and ignores the "
-                f'carrier, but the site list has cells at {far.iloc[0]:g} GHz; try "38901-uma"'
-            )
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, InputWarning, stacklevel=3)

@@ -193,7 +193,6 @@ def test_bands_that_are_simulated_roughly_get_a_warning(listed):
             listed(content, {"tiers.macro": {"power_dbm": 46, "path_loss": "36814-macro"}}), 1
         )
     assert "overlap in part" in str(warned[0].message)
-    assert "holds at 2 GHz" in str(warned[1].message)
     assert world.network().carriers.tolist() == [0, 0]
 
 

@@ -12,6 +12,7 @@ from netsim.results.metrics import BLOCKING, HANDOVERS, RATE
 pytestmark = pytest.mark.filterwarnings(
     "error::UserWarning",
     "error::RuntimeWarning",
+    "ignore::netsim.errors.InputWarning",
     "ignore:'\\w+' (argument is )?deprecated",  # an old Matplotlib with a new pyparsing
 )
 

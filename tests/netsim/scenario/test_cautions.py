@@ -10,6 +10,7 @@ import pytest
 import netsim
 from netsim.scenario.bundled import bundled_scenarios, bundled_studies
 from netsim.scenario.cautions import find_cautions
+from netsim.starter.scenario import starter_scenario
 from netsim.studies.design import check_design, read_study_file
 from netsim.studies.grid import Grid
 from netsim.world.world import build_world
@@ -177,6 +178,13 @@ def test_a_bundled_scenario_and_its_saved_copy_give_no_warning(name, tmp_path):
             (tmp_path / "scenario.toml").write_text(chosen.under(policy, spelled_out).to_toml())
             netsim.load_scenario(tmp_path)
     assert texts + cautions_of(scenario) == []
+
+
+def test_the_starter_of_a_fast_trace_gives_no_warning(tmp_path):
+    trace, out = tmp_path / "car.csv", tmp_path / "car.toml"
+    trace.write_text("user,time_s,x_m,y_m\nu,0,0,0\nu,9,300,0\n")
+    out.write_text(starter_scenario(out, None, [trace], None, {})[0])
+    assert cautions_of(netsim.load_scenario(out)) == []
 
 
 def plan(tables):
