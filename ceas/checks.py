@@ -28,7 +28,7 @@ def one_each(values: Any, name: str, count: int, of: str, none_means: float = np
         return np.full(count, array)
     if array.shape != (count,):
         raise ValueError(
-            f"{name} has shape {array.shape}, but rates_mbps has {count} {of}s; "
+            f"{name} has shape {array.shape}, but the problem has {count} {of}s; "
             f"give one value for each {of}"
         )
     return array

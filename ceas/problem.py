@@ -1,16 +1,21 @@
 """One snapshot of the association problem."""
 
+import copy
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ceas.antennas import LEAST_RATE_MBPS, ArrayLinks
 from ceas.arrays import Floats, Ints
 from ceas.checks import as_caps, as_cells, as_numbers, one_each, require, spell
 from ceas.jit import kernel
+from ceas.link import LINKS, Link, spectral_efficiency
+from ceas.parameters import suggest
 from ceas.utilities import UtilityFunction, make_utility
 
 _RATE_RULE = "a rate must be finite and not negative, and 0 means out of reach"
+_MOST_ANTENNAS = 4096
 
 
 class Links(NamedTuple):
@@ -49,8 +54,10 @@ class Problem:
         demands_mbps: the rate beyond which a user gains nothing.
         backhaul_mbps: most total rate of a cell. Past it, the cell's rates shrink by one factor.
 
-    One number may stand for all users or all cells.
+    One number may stand for all users or all cells. `from_sinr` poses a problem with arrays.
     """
+
+    _arrays: ArrayLinks | None = None
 
     def __init__(
         self,
@@ -106,6 +113,61 @@ class Problem:
             _Rows(starts, cells.astype(np.int64).ravel(), rates.ravel(), cell_count), **keywords
         )
 
+    @classmethod
+    def from_sinr(
+        cls,
+        sinr: ArrayLike,
+        bandwidth_mhz: ArrayLike,
+        antennas: ArrayLike = 1,
+        streams: ArrayLike = 0,
+        *,
+        link: Link = "shannon",
+        cells: ArrayLike | None = None,
+        cell_count: int | None = None,
+        **keywords: Any,
+    ) -> Self:
+        """Build a problem whose cells may serve several users at once, by zero forcing.
+
+        Rates are those of `ceas.scheduler` for full buffers and equal shares of time.
+
+        Args:
+            sinr: users x cells, linear and of a single antenna; 0 means out of reach.
+            bandwidth_mhz: of each cell.
+            antennas: of each cell; 1 is an ordinary cell.
+            streams: most users that a cell serves at once. With 0 it takes the number that gives
+                its users the largest sum of ln(rate).
+            link: "shannon", "attenuated" or "cqi".
+            cells: each user's candidates, as in `from_candidates`. `sinr` then has their shape.
+            cell_count: goes with `cells`.
+            keywords: those of `Problem`.
+        """
+        sinr = as_numbers(sinr, "sinr")
+        if sinr.ndim != 2 or (cells is not None and np.shape(cells) != sinr.shape):
+            wanted = "users x cells" if cells is None else "users x columns, like cells"
+            raise ValueError(f"sinr has shape {sinr.shape}; it must be {wanted}")
+        if (cells is None) != (cell_count is None):
+            raise ValueError("cells and cell_count go together; give both or neither")
+        if link not in LINKS:
+            raise ValueError(f"unknown link {link!r}; {suggest(str(link), LINKS)}")
+        unused = False if cells is None else np.equal(cells, -1)
+        rule = "a SINR must be finite and linear, not in dB, and 0 means out of reach"
+        require(((sinr >= 0) & (sinr < np.inf)) | unused, sinr, "sinr", rule)
+        if cells is None or cell_count is None:
+            problem = cls(sinr, **keywords)
+        else:
+            problem = cls.from_candidates(cells, sinr, cell_count, **keywords)
+        starts, users, link_cells, sinr = problem.links
+        widths_mhz, sizes, most = _array_cells(bandwidth_mhz, antennas, streams, problem.cell_count)
+        bits = spectral_efficiency(sizes[link_cells] * sinr, link)
+        usable = bits > 0
+        starts = np.append(0, usable.cumsum())[starts]
+        rates_mbps = widths_mhz[link_cells] * bits
+        problem.links = Links(starts, users[usable], link_cells[usable], rates_mbps[usable])
+        if (sizes > 1).any():
+            radio = widths_mhz, sizes, most, problem.backhaul_mbps, link
+            problem._arrays = ArrayLinks(*radio, link_cells, sinr, np.ones(len(sinr))).only(usable)
+        return problem
+
     @property
     def is_plain_log(self) -> bool:
         """Whether the utility is the log with no weights, demands or backhaul, as `exact` needs."""
@@ -129,6 +191,9 @@ class Problem:
 
     def _evaluate(self, cells: Ints, chosen: Ints) -> tuple[Floats, float]:
         """Return the users' rates and the objective, given their cells and links."""
+        if self._arrays is not None:
+            objective = self._array_values(chosen[None]).sum()
+            return self._arrays.share(chosen[None])[0][0], float(objective) + 0.0
         served = cells >= 0
         serving = cells[served]
         alone_mbps = self.links.rates_mbps[chosen[served]]
@@ -143,8 +208,37 @@ class Problem:
             objective += self.utility(np.where(served, rates_mbps, alone_mbps[0]))[served].sum()
         return rates_mbps, float(objective) + 0.0
 
+    def _array_values(self, chosen: Ints) -> Floats:
+        """Return each user's utility less its handover cost, for samples x users of links."""
+        assert self._arrays is not None
+        rates_mbps = self._arrays.share(chosen)[0]
+        values = self.utility(np.where(rates_mbps > 0, rates_mbps, LEAST_RATE_MBPS))
+        leaving = (self.current >= 0) & (np.append(self.links.cells, -1)[chosen] != self.current)
+        return np.asarray(np.where(chosen >= 0, values, 0.0) - leaving * self.handover_cost)
+
+    def _with_rates(self, rates_mbps: Floats) -> Self:
+        """Return the single-antenna problem that has these lone rates on the same links."""
+        problem = copy.copy(self)
+        problem.links, problem._arrays = self.links._replace(rates_mbps=rates_mbps), None
+        return problem
+
     def __repr__(self) -> str:
         return f"<Problem of {self.user_count} users x {self.cell_count} cells>"
+
+
+def _array_cells(
+    bandwidth_mhz: ArrayLike, antennas: ArrayLike, streams: ArrayLike, cell_count: int
+) -> tuple[Floats, Ints, Ints]:
+    widths_mhz = one_each(bandwidth_mhz, "bandwidth_mhz", cell_count, "cell")
+    rule = "a bandwidth must be finite and positive"
+    require((widths_mhz > 0) & (widths_mhz < np.inf), widths_mhz, "bandwidth_mhz", rule)
+    sizes = one_each(antennas, "antennas", cell_count, "cell")
+    valid = (sizes >= 1) & (sizes <= _MOST_ANTENNAS) & (sizes == np.floor(sizes))
+    require(valid, sizes, "antennas", f"it must be a whole number from 1 to {_MOST_ANTENNAS}")
+    most = one_each(streams, "streams", cell_count, "cell", none_means=0)
+    rule = "it must be a whole number up to the cell's antennas, or 0 to let the cell choose"
+    require((most >= 0) & (most <= sizes) & (most == np.floor(most)), most, "streams", rule)
+    return widths_mhz, sizes.astype(np.int64), most.astype(np.int64)
 
 
 class _Rows(NamedTuple):

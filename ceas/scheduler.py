@@ -255,3 +255,17 @@ def _rate(index: int, level: float, links: Links, members: Members) -> float:
     share = links.weights[members.rows[index]] * level
     rate_mbps: float = min(members.limit_mbps[index], members.peak_mbps[index] * share)
     return rate_mbps
+
+
+@kernel
+def streams_in_use(links: Links, rules: CellRules) -> Ints:
+    """Return each cell's S in the normal subframes, and 0 for an idle cell. It clears the rates."""
+    members = group_by_cell(links, len(rules.streams))
+    streams = np.zeros(len(rules.streams), np.int64)
+    for row in range(len(links.cells)):
+        links.rate_mbps[row] = 0.0
+    for cell in range(len(streams)):
+        users = _note_wants(cell, NORMAL, 1 - rules.blank_ratio, links, members)
+        if users:
+            streams[cell] = _best_streams((cell, NORMAL, users), links, rules, members)
+    return streams

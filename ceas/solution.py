@@ -39,6 +39,8 @@ class Solution:
     history: Floats = field(repr=False)
     """The best objective as the search went on. Empty for a method that does not search."""
     _memory: Memory | None = field(repr=False)
+    streams: Ints | None = field(default=None, repr=False)
+    """How many users each cell serves at once; 0 if it is empty. None if no cell has an array."""
 
     def for_users(self, rows: ArrayLike) -> "WarmStart":
         """Return a warm start for other users: `rows[i]` is user i's row here, or -1 if new."""

@@ -21,6 +21,8 @@ METHODS = (
     "local-search",
     "annealing",
 )
+# With arrays, the one still ignores loads, and the other tries the true objective itself.
+_NOT_ALTERNATING = ("max-sinr", "exhaustive")
 
 
 def solve(
@@ -33,12 +35,16 @@ def solve(
 ) -> Solution:
     """Associate users with cells. Every method keeps the caps and serves as many as can be served.
 
+    With arrays (`Problem.from_sinr`), the method alternates with the cells' choice of streams, and
+    only "exhaustive" is sure to find the optimum.
+
     Args:
         method: "ceas", "exact", "max-sinr", "dual", "ceas-paper", "exhaustive", "local-search"
             or "annealing".
         seed: fixes the result, unless `time_limit_s` ends the search.
         warm_start: for "ceas", an earlier solution, or `solution.for_users(rows)` where users
-            have come or gone. Cells must keep their numbers.
+            have come or gone. Cells must keep their numbers. With arrays, for every method that
+            alternates.
         options: those of the method, such as `iterations` and `time_limit_s`.
     """
     if not isinstance(problem, Problem):
@@ -52,11 +58,18 @@ def solve(
         settings = module.Options(**options)
     except ValidationError as error:
         raise ValueError(explain(error, module.Options, method)) from None
-    if warm_start is None:
-        return _evaluated(problem, module.solve(problem, settings, int(seed)))
-    if method != "ceas":
+    alternates = problem._arrays is not None and method not in _NOT_ALTERNATING
+    if warm_start is not None and method != "ceas" and not alternates:
         raise ValueError(f"{method!r} takes no warm_start; only 'ceas' does")
-    answer = module.solve(problem, settings, int(seed), _checked(warm_start, problem))
+    warm = None if warm_start is None else _checked(warm_start, problem)
+    if alternates:
+        from ceas.solvers.alternation import alternate  # SciPy's graphs are slow to import
+
+        answer = alternate(problem, module.solve, settings, int(seed), warm)
+    elif warm is None:
+        answer = module.solve(problem, settings, int(seed))
+    else:
+        answer = module.solve(problem, settings, int(seed), warm)
     return _evaluated(problem, answer)
 
 
@@ -75,9 +88,11 @@ def _checked(warm_start: Solution | WarmStart, problem: Problem) -> WarmStart:
 
 def _evaluated(problem: Problem, answer: Answer) -> Solution:
     cells = np.where(answer.cells < problem.cell_count, answer.cells, -1)
-    rates_mbps, objective = problem._evaluate(cells, problem.links.find(cells))
+    chosen = problem.links.find(cells)
+    rates_mbps, objective = problem._evaluate(cells, chosen)
+    streams = None if problem._arrays is None else problem._arrays.share(chosen[None])[1][0]
     prices = None if answer.prices is None else answer.prices[: problem.cell_count]
     history = np.empty(0)
     if answer.history is not None:
         history = objective + (answer.history - answer.history[-1])
-    return Solution(cells, objective, rates_mbps, prices, history, answer.memory)
+    return Solution(cells, objective, rates_mbps, prices, history, answer.memory, streams)

@@ -40,6 +40,7 @@ _TIE_BREAK_BITS = 1e-9
 _CARRIER = record("", "all_mw active_mw")
 _SHORTLISTED = record("cell", "control_sinr data_sinr")
 _NO_FLOATS: Floats = np.empty((0, 0))
+_NO_CREDITS: Floats = np.empty(0)
 _NO_BOOLS: Bools = np.empty((0, 0), np.bool_)
 
 
@@ -56,6 +57,10 @@ class Candidates(NamedTuple):
     with no other cell above the entry floor. Such a cell is never muted."""
     is_failing: Bools
     """For each user: its serving link is under the stay floor, or its cell cannot keep it."""
+    data_sinr: Floats
+    derating: Floats
+    credits: Floats
+    """Utility that a link to an array adds beyond its rate: see `array_rates`. Else empty."""
 
     def only(self, kept: Bools) -> Self:
         """Return the candidates with the other links out of reach."""
@@ -149,14 +154,16 @@ def find_candidates(
     )
     bits = spectral_efficiency(sinr, network.link) + _TIE_BREAK_BITS * np.minimum(sinr, 1.0)
     rates_mbps = bits * derating * network.bandwidth_mhz[cells]
-    return Candidates(starts, rows, cells, rates_mbps, is_fallback, is_failing)
+    return Candidates(
+        starts, rows, cells, rates_mbps, is_fallback, is_failing, sinr, derating, _NO_CREDITS
+    )
 
 
 @kernel
 def _list_links(
     users: _Users, cells: _Cells, entry_floor: float
 ) -> tuple[Ints, Ints, Ints, Floats, Floats, Bools, Bools]:
-    """Return the fields of `_Links`, and the last two of `Candidates`."""
+    """Return the fields of `_Links`, and `is_fallback` and `is_failing`."""
     user_count, columns = users.gain.shape
     most = user_count * (columns + 1)
     starts, is_fallback = np.zeros(user_count + 1, np.int64), np.zeros(len(cells.caps), np.bool_)

@@ -72,11 +72,14 @@ def search_active_cells(
     return active
 
 
-def unmuting_costs(reports: Reports, active: Bools, utility: Utility) -> Floats:
+def unmuting_costs(
+    reports: Reports, active: Bools, utility: Utility, streams: Ints | None = None
+) -> Floats:
     """Return the utility that the served users would lose to each muted cell's interference.
 
     For cell m it is the sum over users of U(rate at S / (I + N)) - U(rate at S / (I + N + P_m)),
     where P_m is the power that the user would receive from m. It is 0 for an `active` cell.
+    `streams` are those of each cell, where there are arrays.
     """
     network, cells, serving = reports.network, reports.cells, reports.serving[:, None]
     received_mw = np.exp(reports.gain_db * NEPERS_PER_DB) * network.power_mw[cells]
@@ -87,6 +90,12 @@ def unmuting_costs(reports: Reports, active: Bools, utility: Utility) -> Floats:
     unlisted_mw = reports.unlisted_interference_mw(active)
     noise_mw += np.take_along_axis(unlisted_mw, network.carriers[serving], axis=1)
     share_mhz = network.bandwidth_mhz[serving] / np.maximum(reports.loads[serving], 1)
+    if streams is not None and network.antennas is not None:
+        own = np.maximum(streams[serving], 1)
+        signal_mw, share_mhz = (
+            signal_mw * (network.antennas[serving] - own + 1) / own,
+            share_mhz * own,
+        )
 
     def utility_with(added_mw: Floats | float) -> Floats:
         bits = spectral_efficiency(signal_mw / (noise_mw + added_mw), network.link)

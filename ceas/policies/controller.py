@@ -3,8 +3,9 @@
 At a tick it maximises sum U(rate) - handover_cost * moves within the caps (`ceas.problem`), on
 forecast gains (`forecast`) and over each user's candidates (`candidates`). Between ticks and at
 admission, users answer the cells' prices one by one (`load_prices`). Where empty cells do not
-interfere, a tick also chooses which to leave empty (`cell_muting`). A tick's orders and prices
-reach the cells after `Network.order_latency_s`; what the cells decide has no latency.
+interfere, a tick also chooses which to leave empty (`cell_muting`). Cells with arrays are valued
+with their streams (`array_rates`). A tick's orders and prices reach the cells after
+`Network.order_latency_s`; what the cells decide has no latency.
 """
 
 from dataclasses import replace
@@ -16,6 +17,7 @@ from ceas.admission import best_with_room, orders_within_caps
 from ceas.arrays import Bools, Floats, Ints, find_rows
 from ceas.network import NO_CAP, Network, Reports
 from ceas.policies import cell_muting, load_prices
+from ceas.policies.array_rates import ArrayRates, array_links, has_arrays
 from ceas.policies.base import BuiltIn
 from ceas.policies.candidates import Candidates, find_candidates
 from ceas.policies.controller_parameters import (
@@ -99,6 +101,9 @@ class Controller(BuiltIn):
             )
             targets = np.full(len(scores), -1)
             targets[rows] = cells
+            if len(rows) > 1 and has_arrays(reports.network) and not reports.loads.any():
+                # Prices follow the streams of served users, and there are none yet.
+                targets = self._solve(reports, candidates)[1].cells
         else:
             targets = best_with_room(scores, reports.cells, caps - reports.loads)
         # The other cells are ranked too, in case the network finds the first choice unusable.
@@ -145,7 +150,7 @@ class Controller(BuiltIn):
         self._moves_left -= _count_served(reports, rows)
         orders = self._explained_orders(reports, candidates, rows, orders.cells, "tick")
         notes = {"objective": solution.objective}
-        if self.parameters.record_quality and self._plain_log:
+        if self.parameters.record_quality and self._plain_log and solution.streams is None:
             notes["quality"] = solution.quality(solve(problem, "exact"))
         return replace(orders, notes=notes)
 
@@ -227,6 +232,9 @@ class Controller(BuiltIn):
             handover_cost=self._handover_costs,
             **self._utility_keywords(),
         )
+        if has_arrays(network := reports.network):
+            usable = (candidates.rates_mbps > 0) & (network.caps[candidates.cells] > 0)
+            problem._arrays = array_links(network, candidates).only(usable)
         seed = int(self._rng.integers(2**31))
         return problem, solve(problem, self.method, seed, **self._solver_keywords(reports))
 
@@ -250,7 +258,9 @@ class Controller(BuiltIn):
         unmuting_costs: Floats = np.zeros(len(loads))
         if self._mutes_cells(reports):
             planned = replace(reports, serving=solution.cells, loads=loads)
-            unmuting_costs = cell_muting.unmuting_costs(planned, loads > 0, self._utility)
+            unmuting_costs = cell_muting.unmuting_costs(
+                planned, loads > 0, self._utility, solution.streams
+            )
         self._prices = prices + unmuting_costs
         self._surcharges.send(reports, _Surcharges(shadow_prices, unmuting_costs))
 
@@ -274,9 +284,10 @@ class Controller(BuiltIn):
             )
 
     def _candidates(self, reports: Reports, active: Bools | Floats) -> Candidates:
-        return find_candidates(
+        found = find_candidates(
             reports, active, self.parameters.entry_floor_db, self._stay_floors_db
         )
+        return self._array_rates.apply(reports, found) if has_arrays(reports.network) else found
 
     def _mutes_cells(self, reports: Reports) -> bool:
         return reports.network.interference == "active" and self.parameters.search_sets > 0
@@ -294,6 +305,7 @@ class Controller(BuiltIn):
     def _reset_cells(self, cell_count: int) -> None:
         self._last = None
         self._prices = None
+        self._array_rates = ArrayRates(cell_count, self._utility)
         self._congestion_costs = np.zeros(cell_count)
         self._surcharges = Delayed(_Surcharges(np.zeros(cell_count), np.zeros(cell_count)))
 
@@ -306,7 +318,13 @@ class Controller(BuiltIn):
 
     def _solver_keywords(self, reports: Reports) -> dict[str, Any]:
         options = {name: getattr(self.parameters, name) for name in self.solver_options}
+        if self._starts_warm(reports) and self._last is not None:
+            users, solution = self._last
+            options["warm_start"] = solution.for_users(find_rows(users, reports.users))
         return {name: value for name, value in options.items() if value is not None}
+
+    def _starts_warm(self, reports: Reports) -> bool:
+        return has_arrays(reports.network)
 
 
 class _AnyUtility(Controller):
@@ -327,12 +345,8 @@ class Ceas(_AnyUtility):
 
     Parameters = CeasParameters
 
-    def _solver_keywords(self, reports: Reports) -> dict[str, Any]:
-        keywords = super()._solver_keywords(reports)
-        if self.parameters.warm_start and self._last is not None:
-            users, solution = self._last
-            keywords["warm_start"] = solution.for_users(find_rows(users, reports.users))
-        return keywords
+    def _starts_warm(self, reports: Reports) -> bool:
+        return bool(self.parameters.warm_start)
 
 
 class Exact(Controller):

@@ -41,7 +41,7 @@ class ControllerParameters(BuiltIn.Parameters):
     record_quality: bool = False
     """Solve each tick exactly too, and note the ratio of geometric-mean rates as `quality`.
 
-    Only the plain log utility has a known optimum, so nothing is noted with another.
+    Only the plain log utility without arrays has a known optimum, so nothing is noted otherwise.
     """
 
 

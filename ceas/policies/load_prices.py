@@ -48,7 +48,7 @@ def log_net_utilities(reports: Reports, candidates: Candidates, surcharges: Floa
         reports.loads,
         surcharges,
     )
-    return NetUtilities(values, np.ones(len(surcharges)))
+    return NetUtilities(_credited(values, candidates), np.ones(len(surcharges)))
 
 
 def congestion_costs(reports: Reports, candidates: Candidates, utility: Utility) -> Floats:
@@ -74,7 +74,11 @@ def net_utilities(
     relief = (utility(rates_mbps / np.maximum(sharers - 1, 1)) - own) * held
     others = np.where(held, np.bincount(cells, relief, len(costs))[cells] - relief, costs[cells])
     scales = np.where(reports.loads > 0, costs, max(costs.max(), np.abs(own).max(initial=0)))
-    return NetUtilities(own - others - surcharges[cells], scales)
+    return NetUtilities(_credited(own - others - surcharges[cells], candidates), scales)
+
+
+def _credited(values: Floats, candidates: Candidates) -> Floats:
+    return values + candidates.credits if len(candidates.credits) else values
 
 
 def handover_gains(

@@ -21,6 +21,10 @@ def loads_of(feasible: FeasibleProblem, chosen: Ints, weights: Floats | None = N
 
 def objectives_of(problem: Problem, feasible: FeasibleProblem, chosen: Ints) -> Floats:
     """Return the objective of each row of links, samples x users. Caps are not checked."""
+    if problem._arrays is not None:
+        real_links = feasible.links.rates_mbps > 0  # the others lead to overflow cells
+        own_links = np.append(np.where(real_links, real_links.cumsum() - 1, -1), -1)
+        return np.asarray(problem._array_values(own_links[chosen]).sum(axis=1))
     cells = feasible.cells_of(chosen)
     alone_mbps = np.where(chosen >= 0, feasible.links.rates_mbps[chosen], 0.0)
     served = alone_mbps > 0

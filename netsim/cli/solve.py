@@ -3,6 +3,7 @@
 import json
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,7 +14,7 @@ from netsim.errors import InputError
 from netsim.results.metrics import MEAN_RATE, RATE
 
 if TYPE_CHECKING:
-    from ceas import Problem, Solution
+    from ceas import Problem, Reports, Solution
     from ceas.arrays import Floats
     from netsim.importers.snapshot import Snapshot
 
@@ -44,6 +45,10 @@ def solve(
     power_dbm: Annotated[str | None, Option(help=f"Transmit powers. {_PER_CELL}")] = None,
     caps: Annotated[str | None, Option(help=f"Most users; inf is no cap. {_PER_CELL}")] = None,
     backhaul_mbps: Annotated[str | None, Option(help=f"Most total rate. {_PER_CELL}")] = None,
+    antennas: Annotated[str | None, Option(help=f"For zero forcing. {_PER_CELL}")] = None,
+    streams: Annotated[
+        str | None, Option(help=f"Most users at once; 0 lets the cell choose. {_PER_CELL}")
+    ] = None,
     bandwidth_mhz: Annotated[float, Option(min=0.001, max=1e5, help="Shared by all cells.")] = 10,
     noise_figure_db: Annotated[float, Option(min=0, max=100, help="Above -174 dBm/Hz.")] = 9,
     utility: Annotated[str, Option(help="log, sum-rate, alpha-fair or demands-met.")] = "log",
@@ -76,12 +81,27 @@ def solve(
     options = parse_settings(method_options)
     if taken := {"problem", "method", "seed", "warm_start"} & set(options):
         raise InputError(f"--option {taken.pop()}: is no option of a method")
-    extras = snapshot.extras
+    if streams is not None and antennas is None:
+        raise InputError("--streams needs --antennas")
+    if antennas is not None and snapshot.quantity == "rate_mbps":
+        raise InputError(f"{file}: --antennas needs gains or powers, and the file holds rates")
+    reports, extras = _reports(snapshot, power_dbm, bandwidth_mhz, noise_figure_db), snapshot.extras
+    build: partial[Problem]
+    if reports is not None and antennas is not None:
+        build = partial(
+            ceas.Problem.from_sinr,
+            reports.sinr(),
+            bandwidth_mhz,
+            _per_cell("--antennas", antennas, snapshot, None),
+            _per_cell("--streams", streams or "0", snapshot, None),
+        )
+    else:
+        rates_mbps = snapshot.values if reports is None else reports.rates_mbps()
+        build = partial(ceas.Problem.from_candidates, rates_mbps=rates_mbps)
     try:
-        problem = ceas.Problem.from_candidates(
-            snapshot.candidates,
-            _rates_mbps(snapshot, power_dbm, bandwidth_mhz, noise_figure_db),
-            len(snapshot.cells),
+        problem = build(
+            cells=snapshot.candidates,
+            cell_count=len(snapshot.cells),
             caps=_per_cell("--caps", caps, snapshot, _or_inf(extras.get("cap"))),
             current=snapshot.current,
             handover_cost=handover_cost,
@@ -127,10 +147,10 @@ def _per_cell(
         ) from None
 
 
-def _rates_mbps(
+def _reports(
     snapshot: "Snapshot", powers: str | None, bandwidth_mhz: float, noise_figure_db: float
-) -> "Floats":
-    """Return Shannon rates, with every cell that a user hears interfering."""
+) -> "Reports | None":
+    """Return the links, with every cell that a user hears interfering. None if it holds rates."""
     import numpy as np
 
     from ceas import Network, Reports
@@ -139,7 +159,7 @@ def _rates_mbps(
     if powers is not None and snapshot.quantity != "gain_db":
         raise InputError(f"--power-dbm: values of {snapshot.quantity} include the power already")
     if snapshot.quantity == "rate_mbps":
-        return snapshot.values
+        return None
     cell_count, user_count = len(snapshot.cells), len(snapshot.users)
     if power_dbm is None:
         power_dbm = np.full(cell_count, _DEFAULT_POWER_DBM)
@@ -153,7 +173,7 @@ def _rates_mbps(
     network = Network(power_dbm, zeros, ("",) * cell_count, zeros, bandwidths_mhz, noise_figure_db)
     sent_dbm = {"power_dbm": power_dbm, "rsrp_dbm": network.subcarrier_power_dbm}
     gain_db = snapshot.values - sent_dbm.get(snapshot.quantity, zeros)[snapshot.candidates]
-    reports = Reports(
+    return Reports(
         time_s=0.0,
         network=network,
         users=np.arange(user_count),
@@ -164,7 +184,6 @@ def _rates_mbps(
         gain_db=np.where(snapshot.candidates >= 0, gain_db, -np.inf).astype(np.float32),
         loads=zeros,
     )
-    return reports.rates_mbps()
 
 
 def _describe(snapshot: "Snapshot", problem: "Problem", solution: "Solution") -> dict[str, Any]:
@@ -175,6 +194,9 @@ def _describe(snapshot: "Snapshot", problem: "Problem", solution: "Solution") ->
     cells, names = solution.cells, snapshot.cells
     rates_mbps, prices = solution.rates_mbps[cells >= 0], solution.prices
     loads = np.bincount(cells[cells >= 0], minlength=len(names))
+    streams = {}
+    if solution.streams is not None:
+        streams["streams"] = dict(zip(names, solution.streams.tolist(), strict=True))
     return {
         "objective": solution.objective,
         "served": len(rates_mbps),
@@ -187,6 +209,7 @@ def _describe(snapshot: "Snapshot", problem: "Problem", solution: "Solution") ->
         "rates_mbps": solution.rates_mbps.tolist(),
         "loads": dict(zip(names, loads.tolist(), strict=True)),
         "prices": None if prices is None else dict(zip(names, prices.tolist(), strict=True)),
+        **streams,
     }
 
 
@@ -199,18 +222,22 @@ def _format(facts: dict[str, Any]) -> str:
     if facts["served"]:
         rates = (f"{m.show_with_unit(facts)} {m.short_label}" for m in (RATE, MEAN_RATE))
         lines.append(f"Served users get {', '.join(rates)}")
-    cell_rows = [
+    cell_header: tuple[str, ...] = "cell", "users", "price"
+    cell_rows: list[tuple[str, ...]] = [
         (name, str(load), f"{prices[name]:.3f}" if prices else "-") for name, load in loads.items()
     ]
-    user_rows = [
+    if "streams" in facts:
+        cell_header += ("streams",)
+        cell_rows = [(*row, str(facts["streams"][row[0]])) for row in cell_rows]
+    user_rows: list[tuple[str, ...]] = [
         (user, "unserved" if cell is None else cell, f"{rate_mbps:.3g}")
         for user, cell, rate_mbps in zip(users, facts["cells"], facts["rates_mbps"], strict=True)
     ]
-    lines += _columns(("cell", "users", "price"), cell_rows)
+    lines += _columns(cell_header, cell_rows)
     return "\n".join(lines + _columns(("user", "cell", "Mbit/s"), user_rows))
 
 
-def _columns(header: tuple[str, str, str], rows: list[tuple[str, str, str]]) -> list[str]:
+def _columns(header: tuple[str, ...], rows: list[tuple[str, ...]]) -> list[str]:
     # A file's text must not steer the terminal.
     shown = [
         ["".join(letter if letter.isprintable() else "?" for letter in text) for text in row]
