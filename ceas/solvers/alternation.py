@@ -62,9 +62,12 @@ def alternate(
     if warm is not None and _knows_most_users(warm):
         best = run.improve(best, _MOST_WARM_ROUNDS, warm)
     else:
+        ends: set[bytes] = set()
         for streams in run.first_streams():
             cells = run.improve(run.associate(run.arrays.rates_mbps(streams)), _MOST_ROUNDS)
-            best = _better_regions(problem, best, run.polished(cells))
+            if cells.tobytes() not in ends:
+                ends.add(cells.tobytes())
+                best = _better_regions(problem, best, run.polished(cells))
             history.append(_values(problem, best).sum())
             if run.out_of_time():
                 break
@@ -87,6 +90,7 @@ class _Run:
         assert problem._arrays is not None
         self.problem, self.arrays = problem, problem._arrays
         self.method, self.options, self.is_ceas = method, options, method is ceas.solve
+        self.visited: set[bytes] = set()
         self.rng, self.deadline_s = np.random.default_rng(seed), math.inf
         if (limit_s := getattr(options, "time_limit_s", None)) is not None:
             self.deadline_s = time.perf_counter() + limit_s
@@ -95,17 +99,15 @@ class _Run:
     def out_of_time(self) -> bool:
         return time.perf_counter() >= self.deadline_s
 
-    def first_streams(self) -> Iterator[Ints]:
+    def first_streams(self) -> list[Ints]:
         """Start with every array as if it were busy, then with one stream, then at random."""
         problem, arrays = self.problem, self.arrays
         in_reach = np.bincount(arrays.cells, minlength=problem.cell_count)
         busy = np.where(arrays.streams > 0, arrays.streams, (arrays.antennas + 1) // 2)
         busy = np.maximum(np.minimum(busy, np.minimum(in_reach, problem.caps)), 1)
-        yield busy
-        yield np.ones_like(busy)
         starts = min(max(_LINK_BUDGET // (len(arrays.cells) + 1), _LEAST_STARTS), _MOST_STARTS)
-        for _ in range(starts - 2):
-            yield self.rng.integers(1, busy + 1)
+        drawn = [self.rng.integers(1, busy + 1) for _ in range(starts - 2)]
+        return list({s.tobytes(): s for s in (busy, np.ones_like(busy), *drawn)}.values())
 
     def associate(self, rates_mbps: Floats, warm: WarmStart | None = None) -> Ints:
         """Solve the single-antenna problem that has these lone rates."""
@@ -121,6 +123,9 @@ class _Run:
         """Alternate from this association until no equivalent network around it gains."""
         problem = self.problem
         for _ in range(most_rounds):
+            if cells.tobytes() in self.visited:
+                break  # an earlier start went on from here
+            self.visited.add(cells.tobytes())
             before = _values(problem, cells)
             for rates_mbps in _rates_around(self.arrays, problem.links.find(cells), self.rng):
                 found = self.associate(

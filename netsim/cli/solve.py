@@ -92,8 +92,8 @@ def solve(
             ceas.Problem.from_sinr,
             reports.sinr(),
             bandwidth_mhz,
-            _per_cell("--antennas", antennas, snapshot, None),
-            _per_cell("--streams", streams or "0", snapshot, None),
+            _numbers("--antennas", antennas, snapshot),
+            _numbers("--streams", streams or "0", snapshot),
         )
     else:
         rates_mbps = snapshot.values if reports is None else reports.rates_mbps()
@@ -135,10 +135,12 @@ def _or_inf(values: "Floats | None") -> "Floats | None":
 def _per_cell(
     flag: str, text: str | None, snapshot: "Snapshot", otherwise: "Floats | None"
 ) -> "Floats | None":
+    return otherwise if text is None else _numbers(flag, text, snapshot)
+
+
+def _numbers(flag: str, text: str, snapshot: "Snapshot") -> "Floats":
     import numpy as np
 
-    if text is None:
-        return otherwise
     try:
         return np.broadcast_to([float(part) for part in text.split(",")], len(snapshot.cells))
     except ValueError:

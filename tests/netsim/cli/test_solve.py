@@ -124,3 +124,14 @@ def test_a_mistake_names_its_cause(solve, text, options, message):
 def test_the_mean_rates_are_those_of_the_served_users(solve):
     facts = solve("user,cell,rate_mbps\nu,a,2\nv,b,8\nw,c,5\n", "--caps", "1,1,0")
     assert (facts["rate_geomean_mbps"], facts["rate_mean_mbps"]) == pytest.approx((4, 5))
+
+
+def test_an_array_serves_two_users_at_once(solve):
+    text, options = "user,cell,power_dbm\nu,a,-85\nv,a,-85\n", ("--antennas", "8")
+    facts = solve(text, *options)
+    assert facts["streams"] == {"a": 2}
+    assert facts["rates_mbps"] == pytest.approx([10 * math.log2(1 + 3.5 * 10)] * 2, rel=1e-4)
+    assert solve(text, *options, "--streams", "1")["streams"] == {"a": 1}
+    assert "streams" in solve(text, *options, form=None)
+    with pytest.raises(InputError, match="holds rates"):
+        solve("user,cell,rate_mbps\nu,a,5\n", *options)
