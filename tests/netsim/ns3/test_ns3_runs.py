@@ -138,6 +138,8 @@ def test_users_come_and_go_under_every_kind_of_policy(policy):
             "hotspot_radius_m": 80,
         },
         "handover.preparation_s": 0.05,
+        # At this speed only the quickest rule gets a command across before the link is gone.
+        "handover.signalling": "radio" if policy == "max-sinr" else "ideal",
     }
     if policy != "ns3-a3":
         overrides |= {"tiers.macro.cap": 3, "tiers.small.cap": 3}

@@ -57,6 +57,7 @@ def test_every_effect_on_the_gains_reaches_ns3(both_reports):
         "tiers.macro.antenna.tilt_deg": 12,
         "radio.neighbour_sites": 7,
         "radio.step_s": 0.2,
+        "handover": {},
         "users": {"a": {"count": 4, "speed_kmh": 30, "indoor": {"ratio": 0.5}}},
         "measurement": {},
         "policy": {"name": "a3"},
@@ -182,7 +183,7 @@ def test_a_command_in_t310_fails_by_tr_36839s_rule_alone(road, fail_on_t310):
 @pytest.mark.parametrize("policy", ["a3", "ns3-a3"])
 def test_radio_signalling_loses_a_command_that_ideal_signalling_delivers(road, policy):
     cars = {"slow": [(0, 180), (2.5, 240)], "sudden": [(0, 150), (0.5, 150), (0.6, 330), (9, 330)]}
-    cars["keeps the east cell sending"] = [(0, 400), (9, 400)]
+    cars["waiting"] = [(0, 400), (9, 400)]  # It makes the east cell interfere with data.
     settings = {"handover.qout_db": -8, "duration_s": 2.5, "policy.name": policy}
     for signalling, handed_over in (("ideal", [0, 1]), ("radio", [0])):
         result = netsim.ns3.run(road(cars, settings | {"handover.signalling": signalling}))
