@@ -57,6 +57,23 @@ def random_settings(seed):
         settings["handover"] |= {"qout_db": -4, "t310_s": 0.3, "fail_on_t310": one_of(True, False)}
     if one_of(True, False):
         settings["measurement"]["report_cells"] = 3
+    if seed % 2:
+        settings["handover"] |= {
+            "signalling": "radio",
+            "signalling_db": one_of(-4, 2),
+            "t304_s": 0.6,
+        }
+    if seed % 3:
+        settings |= {
+            "radio.interference": "load",
+            "tiers.macro.backhaul_mbps": one_of(None, 20),
+            "tiers.macro.mimo": one_of(None, {"antennas": 4}, {"antennas": 4, "streams": 2}),
+            "tiers.macro.blank_ratio": one_of(0, 0, 0.3),
+            "tiers.small.energy": {"idle_w": 9, "full_w": 12, "sleep_w": 3, "wake_s": 0.3},
+            "users.calls.demand_mbps": 2,
+            "users.calls.weight": 2,
+            "users.browsing": {"count": 3, "speed_kmh": 90, "file_mb": 0.5, "files_per_s": 1},
+        }
     return settings
 
 
@@ -95,9 +112,35 @@ def test_caps_hold_and_nobody_vanishes(simulate, case):
     assert 0 < 2 * started.sum() == len(procedure)
 
     assert stays.mbit.sum() == pytest.approx(result.users.mbit.sum())
+    assert_time_and_bits_are_conserved(result)
     counted = events[events.time_s >= result.scenario.warmup_s]
     assert summary["handovers"] == (counted.kind == "handover-completed").sum()
     assert summary["handovers"] == result.churn.handovers.sum()
+
+
+def assert_time_and_bits_are_conserved(result):
+    """The cells' books, the users' and the groups' are kept apart, and must agree."""
+    stays, summary, cells = result.stays, result.summary, result.cell_timeline
+    spans_s = cells.end_s - cells.start_s
+    for mean, total in (("users", stays.end_s - stays.start_s), ("carried_mbps", stays.mbit)):
+        by_cell = (cells[mean] * spans_s).groupby(cells.cell).sum()
+        expected = total.groupby(stays.cell).sum().reindex(by_cell.index, fill_value=0)
+        assert by_cell.tolist() == pytest.approx(expected.tolist(), abs=1e-5)
+    assert cells.utilisation_ratio.between(0, 1 + 1e-9).all()
+    assert (cells.utilisation_ratio[cells.users == 0] == 0).all()
+    macro = result.scenario.tiers["macro"]
+    assert cells.carried_mbps[cells.cell < 7].max() <= (macro.backhaul_mbps or np.inf) + 1e-6
+
+    got_mbit = result.files.groupby("user").mbit.sum()
+    users = result.users.set_index("user")
+    assert got_mbit.tolist() == pytest.approx(users.mbit[got_mbit.index].tolist())
+    admitted = users[users.outcome != "blocked"]
+    present_s = (result.timeline.users * (result.timeline.end_s - result.timeline.start_s)).sum()
+    assert present_s == pytest.approx((admitted.end_s - admitted.arrival_s).sum())
+    for table in (result.groups, result.tiers):
+        for key in ("carried_mbps", "handovers", "link_failures"):
+            assert table[key].sum() == pytest.approx(summary[key])
+    assert result.groups.arrivals.sum() == summary["arrivals"]
 
 
 def assert_same(first, second):
