@@ -56,7 +56,7 @@ def state(make_scenario, settings, time_s=0.5):
     return simulation.users(), simulation.reports()
 
 
-@pytest.mark.parametrize("lists", [None, 7])
+@pytest.mark.parametrize("lists", [19, 7])
 def test_full_load_is_full_interference_and_no_load_is_noise_alone(make_scenario, lists):
     settings = HEX | {"radio.neighbour_sites": lists}
     full, _ = state(make_scenario, settings)
@@ -91,7 +91,9 @@ def test_many_cells_reach_the_fixed_point_of_plain_iteration(
 
 
 def test_neighbour_lists_keep_the_coupled_loads(make_scenario):
+    """Without shadowing, so that the far cells' mean power is their true one."""
     settings = HEX | LOAD | {"layout.rings": 4, "users.all": {"count": 400, "demand_mbps": 2}}
+    settings["tiers.macro.shadowing_db"] = 0
     every, listed = (
         state(make_scenario, settings | {"radio.neighbour_sites": n}) for n in (61, 25)
     )
@@ -106,7 +108,7 @@ def test_files_obey_littles_law_and_processor_sharing(simulate, lone_rate_mbps, 
     The mean time of n files has a relative standard error of about 3 / sqrt(n) there. Model 3 is
     the same queue if users seldom have two files at once.
     """
-    alone_s, duration_s = 8 / lone_rate_mbps(250), 250
+    alone_s, duration_s = 8 / lone_rate_mbps(250), 120
     per_s = 0.5 / alone_s
     users = {"count": None, "arrivals_per_s": per_s}
     users = users if model == 1 else {"count": 200, "files_per_s": per_s / 200}

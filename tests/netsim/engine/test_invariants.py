@@ -74,7 +74,7 @@ def random_settings(seed):
             "users.calls.weight": 2,
             "users.browsing": {"count": 3, "speed_kmh": 90, "file_mb": 0.5, "files_per_s": 1},
         }
-    return settings
+    return {key: value for key, value in settings.items() if value is not None}
 
 
 @pytest.mark.parametrize("case", range(3 * len(BUILT_IN)))
@@ -109,7 +109,8 @@ def test_caps_hold_and_nobody_vanishes(simulate, case):
     procedure = events[events.kind.isin(["handover-started", *OUTCOMES])]
     started = procedure.kind == "handover-started"
     assert (started == (procedure.groupby("user").cumcount() % 2 == 0)).all()
-    assert 0 < 2 * started.sum() == len(procedure)
+    assert 2 * started.sum() == len(procedure)
+    assert started.any() or result.scenario.tiers["macro"].cap == 1  # else nobody may find room
 
     assert stays.mbit.sum() == pytest.approx(result.users.mbit.sum())
     assert_time_and_bits_are_conserved(result)

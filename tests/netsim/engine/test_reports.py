@@ -56,7 +56,6 @@ def test_the_unlisted_power_is_measured_with_the_error_that_the_filter_leaves(se
     settings = HEX | {
         "users.all.count": 1500,
         "measurement.report_cells": 1,
-        "tiers.macro.cap": None,
     }
     exact = seen(settings | {"tiers.macro.shadowing_db": 0, "users.all.area_m": [0, 9, 1, 10]})[0]
     settings |= {"measurement.error_db": 3, "measurement.filter_k": 4}
@@ -83,7 +82,7 @@ def test_inaudible_cells_do_not_add_up_to_interference_when_quantised(seen, cut)
     assert serving(reports, reports.sinr_db()) == pytest.approx([true_db], abs=0.5)
 
 
-@pytest.mark.parametrize(("demand", "rsrq_db"), [(None, -10.79), (1e-6, -3.01)])
+@pytest.mark.parametrize(("demand", "rsrq_db"), [(1e6, -10.79), (1e-6, -3.01)])
 def test_rsrq_next_to_a_lone_cell_is_that_of_ts_36214(seen, demand, rsrq_db):
     """All 12 subcarriers of a block are in use, or only the 2 of the reference signal."""
     settings = {"radio.interference": "load", "users.traced.demand_mbps": demand}
@@ -101,7 +100,7 @@ def test_rsrp_is_that_of_one_nr_subcarrier(seen, mhz, khz, blocks):
 
 def test_each_carrier_can_have_its_own_strongest_cells(seen):
     settings = HEX | {"tiers.band": BAND, "measurement.report_cells": 2}
-    every = seen(settings | {"measurement.report_cells": None})[0]
+    every = seen(settings | {"measurement.report_cells": 74})[0]
     reports = seen(settings | {"measurement.report_per_carrier": True})[0]
     by_carrier = every.gain_db.reshape(40, 2, 37)
     strongest = (-by_carrier).argsort(axis=2)[:, :, :2] + np.array([[0], [37]])
