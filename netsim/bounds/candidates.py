@@ -8,16 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
+from ceas.interference import Gains, Transmitters
 from ceas.jit import kernel
 from ceas.link import spectral_efficiency
 from ceas.planning.horizon import Horizon
 from netsim.engine.cells import Cells
 from netsim.engine.clock import rounded
-from netsim.engine.link_gains import Gains, LinkGains
+from netsim.engine.link_gains import LinkGains
 from netsim.engine.outages import cells_on
 from netsim.engine.paths import Paths
 from netsim.engine.radio_steps import LINKS_PER_BLOCK
-from netsim.engine.sinr import Sinr, Transmitters
+from netsim.engine.sinr import Sinr
 from netsim.engine.user_table import UserTable
 from netsim.radio.channel import Channel
 from netsim.results.rates import FLOOR_MBPS

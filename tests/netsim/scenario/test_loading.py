@@ -40,7 +40,7 @@ def test_a_bundled_scenario_survives_being_written_out(name, tmp_path):
     (tmp_path / "copy.toml").write_text(scenario.to_toml())
     assert netsim.load_scenario(tmp_path / "copy.toml") == scenario == scenario.with_overrides({})
     assert scenario.warmup_s <= 30
-    assert set(scenario.tiers) <= {"macro", "small"}
+    assert set(scenario.tiers) <= {"macro", "mid", "small"}
 
 
 @pytest.mark.parametrize(
