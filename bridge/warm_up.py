@@ -24,6 +24,7 @@ def warm_up(names: Iterable[str]) -> None:
         for parameters in _variants(name) if name in BUILT_IN else ():
             for interference, cap in (("full", 7), ("active", None), ("full", 5)):
                 _run_session(name, parameters, interference, cap)
+            _run_session(name, parameters, "full", None, antennas=4)
 
 
 def _variants(name: str) -> Iterator[dict[str, Any]]:
@@ -31,8 +32,10 @@ def _variants(name: str) -> Iterator[dict[str, Any]]:
     return (parameters for parameters in _VARIANTS if parameters.keys() <= known.keys())
 
 
-def _run_session(name: str, parameters: dict[str, Any], interference: str, cap: int | None) -> None:
-    cells = [{"id": cell, "power_dbm": 30, "cap": cap} for cell in range(_CELLS)]
+def _run_session(
+    name: str, parameters: dict[str, Any], interference: str, cap: int | None, **features: int
+) -> None:
+    cells = [{"id": cell, "power_dbm": 30, "cap": cap, **features} for cell in range(_CELLS)]
     opening = Open.model_validate(
         {"cells": cells, "bandwidth_mhz": 10, "interference": interference}
     )
