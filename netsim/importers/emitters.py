@@ -21,6 +21,8 @@ ANTENNA = (*TILTS, "azimuth", "height", "reference power", "power")
 MOST_CONDUCTED_DBM = 55.0
 # A band's name, such as 700 for 758 to 803 MHz, is this near to each of its carriers.
 _SAME_BAND_RATIO = 0.2
+# Most names, such as 1800 for band 3, lie this little below the middle of the downlink.
+_NAMED_BELOW_RATIO = 0.05
 _OMNI = r"(?i)^(omni\w*|nd|non[- ]?directional)$"
 
 
@@ -261,6 +263,16 @@ def _with_carriers(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
         )
     if np.isnan(first_mhz).all():
         return frame
+    distinct_mhz = {mhz for each in lists for mhz in each}
+    for name in sorted(mhz for mhz in distinct_mhz if mhz % 100 == 0):
+        exact = [
+            mhz for mhz in distinct_mhz if mhz % 50 and 0 < mhz / name - 1 < _NAMED_BELOW_RATIO
+        ]
+        if exact and {"band", "technology"} & set(sources):
+            roles.table.notes.doubt(
+                f"its cells at {name:g} and at {min(exact):g} MHz do not interfere; if they share "
+                "a carrier, name it in one way"
+            )
     if "frequency" in sources[:1] and ((first_mhz > 1000) & (first_mhz < 1400)).any():
         roles.table.notes.doubt(
             f"{roles.heading('frequency')!r} names no mobile band; if it holds channel numbers, "

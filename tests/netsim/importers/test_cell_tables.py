@@ -126,6 +126,11 @@ def test_a_channel_that_is_only_an_index_gives_way_to_the_band(write):
         assert "carrier_ghz" not in netsim.read_sites(write("x_m,y_m,carrier\n0,0,1\n9,0,2\n"))
 
 
+def test_one_band_under_two_names_is_pointed_out(write):
+    with pytest.warns(InputWarning, match=r"at 1800 and at 1842\.5 MHz do not interfere"):
+        netsim.read_sites(write("x_m,y_m,band\n0,0,1800\n9,0,B3\n"))
+
+
 def test_sectors_under_merged_cells_belong_to_the_site_above(write):
     rows = "A,0,5,30,0\n,,,,120\nA,,,20,240\nB,,,10,0\n"
     with pytest.warns(InputWarning) as warned:
