@@ -8,6 +8,8 @@ import netsim
 from benchmarks.measuring import apart, peak_mb, print_table
 
 # 37 macro sites in place of 331, with as many users for each.
+# As in `hetnet`, so that a user costs the same work in all rows.
+USUAL_STEP = {"radio.step_s": 0.2}
 TENTH = {
     "layout.rings": 3,
     "users.walkers.arrivals_per_s": 200 * 37 / 331,
@@ -54,9 +56,9 @@ def _row(title: str, run: dict[str, float]) -> tuple[str, ...]:
 
 def main() -> None:
     runs = {
-        "a tenth of `city`": ("city", TENTH),
-        "`city`": ("city", {}),
-        "`city`, 2 threads": ("city", {}, 2),
+        "a tenth of `city`": ("city", TENTH | USUAL_STEP),
+        "`city`": ("city", USUAL_STEP),
+        "`city`, 2 threads": ("city", USUAL_STEP, 2),
         "`hetnet`": ("hetnet", {}),
         "`hetnet`, 10 times as long": ("hetnet", {"duration_s": 3000}),
     }
