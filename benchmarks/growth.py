@@ -7,9 +7,9 @@ from typing import Any
 import netsim
 from benchmarks.measuring import apart, peak_mb, print_table
 
-# 37 macro sites in place of 331, with as many users for each.
 # As in `hetnet`, so that a user costs the same work in all rows.
 USUAL_STEP = {"radio.step_s": 0.2}
+# 37 macro sites in place of 331, with as many users for each.
 TENTH = {
     "layout.rings": 3,
     "users.walkers.arrivals_per_s": 200 * 37 / 331,
