@@ -10,6 +10,7 @@ from . import rig
 SETS = {1: (0.48, 3, 4), 2: (0.16, 3, 4), 3: (0.16, 2, 1), 4: (0.08, 1, 1), 5: (0.04, -1, 0)}
 SPEEDS_KMH = (3, 30, 60, 120)
 FIXED_A3 = {"name": "a3", "a3": {"hysteresis_db": 2, "time_to_trigger_s": 0.16}}
+T310_RULE = {"handover.signalling": "ideal", "handover.fail_on_t310": True}
 
 
 def summaries(name, overrides, seeds):
