@@ -1,6 +1,6 @@
 """The tables and pictures of docs/validation.md, from the experiments that the tests run.
 
-Run with `python -m benchmarks.validation [truth] [churn] [tr36839] [failures]`; by default all.
+Run with `python -m benchmarks.validation [truth] [churn] [tr36839]`; by default all.
 """
 
 import sys
@@ -65,14 +65,6 @@ ABLATIONS = {
     "30 km/h, no small cells or caps": DRIVING | NO_SMALL_CELLS,
     "30 km/h, no small cells or caps, 3 dB and 320 ms": DRIVING | NO_SMALL_CELLS | SLOWER_A3,
 }
-NO_T310_RULE = {"handover.fail_on_t310": False}
-FAILURE_ABLATIONS = {
-    "no small cells": {"tiers.small": None},
-    "shadowing distance 50 m": {f"tiers.{t}.shadowing_distance_m": 50 for t in ("macro", "small")},
-    "no fading": {"radio.fading_branches": 0},
-    "no T310 convention": NO_T310_RULE,
-    "no T310 convention or fading": NO_T310_RULE | {"radio.fading_branches": 0},
-}
 BARE_HIGHWAY = {"duration_s": 60, "tiers.macro.shadowing_db": 0, "tiers.macro.los": "never"}
 # Each label begins with the name of its scenario.
 OTHER_SCENARIOS = {
@@ -98,7 +90,7 @@ def against_truth() -> None:
         ):
             _draw(axes, found[what], *labels)
         figure.axes[0].legend(frameon=False)
-        _save(figure, name)
+        save(figure, name)
 
 
 def _row(comparison: Comparison) -> list[object]:
@@ -121,7 +113,7 @@ def _draw(axes: Axes, comparison: Comparison, title: str, x_label: str) -> None:
 def bundled_churn() -> None:
     def figures(runs: pd.DataFrame) -> list[str]:
         per_min, ping_pong = runs["handovers_per_user_min"].mean(), runs["ping_pong_ratio"].mean()
-        return [_interval(runs["handovers_per_km"]), f"{per_min:.1f}", f"{100 * ping_pong:.1f}"]
+        return [interval(runs["handovers_per_km"]), f"{per_min:.1f}", f"{100 * ping_pong:.1f}"]
 
     header = ["handovers a km", "a user-minute", "ping-pongs, %"]
     ablations = {
@@ -140,14 +132,14 @@ def bundled_churn() -> None:
     def along_a_border(hysteresis_db: float) -> list[object]:
         border = fading.handovers_along_a_border_per_km
         runs = np.array([[border(hysteresis_db, r, seed) for seed in SEEDS] for r in (8, 32)])
-        return [hysteresis_db, f"{runs[0, 0, 0]:.1f}", *map(_interval, runs[..., 1])]
+        return [hysteresis_db, f"{runs[0, 0, 0]:.1f}", *map(interval, runs[..., 1])]
 
     header = ["margin, dB", "exact exp(-d / D)", "resolution 8", "resolution 32"]
     print_table("Handovers a km along a border", header, map(along_a_border, (1, 2, 4)))
 
     def with_transition(transition_m: float) -> list[object]:
         runs = [churn.through_patches_of_sight(transition_m, seed) for seed in SEEDS]
-        return [transition_m, _interval([summary["handovers_per_km"] for summary in runs])]
+        return [transition_m, interval([summary["handovers_per_km"] for summary in runs])]
 
     header = ["los_transition_m", "handovers a km"]
     print_table("Soft line of sight", header, map(with_transition, (0, 10, 30)))
@@ -164,54 +156,52 @@ def _draw_ablations(per_km: dict[str, pd.Series]) -> None:
     )
     axes.set(xlabel="handovers a km", xlim=(0, None), ylim=(len(means) - 0.5, -0.5))
     axes.legend(frameon=False, loc="lower right")
-    _save(figure, "churn")
+    save(figure, "churn")
 
 
 def tr36839_sets() -> None:
-    metrics = {
-        "handover_failure_ratio": ("Handover failures, %", 100),
-        "ping_pong_ratio": ("Ping-pongs, %", 100),
-        "handovers_per_km": ("Handovers a km", 1),
-    }
     warmup_s = netsim.load_scenario("tr36839").warmup_s
-    # Slow users need longer to make enough handovers.
-    runs = {
-        (chosen, speed_kmh): churn.tr36839(
-            chosen, speed_kmh, {"duration_s": warmup_s + (30 if speed_kmh < 30 else 8)}, SEEDS
-        )
-        for chosen in churn.SETS
-        for speed_kmh in churn.SPEEDS_KMH
+
+    def all_sets(changes: dict[str, object]) -> dict[tuple[int, int], pd.DataFrame]:
+        # Slow users need longer to make enough handovers.
+        lengths = {v: {"duration_s": warmup_s + (30 if v < 30 else 8)} for v in churn.SPEEDS_KMH}
+        return {
+            (chosen, speed_kmh): churn.tr36839(chosen, speed_kmh, length | changes, SEEDS)
+            for chosen in churn.SETS
+            for speed_kmh, length in lengths.items()
+        }
+
+    bundled = all_sets({})
+    panels = {
+        "Handover failures, %": (bundled, "handover_failure_ratio", 100),
+        "The same by the T310 rule": (all_sets(churn.T310_RULE), "handover_failure_ratio", 100),
+        "Ping-pongs, %": (bundled, "ping_pong_ratio", 100),
+        "Handovers a km": (bundled, "handovers_per_km", 1),
     }
-    figure = Figure((12, 3.4), layout="constrained")
-    for axes, (key, (title, scale)) in zip(figure.subplots(1, 3), metrics.items(), strict=True):
+    figure = Figure((12, 3.2), layout="constrained")
+    for axes, (title, (runs, key, scale)) in zip(
+        figure.subplots(1, 4), panels.items(), strict=True
+    ):
         rows = []
         for chosen, marker in zip(churn.SETS, "osD^v", strict=True):
             values = [scale * runs[chosen, speed_kmh][key] for speed_kmh in churn.SPEEDS_KMH]
-            rows.append([chosen, *map(_interval, values)])
+            rows.append([chosen, *map(interval, values)])
             axes.plot(
                 churn.SPEEDS_KMH, np.mean(values, axis=1), marker=marker, label=f"set {chosen}"
             )
         print_table(title, ["set", *(f"{speed} km/h" for speed in churn.SPEEDS_KMH)], rows)
         axes.set(title=title, xlabel="speed, km/h", xticks=churn.SPEEDS_KMH)
+    figure.axes[0].sharey(figure.axes[1])
     figure.axes[-1].set_yscale("log")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right", frameon=False)
-    _save(figure, "tr36839")
+    save(figure, "tr36839")
 
 
-def tr36839_failures() -> None:
-    def row(name: str, changes: dict[str, object]) -> list[str]:
-        runs = churn.tr36839(3, 30, {"duration_s": 10} | changes, SEEDS)
-        return [name, _interval(100 * runs["handover_failure_ratio"])]
-
-    rows = (row(*ablation) for ablation in FAILURE_ABLATIONS.items())
-    print_table("Set 3 at 30 km/h", ["", "handover failures, %"], rows)
-
-
-def _interval(values: Sequence[float]) -> str:
+def interval(values: Sequence[float]) -> str:
     return f"{np.mean(values):.1f} ± {half_interval(values, 0.95):.1f}"
 
 
-def _save(figure: Figure, name: str) -> None:
+def save(figure: Figure, name: str) -> None:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
     IMAGES.mkdir(exist_ok=True)
@@ -222,7 +212,6 @@ PARTS = {
     "truth": against_truth,
     "churn": bundled_churn,
     "tr36839": tr36839_sets,
-    "failures": tr36839_failures,
 }
 
 if __name__ == "__main__":
