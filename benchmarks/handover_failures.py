@@ -43,7 +43,7 @@ ASSUMPTIONS: dict[str, dict[str, Any]] = {
     "pattern floor 20 dB, not 25": {"tiers.macro.antenna.floor_db": 20},
     "macro gain 15 dBi, not 14": {"tiers.macro.antenna.gain_dbi": 15},
     "macro height 25 m, not 32": {"tiers.macro.height_m": 25},
-    "sampling every 10 ms, not 40": {"radio.step_s": 0.01},
+    "radio step 10 ms as bundled, not 40": {"radio.step_s": 0.01},
     "no measurement error, not 1.2 dB": {"measurement.error_db": 0},
     "Qout and Qin 2 dB lower": {"handover.qout_db": -10, "handover.qin_db": -8},
     "`n310` 10, not 1": {"handover.n310": 10},

@@ -44,7 +44,7 @@ PANELS = {
 
 NO_ERROR = {"measurement.error_db": 0}
 NO_SMALL_CELLS = {"tiers.small": None, "tiers.macro.cap": None}
-DRIVING = {"users.walkers.speed_kmh": 30, "duration_s": 30, "warmup_s": 10}
+DRIVING = {"users.walkers.speed_kmh": 30, "duration_s": 30, "warmup_s": 10, "radio.step_s": 0.05}
 SLOWER_A3 = {"policy": rig.a3(hysteresis_db=3, time_to_trigger_s=0.32)}
 ABLATIONS = {
     "as bundled": {},

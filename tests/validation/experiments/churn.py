@@ -27,6 +27,7 @@ def tr36839(parameter_set, speed_kmh, overrides, seeds=(1,)):
         "policy": {"name": "a3", "a3": a3},
         "measurement.filter_k": filter_k,
         "users.drivers.speed_kmh": speed_kmh,
+        "radio.step_s": 0.04,  # a quarter of the work of the bundled step
     }
     return summaries("tr36839", chosen | overrides, seeds)
 
