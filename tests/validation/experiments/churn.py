@@ -1,5 +1,7 @@
 """Churn in whole scenarios, always under an A3 that is fixed here."""
 
+import warnings
+
 import pandas as pd
 
 import netsim
@@ -16,7 +18,10 @@ T310_RULE = {"handover.signalling": "ideal", "handover.fail_on_t310": True}
 def summaries(name, overrides, seeds):
     """Return one row per seed."""
     fixed = {"policy": FIXED_A3, "output.track_rows": 0}
-    scenario = netsim.load_scenario(name, fixed | overrides)
+    with warnings.catch_warnings():
+        # Switching an effect off leaves its other keys idle.
+        warnings.filterwarnings("ignore", ".*has no effect", netsim.InputWarning)
+        scenario = netsim.load_scenario(name, fixed | overrides)
     return pd.DataFrame([netsim.run(scenario, seed).summary for seed in seeds])
 
 
