@@ -32,9 +32,9 @@ def main() -> None:
         costs_s.append(cpu_s(cells, users) / DURATION_S)
         estimate_s = estimated_cpu_s(cells, users, 1)
         print(f"| {cells} | {users} | {costs_s[-1]:.2f} | {estimate_s:.2f} |", flush=True)
-    terms = np.array([(cells, users, cells * users) for cells, users in SIZES])
+    terms = np.array([(cells, cells * users) for cells, users in SIZES])
     fit = nnls(terms / np.c_[costs_s], np.ones(len(SIZES)))[0]
-    print("\nBest fit, in seconds for each cell, user and link:", fit.round(4).tolist())
+    print("\nBest fit, in seconds for each cell and each link:", fit.round(4).tolist())
 
 
 if __name__ == "__main__":

@@ -17,13 +17,12 @@ MOST_USERS_AT_ONCE = 256  # What one cell can hold, with the most SRS indices th
 MOST_DURATION_S = 10_000
 
 # CPU seconds for each simulated second, fitted by `python -m benchmarks.ns3_cost`.
-_S_PER_CELL, _S_PER_USER, _S_PER_LINK = 0.03, 0.02, 0.01
+_S_PER_CELL, _S_PER_LINK = 0.017, 0.01
 
 
 def estimated_cpu_s(cells: int, users_at_once: float, duration_s: float) -> float:
     """Return about how long ns-3 takes. Each cell's subframe is delivered to every user."""
-    per_user_s = _S_PER_USER + _S_PER_LINK * cells
-    return duration_s * (_S_PER_CELL * cells + per_user_s * users_at_once)
+    return duration_s * cells * (_S_PER_CELL + _S_PER_LINK * users_at_once)
 
 
 def describe_cost(world: World) -> str:
