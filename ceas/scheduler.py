@@ -30,6 +30,8 @@ NORMAL, BLANK = 0, 1
 _LEAST_MBPS = 1e-6
 # Utilities closer than this are a tie, which goes to the streams that use least time.
 _SAME_UTILITY = 1e-9
+# A budget that is used to this share is used up, but for rounding.
+_FULL = 1 - 1e-12
 
 
 class Links(NamedTuple):
@@ -74,6 +76,17 @@ class Members(NamedTuple):
     peak_mbps: Floats
     limit_mbps: Floats
     wanted_mbps: Floats
+
+
+class _Turn(NamedTuple):
+    """One kind of subframe in one cell."""
+
+    cell: int
+    phase: int
+    users: int
+    """How many want some of it."""
+    backhaul_mbps: float
+    """The most that may be sent while it lasts."""
 
 
 class TimeSharing:
@@ -138,21 +151,33 @@ def share_cell(cell: int, links: Links, rules: CellRules, members: Members) -> f
     """Fill in the rates of one cell's users, and return its utilisation.
 
     With almost blank subframes (eICIC), range-expanded users get the blank ones and the others the
-    rest. A cell with users of only one kind gives them both.
+    rest. A cell with users of only one kind gives them both. The backhaul limits the mean over all
+    subframes: each kind gets its share of it, and what the other leaves.
     """
     first, end = members.starts[cell], members.starts[cell + 1]
-    for index in range(first, end):
-        links.rate_mbps[members.rows[index]] = 0.0
-    utilisation = 0.0
-    for phase in range(1 if rules.blanking[cell] or rules.blank_ratio == 0 else 2):
-        length = rules.blank_ratio if phase == BLANK else 1 - rules.blank_ratio
-        users = _note_wants(cell, phase, length, links, members)
-        if users:
-            streams = _best_streams((cell, phase, users), links, rules, members)
-            level, used = _fill((cell, phase, users), streams, links, rules, members)
-            for index in range(first, end):
-                links.rate_mbps[members.rows[index]] += length * _rate(index, level, links, members)
-            utilisation += length * used
+    phases = 1 if rules.blanking[cell] or rules.blank_ratio == 0 else 2
+    backhaul_mbps, utilisation = rules.backhaul_mbps[cell], 0.0
+    for_normal_mbps = backhaul_mbps * (1 - rules.blank_ratio * (phases - 1))
+    for _ in range(phases):
+        for index in range(first, end):
+            links.rate_mbps[members.rows[index]] = 0.0
+        utilisation = normal_mbps = sent_mbps = 0.0
+        for phase in range(phases):
+            length = rules.blank_ratio if phase == BLANK else 1 - rules.blank_ratio
+            spare_mbps = backhaul_mbps - sent_mbps if phase == BLANK else for_normal_mbps
+            normal_mbps, users = sent_mbps, _note_wants(cell, phase, length, links, members)
+            if users:
+                turn = _Turn(cell, phase, users, spare_mbps / length)
+                streams = _best_streams(turn, links, rules, members)
+                level, used = _fill(turn, streams, links, rules, members)
+                for index in range(first, end):
+                    rate_mbps = length * _rate(index, level, links, members)
+                    links.rate_mbps[members.rows[index]] += rate_mbps
+                    sent_mbps += rate_mbps
+                utilisation += length * used
+        if normal_mbps < _FULL * for_normal_mbps or sent_mbps >= _FULL * backhaul_mbps:
+            break
+        for_normal_mbps += backhaul_mbps - sent_mbps
     return utilisation
 
 
@@ -176,11 +201,9 @@ def _note_wants(cell: int, phase: int, length: float, links: Links, members: Mem
 
 
 @kernel_step
-def _best_streams(
-    turn: tuple[int, int, int], links: Links, rules: CellRules, members: Members
-) -> int:
+def _best_streams(turn: _Turn, links: Links, rules: CellRules, members: Members) -> int:
     """Return S: the cell's own number, or the one with the largest sum of w ln(r). S <= users."""
-    cell, _, users = turn
+    cell, users = turn.cell, turn.users
     most: int = min(rules.antennas[cell], users)
     if most == 1 or rules.streams[cell]:
         return min(most, max(int(rules.streams[cell]), 1))
@@ -199,13 +222,10 @@ def _best_streams(
 
 @kernel_step
 def _fill(
-    turn: tuple[int, int, int], streams: int, links: Links, rules: CellRules, members: Members
+    turn: _Turn, streams: int, links: Links, rules: CellRules, members: Members
 ) -> tuple[float, float]:
-    """Note each user's c and min(d, c m). Return the level t and the share of time in use.
-
-    `turn` is the cell, the kind of subframe and the number of users who want some of it.
-    """
-    cell, phase, users = turn
+    """Note each user's c and min(d, c m). Return the level t and the share of time in use."""
+    cell, phase, users, backhaul_mbps = turn
     gain = (rules.antennas[cell] - streams + 1) / streams
     gain *= rules.diversity[cell, min(users, rules.diversity.shape[1]) - 1]
     first, end = members.starts[cell], members.starts[cell + 1]
@@ -218,14 +238,14 @@ def _fill(
         members.limit_mbps[index] = min(
             members.wanted_mbps[index], peak_mbps * links.most_share[row]
         )
-    level = _water_level(first, end, (streams, rules.backhaul_mbps[cell]), links, members)
+    level = _water_level(first, end, (streams, backhaul_mbps), links, members)
     total = largest = 0.0
     for index in range(first, end):
         if members.limit_mbps[index] > 0:
             share = _rate(index, level, links, members) / members.peak_mbps[index]
             total, largest = total + share, max(largest, share)
     used = max(total / streams, largest)
-    return level, 1.0 if used > 1 - 1e-12 else used
+    return level, 1.0 if used > _FULL else used
 
 
 @kernel_step
@@ -265,7 +285,10 @@ def streams_in_use(links: Links, rules: CellRules) -> Ints:
     for row in range(len(links.cells)):
         links.rate_mbps[row] = 0.0
     for cell in range(len(streams)):
-        users = _note_wants(cell, NORMAL, 1 - rules.blank_ratio, links, members)
+        length = 1 - rules.blank_ratio
+        users = _note_wants(cell, NORMAL, length, links, members)
         if users:
-            streams[cell] = _best_streams((cell, NORMAL, users), links, rules, members)
+            backhaul_mbps = rules.backhaul_mbps[cell] / (length if rules.blanking[cell] else 1.0)
+            turn = _Turn(cell, NORMAL, users, backhaul_mbps)
+            streams[cell] = _best_streams(turn, links, rules, members)
     return streams
