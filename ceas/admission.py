@@ -45,7 +45,7 @@ def admit_together(sources: Ints, targets: Ints, loads: Ints, caps: Ints) -> Boo
     """Return which simultaneous moves can happen. Earlier ones have priority; -1 is no source.
 
     A move into an overfull cell is refused along with the shortest chain of moves that needed
-    the slot it would have freed.
+    the slot it would have freed. A cell with a cap of 0 is closed, so nobody inherits its slots.
     """
     accepted = np.ones(len(targets), np.bool_)
     room, overfull = _room_after(sources, targets, loads, caps)
@@ -53,7 +53,7 @@ def admit_together(sources: Ints, targets: Ints, loads: Ints, caps: Ints) -> Boo
         return accepted
     moves_into: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for move, (source, target) in enumerate(zip(sources.tolist(), targets.tolist(), strict=True)):
-        moves_into[target].append((move, source))
+        moves_into[target].append((move, source if caps[source] else -1))
     for cell in np.flatnonzero(room < 0).tolist():
         while room[cell] < 0:
             for move, source in _chain_to_room(cell, moves_into, room):
@@ -73,7 +73,7 @@ def _room_after(sources: Ints, targets: Ints, loads: Ints, caps: Ints) -> tuple[
         # A cell that is over its cap already, as an outside simulator may report, must not grow.
         room[cell] = max(caps[cell] - loads[cell], 0)
     for source in sources:
-        room[source] += source >= 0
+        room[source] += source >= 0 and caps[source] > 0
     overfull = -1
     for target in targets:
         room[target] -= 1
