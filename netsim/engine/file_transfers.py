@@ -21,10 +21,11 @@ class _Queue:
 
     size_mbit: float
     future_s: Iterator[float]
-    next_s: float = math.inf
     asked_s: deque[float] = field(default_factory=deque)
     sent_mbit: float = 0.0
     """The user's bits before the first file in the queue."""
+    ended: tuple[int, str] | None = None
+    """Once the user is no longer served: its last cell, and the outcome of its files."""
 
 
 class FileTransfers:
@@ -40,19 +41,25 @@ class FileTransfers:
         """Let a new user ask for files, if it is of that kind."""
         ran, group = self._ran, self._ran.scenario.users.get(user.group)
         if group and group.files_per_s and group.file_mb:
-            queue = _Queue(8 * group.file_mb, file_times_s(ran.world, user, group.files_per_s))
-            self._queues[user.id], queue.next_s = queue, next(queue.future_s, math.inf)
-            ran.clock.start(self._requests(user.id, queue))
+            times_s = file_times_s(ran.world, user, group.files_per_s)
+            self._queues[user.id] = queue = _Queue(8 * group.file_mb, times_s)
+            ran.clock.start(self._requests(user, queue))
 
-    def _requests(self, user: int, queue: _Queue) -> Process:
+    def _requests(self, user: User, queue: _Queue) -> Process:
         ran = self._ran
-        while queue.next_s < math.inf:
-            yield ran.clock.at(queue.next_s, Priority.ARRIVAL)
-            if user not in self._queues:
-                return
-            queue.asked_s.append(ran.clock.now)
-            queue.next_s = next(queue.future_s, math.inf)
-            self._offer(int(ran.table.rows_of(np.array([user]))[0]), queue)
+        for time_s in queue.future_s:
+            yield ran.clock.at(time_s, Priority.ARRIVAL)
+            now_s = ran.clock.now
+            if queue.ended:
+                cell, outcome = queue.ended
+                if outcome == "unfinished":
+                    return
+                # Else turning a user away would take its files out of the mean.
+                ran.recorder.file(user, File(cell, now_s, now_s, queue.size_mbit, 0.0, outcome))
+            # A dropped user still has its row, and is in outage from its first unserved file.
+            for row in ran.table.present_rows(np.array([user.id])).tolist():
+                queue.asked_s.append(now_s)
+                self._offer(row, queue)
 
     def _offer(self, row: int, queue: _Queue) -> None:
         scheduler = self._ran.scheduler
@@ -94,8 +101,7 @@ class FileTransfers:
     def _abandon(self, rows: Ints, outcome: str) -> None:
         """Record the files that these users will not finish, with what they got."""
         ran, now_s = self._ran, self._ran.clock.now
-        lost = outcome in ("blocked", "dropped")
-        outcome = outcome if lost else "unfinished"
+        outcome = outcome if outcome in ("blocked", "dropped") else "unfinished"
         for row in rows.tolist():
             user, cell = ran.table.users[row], int(ran.connections.last_cell[row])
             if (queue := self._queues.pop(user.id, None)) is None:
@@ -106,8 +112,4 @@ class FileTransfers:
                     user, File(cell, start_s, now_s, queue.size_mbit, got_mbit, outcome)
                 )
                 got_mbit = 0.0
-            # Else turning a user away would take its files out of the mean.
-            if lost and queue.next_s < math.inf:
-                for start_s in (queue.next_s, *queue.future_s):
-                    file = File(cell, start_s, start_s, queue.size_mbit, 0.0, outcome)
-                    ran.recorder.file(user, file)
+            queue.ended = cell, outcome
