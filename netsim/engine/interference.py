@@ -65,7 +65,8 @@ class LoadInterference(FullInterference):
         if self._cells_were_switched():
             self._coupling.set_cells(self._cells.network, self._cells.on)
         gains = self._sinr.gains.now
-        if len(rows) == len(links.cells):
+        # Not by `rows`: users who are just arriving have a row already, but no link yet.
+        if changed.all():
             self._coupling.solve(links, gains, changed, STEP_TOLERANCE)
         else:
             self._coupling.solve(links, gains, changed, EVENT_TOLERANCE, self._nearest)
