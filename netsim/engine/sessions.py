@@ -40,7 +40,8 @@ class Sessions:
         admitted = cells >= 0
         connections.admit(rows[admitted], cells[admitted])
         if not admitted.all():
-            covered = (reports.gain_db > -np.inf if usable is None else usable).any(axis=1)
+            heard = reports.gain_db > -np.inf
+            covered = (heard if usable is None else heard & usable).any(axis=1)
             connections.block(rows[~admitted & covered], "no-room")
             connections.block(rows[~admitted & ~covered], "no-coverage")
         for user, has_cell in zip(users, admitted.tolist(), strict=True):

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import ceas
+import netsim
+from ceas.scheduler import Links, TimeSharing
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -174,3 +176,72 @@ def test_the_cells_timeline_is_thinned_without_losing_traffic(simulate):
     timeline = result.cell_timeline
     assert timeline.end_s.tolist() == [4, 8, 10]
     assert ((timeline.end_s - timeline.start_s) * timeline.carried_mbps).sum() == pytest.approx(560)
+
+
+def test_a_closed_cell_does_not_pass_a_slot_on(on_a_line, script):
+    swap = ceas.Orders([0, 1], [1, 0])
+    policy = script({1: swap, 1.2: ceas.Orders(sleep_cells=[1])})
+    result = on_a_line(ENERGY | {"handover.preparation_s": 0.5}, 400, 600, policy=policy)
+    assert (result.summary["preparations_refused"], result.summary["handovers"]) == (1, 1)
+    assert result.summary["asleep_ratio"] == pytest.approx(8.5 / 20)
+
+
+@pytest.mark.parametrize("interference", ["full", "load"])
+def test_the_backhaul_limits_the_mean_over_all_subframes(simulate, lone_rate_mbps, interference):
+    settings = {"users.a": at(250), "tiers.macro.blank_ratio": 0.5, "tiers.macro.backhaul_mbps": 20}
+    result = simulate(settings | {"radio.interference": interference})
+    assert rates(result) == pytest.approx([20])
+    assert result.summary["utilisation_ratio"] == pytest.approx(20 / lone_rate_mbps(250), rel=1e-5)
+
+
+def test_a_partial_run_counts_no_file_that_is_yet_to_be_asked_for(make_scenario):
+    users = at(250, file_mb=0.1, files_per_s=3) | {"count": 2}
+    scenario = make_scenario({"users.a": users, "tiers.macro.cap": 1})
+    simulation = netsim.Simulation(scenario)
+    simulation.run_until(3)
+    partial, short = simulation.finish(), netsim.run(scenario.with_overrides({"duration_s": 3}))
+    assert set(partial.files.outcome) >= {"blocked", "completed"}
+    assert partial.summary["upt_mean_mbps"] == pytest.approx(short.summary["upt_mean_mbps"])
+
+
+def test_a_user_who_is_dropped_between_files_is_in_outage_from_the_next(simulate):
+    settings = {"users.a": at(250, file_mb=0.1, files_per_s=1), "handover.give_up_s": 0}
+    settings |= {"outages": [{"cells": [0], "start_s": 2}], "handover.reestablish_s": 0.001}
+    result = simulate(settings)
+    done, lost = (result.files.query(f"outcome == '{fate}'") for fate in ("completed", "dropped"))
+    served_s, unserved_s = (done.end_s - done.start_s).sum(), 10 - lost.start_s.min()
+    assert lost.start_s.min() > 2.001
+    assert result.summary["outage_ratio"] == pytest.approx(unserved_s / (served_s + unserved_s))
+
+
+def test_looking_changes_no_coupled_load(make_scenario):
+    users = {"arrivals_per_s": 20, "session_s": 5, "demand_mbps": 1, "speed_kmh": 30}
+    settings = {"users.a": users, "radio.interference": "load", "radio.step_s": 0.05}
+    scenario = make_scenario(
+        settings | {"layout": {"kind": "hex", "rings": 1, "site_distance_m": 500}, "duration_s": 3}
+    )
+    simulation = netsim.Simulation(scenario)
+    for step in range(61):
+        simulation.run_until(step * 0.05)
+        simulation.reports()
+    assert simulation.finish().summary == netsim.run(scenario).summary
+
+
+def test_an_arrival_who_detects_no_cell_is_blocked_for_coverage(on_a_line, story):
+    result = on_a_line({"measurement.detection_db": 3, "handover.qout_db": -8}, 500)
+    assert story(result) == [(0, "blocked", "no-coverage")]
+
+
+def test_the_backhaul_that_blank_subframes_leave_goes_to_the_others():
+    network = ceas.Network(
+        *(np.zeros(2), np.ones(2, int), ("macro", "small"), np.zeros(2, int), np.full(2, 10.0)),
+        blank_ratios=np.array([0.5, 0]),
+        backhaul_mbps=np.array([np.inf, 30]),
+    )
+    sinr, ones = np.array([[1023.0, 1023], [1, 1]]), np.ones(2)  # 100 and 10 Mbit/s
+    receives, expanded = np.ones((2, 2), bool), np.array([False, True])
+    links = Links(np.ones(2, int), sinr, receives, expanded, ones * np.inf, ones, ones, ones * 0)
+    sharing = TimeSharing(network)
+    sharing.share(links, np.ones(2, bool))
+    assert links.rate_mbps == pytest.approx([25, 5])
+    assert sharing.utilisations == pytest.approx([0, 0.75])
