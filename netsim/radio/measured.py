@@ -53,8 +53,8 @@ class ReplayChannel(_FileChannel):
             segments[name].to_numpy()
             for name in ("user", "cell", "start_s", "end_s", "value", "slope")
         )
-        self._time_s, self._begun = -np.inf, 0
-        self._live: Ints = np.empty(0, np.int64)
+        self._last: tuple[float, int, Ints] = -np.inf, 0, np.empty(0, np.int64)
+        """A time, how many segments had begun, and the live ones. Threads swap it as a whole."""
 
     def traits(self, users: Sequence[User]) -> Floats:
         return np.array([self._codes[user.name] for user in users], float).reshape(-1, 1)
@@ -71,13 +71,14 @@ class ReplayChannel(_FileChannel):
 
     def _live_at(self, time_s: float) -> Ints:
         """Return the segments that cover a time, carrying on from the last call where it can."""
-        if time_s < self._time_s:
-            self._begun, self._live = 0, self._live[:0]
+        last_s, known, live = self._last
+        if time_s < last_s:
+            known, live = 0, live[:0]
         begun = int(self._start_s.searchsorted(time_s, side="right"))
-        live = np.concatenate([self._live, np.arange(self._begun, begun)])
-        self._time_s, self._begun = time_s, begun
-        self._live = np.asarray(live[self._end_s[live] > time_s])
-        return self._live
+        live = np.concatenate([live, np.arange(known, begun)])
+        live = live[self._end_s[live] > time_s]
+        self._last = time_s, begun, live
+        return live
 
 
 class MapChannel(_FileChannel):

@@ -1,5 +1,8 @@
 """Scenarios that read their own files: one shared map, and runs on measured gains."""
 
+import sys
+from itertools import count
+
 import numpy as np
 import pytest
 
@@ -109,6 +112,29 @@ def test_rsrp_gives_the_shannon_rate_whatever_the_power(scenario, tiers):
     snr_db = -110 + 10 * np.log10(600) - (-174 + 70)
     expected_mbit = 6 * 10 * np.log2(1 + 10 ** (snr_db / 10))
     assert result.stays["mbit"].tolist() == [pytest.approx(expected_mbit, rel=1e-5)]
+
+
+@pytest.mark.parametrize("line", range(1, 9))
+def test_a_replay_may_be_interrupted_by_another_thread_at_any_line(scenario, line):
+    world, channel = open_measured(scenario(GAINS + POWER, gains=CROSSING), 1)
+    traits = channel.traits([next(world.users())])
+    listeners = Listeners(np.zeros(1, complex), np.zeros(1), np.zeros(1, np.uint64), traits)
+    seen_db, lines = [], count(1)
+
+    def interrupt(frame, event, _):
+        if frame.f_code.co_name != "_live_at":
+            return None
+        if next(lines) == line:
+            seen_db.append(channel.links(5, listeners).gain_db[0].tolist())
+        return interrupt
+
+    before = sys.gettrace()
+    sys.settrace(interrupt)
+    try:
+        seen_db.append(channel.links(5, listeners).gain_db[0].tolist())
+    finally:
+        sys.settrace(before)
+    assert seen_db == [pytest.approx([-85, -85])] * 2
 
 
 def test_a_site_list_gives_measured_cells_their_places_and_tiers(scenario):
