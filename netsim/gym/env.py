@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from os import PathLike
 from typing import Any, Literal
 
@@ -13,10 +12,10 @@ from pydantic import Field, ValidationError
 
 from ceas.admission import orders_within_caps
 from ceas.arrays import Floats
-from ceas.network import Network, Reports
+from ceas.network import Network
 from ceas.parameters import Parameters, explain
-from ceas.policies import make_policy
-from ceas.policy import Orders, Policy
+from ceas.policies.a3 import A3
+from ceas.policy import Policy
 from netsim.engine.simulation import Simulation
 from netsim.errors import InputError
 from netsim.gym.view import Observation, View, enough_cells, enough_users
@@ -95,7 +94,7 @@ class AssociationEnv(gymnasium.Env[Observation, Any]):
             raise InputError("reset takes no options; give them to the constructor")
         super().reset(seed=seed)
         self._seed = int(self.np_random.integers(MOST_SEED)) if seed is None else seed
-        self._offsets = OffsetA3(self.scenario.policy.get("a3", {}))
+        self._offsets = OffsetA3(**self.scenario.policy.get("a3", {}))
         # The base policy admits each arrival to its strongest cell, and leaves the rest to us.
         policy = self._offsets if self._options.action == "offsets" else Policy()
         self._simulation = simulation = Simulation(self.scenario, self._seed, policy=policy)
@@ -142,7 +141,7 @@ class AssociationEnv(gymnasium.Env[Observation, Any]):
         reports = simulation.reports()
         if self._options.action == "offsets":
             offsets_db = action[: len(reports.loads)].clip(-1, 1) * self._options.max_offset_db
-            self._offsets.offsets_db = offsets_db.astype(np.float32)
+            self._offsets.set_offsets(offsets_db.astype(np.float32))
             return
         if not np.isin(action, np.arange(self._view.candidates)).all():
             raise InputError(f"each user's action is one of 0 to {self._view.candidates - 1}")
@@ -166,22 +165,18 @@ class AssociationEnv(gymnasium.Env[Observation, Any]):
         return utility_above_floor(totals) - cost
 
 
-class OffsetA3(Policy):
-    """A3 that sees each cell as stronger by the agent's offset."""
-
-    def __init__(self, table: Mapping[str, Any]) -> None:
-        super().__init__()
-        self._a3 = make_policy("a3", **table)
+class OffsetA3(A3):
+    """A3 with the agent's offsets added to its bias, so that its floors see the real SINR."""
 
     def start(self, network: Network, seed: int) -> None:
-        self._a3.start(network, seed)
-        self.offsets_db: Floats = np.zeros(len(network.caps), np.float32)
+        self._agents_db: Floats = np.zeros(len(network.caps))
+        super().start(network, seed)
 
-    def admit(self, reports: Reports) -> Floats:
-        return self._a3.admit(self._shifted(reports))
+    def set_offsets(self, offsets_db: Floats) -> None:
+        self._agents_db = offsets_db
+        self._adopt(self._network)
 
-    def on_reports(self, reports: Reports) -> Orders:
-        return self._a3.on_reports(self._shifted(reports))
-
-    def _shifted(self, reports: Reports) -> Reports:
-        return replace(reports, gain_db=reports.gain_db + self.offsets_db[reports.cells])
+    def _adopt(self, network: Network) -> None:
+        super()._adopt(network)
+        self._bias_db = self._bias_db + self._agents_db
+        self._biased_power_dbm = self._biased_power_dbm + self._agents_db

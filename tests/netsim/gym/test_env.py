@@ -118,6 +118,15 @@ def test_a_large_offset_draws_users_to_a_cell(tiny):
     assert env.step(np.eye(7)[4])[0]["loads"].tolist() == [0, 0, 0, 0, 10, 0, 0]
 
 
+def test_an_offset_does_not_get_past_the_floor_of_a3(tiny):
+    env = AssociationEnv(tiny, overrides=STILL | {"policy.a3.min_sinr_db": 20}, max_offset_db=100)
+    loads = []
+    for action in (np.zeros(7), np.eye(7)[4]):
+        env.reset(seed=1)
+        loads.append(env.step(action)[0]["loads"].tolist())
+    assert loads[0] == loads[1]
+
+
 def test_an_association_is_carried_out_within_the_caps(tiny):
     env = AssociationEnv(tiny, overrides=STILL, action="association")
     before, _ = env.reset(seed=1)
