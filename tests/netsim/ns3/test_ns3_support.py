@@ -20,7 +20,6 @@ SMALLER = {
     "hetnet": FEW_ARRIVALS,
     "highway": {"layout.rings": 1, "users.cars.count": 3},
     "hotspot": FEW_ARRIVALS | {"users.crowd.arrivals_per_s": 0.01},
-    "night": {"users.walkers.arrivals_per_s": 0.1},
     "ns3-small": {},
     "outage": FEW_ARRIVALS | {"outages": [{"cells": ["macro-0"], "start_s": 0.5}]},
     "single-cell": {"users.walkers.count": 3},
