@@ -3,6 +3,7 @@
 import secrets
 import time
 import warnings
+import weakref
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -149,6 +150,9 @@ class Connection:
     def _connected(self, wait_s: float) -> zmq.Socket[bytes]:
         if self._socket is None:
             self._socket = socket = self._context.socket(zmq.DEALER)
+            # Collected together with an open socket, the context would wait for it for ever.
+            self._close_socket = weakref.finalize(self, socket.close)
+            self._close_socket.atexit = False
             socket.linger = 0
             socket.immediate = 1  # sending then waits for the handshake, which tells us of it
             socket.ipv6 = "[" in self._address
@@ -169,5 +173,5 @@ class Connection:
 
     def _disconnect(self) -> None:
         if self._socket is not None:
-            self._socket.close()
+            self._close_socket()
             self._socket = None

@@ -1,5 +1,7 @@
 """A policy in a server must be indistinguishable from one in this process."""
 
+import gc
+import threading
 from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
@@ -135,6 +137,20 @@ def test_reports_and_orders_cross_bit_for_bit(server, spy, spy_by_name):
         orders = ceas.Orders(local=True, reasons="a3", candidates=ceas.Candidates())
         assert_same(orders, remote.on_tick(reports))
     assert spy.ticks == [False] + [True] * 41
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_policy_that_was_never_closed_can_be_collected(server):
+    def forget():
+        cycle = [bridge.RemotePolicy(server.address, "a3")]  # as a simulation holds it
+        cycle.append(cycle)
+        del cycle
+        gc.collect()
+
+    thread = threading.Thread(target=forget, daemon=True)
+    thread.start()
+    thread.join(30)
+    assert not thread.is_alive()
 
 
 def test_a_wish_for_layer_1_reports_crosses(server, spy, spy_by_name, monkeypatch):
