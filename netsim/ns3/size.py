@@ -47,7 +47,7 @@ def list_users(world: World) -> list[User]:
         whole = len(users) <= MOST_USERS
         at_once = f"{_most_at_once(users):,}" if whole else f"about {world.usual_users():,.0f}"
         faults.append(
-            f"{_users_key(scenario, users)}: gives {at_once} users at once and "
+            f"{_users_key(scenario)}: gives {at_once} users at once and "
             f"{len(users) if whole else f'over {MOST_USERS:,}'} in all, and ns-3 takes "
             f"{MOST_USERS_AT_ONCE} at once and {MOST_USERS:,} in all"
         )
@@ -80,9 +80,11 @@ def _cells_key(scenario: Scenario) -> str:
     return ", ".join(keys)
 
 
-def _users_key(scenario: Scenario, users: list[User]) -> str:
-    name = Counter(user.group for user in users).most_common(1)[0][0]
-    if (group := scenario.users.get(name)) is None:
-        return "gains.file"
-    key = "trace" if group.trace else "count" if group.count else "arrivals_per_s"
-    return f"users.{name}.{key}"
+def _users_key(scenario: Scenario) -> str:
+    keys = [
+        f"users.{name}.{key}"
+        for name, group in scenario.users.items()
+        for key in ("count", "arrivals_per_s", "trace")
+        if getattr(group, key)
+    ]
+    return ", ".join(keys) or "gains.file"

@@ -66,7 +66,7 @@ def test_a_cap_in_the_site_list_is_refused_under_ns3_a3(road):
 @pytest.mark.parametrize(
     ("overrides", "says"),
     [
-        ({"users.roaming.count": 257}, "minutes of CPU.*users.roaming.count: gives 263 users at"),
+        ({"users.roaming.count": 257}, "minutes of CPU.*users.roaming.count.*: gives 263 users"),
         ({"users.roaming.count": 10**6}, "days of CPU.*about 1,000,006 users at once"),
         ({"tiers.small.per_macro": 100}, "tiers.small.per_macro: gives 101 cells"),
         ({"duration_s": 20_000}, "hours of CPU.*duration_s: is 20000"),
