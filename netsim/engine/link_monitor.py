@@ -56,9 +56,10 @@ class LinkMonitor:
         qin_steps = max(round(QIN_WINDOW_S / step_s), 1)
         self._rules = _Rules(settings.qout, settings.qin, qin_steps, *delays_s)
         self._window = window = max(round(QOUT_WINDOW_S / step_s), 1)
-        # Over the radio, random access itself decides; and a window of one step needs no memory.
-        self._watches_targets = window > 1 and not ran.signalling.is_lossy
-        rings = (per_user(float, math.nan, n) for n in (window, window * self._watches_targets))
+        # Over the radio, random access itself decides.
+        self._watches_targets = not ran.signalling.is_lossy
+        widths = window, max(window, 2) * self._watches_targets
+        rings = (per_user(float, math.nan, width) for width in widths)
         never = per_user(float, math.inf)
         self._links = ran.table.add_columns(_Monitored(never, never, *rings))
         ran.connections.on_link_end.append(self._restart)
@@ -87,16 +88,18 @@ class LinkMonitor:
     def target_under_qout(self, rows: Ints) -> Bools:
         """Judge TR 36.839's state 3 on the target's mean SINR in the Qout window.
 
-        The window holds the samples since the handover began. One that stands for less than half
-        of the window is no verdict, and T310 will find out.
+        The window holds the samples since the handover began, and has room for two however long
+        the step, so that the last cannot decide alone. A lone one that stands for less than half
+        of the window is no verdict, and T310 will find out. Longer ones count only if the target
+        is still under Qout.
         """
         if not self._is_on:
             return np.zeros(len(rows), np.bool_)
-        if not self._watches_targets:
-            return self._ran.scheduler.monitored_sinr[rows] < self._rules.qout
         sinr = self._links.now.target_sinr[rows]
         samples = np.count_nonzero(~np.isnan(sinr), axis=1)
-        enough = (samples > 1) | (self._window <= 2)
+        enough = samples > 1
+        if self._window <= 2:  # a sample is held so long that the source may have gone to sleep
+            enough = self._ran.scheduler.monitored_sinr[rows] < self._rules.qout
         return np.asarray(enough & (np.nansum(sinr, axis=1) < self._rules.qout * samples))
 
     def _watch_new_targets(self, rows: Ints) -> None:
@@ -106,7 +109,8 @@ class LinkMonitor:
     def _sample_targets(self, rows: Ints) -> None:
         if len(rows):
             sinr = self._ran.sinr.monitored(rows, self._ran.connections.targets[rows, None])
-            self._links.now.target_sinr[rows, self._step % self._window] = sinr[:, 0]
+            ring = self._links.now.target_sinr
+            ring[rows, self._step % ring.shape[1]] = sinr[:, 0]
 
     def _restart(self, rows: Ints) -> None:
         links = self._links.now

@@ -141,6 +141,13 @@ def test_a_target_that_is_dead_throughout_fails_in_state_3(on_a_line, script, st
     assert story(result)[1] == (1.09, "handover-failed", "state-3")
 
 
+def test_the_last_sample_does_not_decide_state_3_at_the_default_step(on_a_line, script, story):
+    settings = {"qout_db": -8, "preparation_s": 0.16, "execution_s": 0.04}
+    user = [(0, 400), (1, 600), (1.195, 100), (1.205, 600)]
+    result = on_a_line({"handover": settings}, user, policy=script({1: {0: 1}}))
+    assert story(result)[1:] == [(1.2, "handover-completed", "")]
+
+
 def test_an_unprepared_conditional_handover_fails_as_a3_does(on_a_line, story):
     settings = TIMES | AT_ONCE | {"handover.fail_on_t310": True}
     for name in ("a3", "cho"):
