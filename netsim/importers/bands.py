@@ -67,6 +67,7 @@ def each_distinct(read: Callable[..., Result], *columns: pd.Series) -> list[Resu
 def carriers_mhz(role: str, heading: str, text: str, technology: int = 0) -> list[float]:
     """Return the carriers that a channel, frequency, band or technology names; often one."""
     unit, text = plain(heading)[1], " ".join(text[:200].lower().split())
+    role = "frequency" if role == "channel" and unit in MEGAHERTZ else role
     if unit != "ghz" and re.fullmatch(_GROUPED[role == "channel" or bool(unit)], text):
         text = re.sub(r"[., ](?=\d{3})", "", text)
     if role == "frequency" or "ghz" in text + unit or re.fullmatch(r"\d{3,},\d\d?", text):

@@ -11,9 +11,11 @@ from ceas.parameters import suggest
 from netsim.importers.headings import plain
 from netsim.importers.numerals import Strings
 from netsim.importers.roles import (
+    BANDS,
     BOOKKEEPING,
     METRES,
     OTHER,
+    POSSIBLE,
     ROLES,
     USUAL,
     VALUED,
@@ -105,7 +107,7 @@ class Roles:
         left = [
             column for column in left if table.sample(column) and column not in self.pointed_out
         ]
-        unnamed = {column for column in left if not _names_anything(table.names[column])}
+        unnamed = {column for column in left if not names_anything(table.names[column])}
         for role in watched:
             alike = [c for c in left if self._resembles(c, role, c in unnamed)]
             self.point_out(alike, role)
@@ -128,6 +130,8 @@ class Roles:
             return False
         if name in ("operator", "technology", "time", "tier") and len(set(sample)) < 2:
             return False
+        if name in BANDS and has_word(heading, role.unless):
+            return False
         if role.rank(heading) or has_word(heading, role.words):
             return name not in self or _fits(self.table, column, name)
         if name in self:
@@ -141,8 +145,9 @@ class Roles:
         if not (unnamed and role.typical) or (name == "tilt" and "azimuth" not in self):
             return False
         least, top, most = role.typical
-        values = leading_numbers(sample)
-        counts_up = np.array_equal(np.unique(values), np.arange(len(set(sample))) + values.min())
+        values = leading_numbers(sample) * role.units.get(plain(heading)[1], 1)
+        steps = np.diff(np.unique(values) if values.min() <= 1 else values)
+        counts_up = len(steps) > 0 and (steps == 1).all()
         inside = ((values >= least) & (values <= most)).mean() > 0.95
         return bool(inside and np.nanmax(values) >= top and not counts_up)
 
@@ -157,7 +162,7 @@ def _twins(table: Table, first: int, second: int) -> bool:
     return same and table.sample(second) not in ([], table.sample(first))
 
 
-def _names_anything(heading: str) -> bool:
+def names_anything(heading: str) -> bool:
     return has_word(heading, _COUNTS) or any(
         role.rank(heading) or has_word(heading, role.hints) for role in ROLES.values()
     )
@@ -221,6 +226,9 @@ def find_roles(table: Table, wanted: Iterable[str], without: int = -1) -> Roles:
     for sure, _, _, column, role in sorted(offers):
         if role not in found and column not in found.values():
             found[role], sureness[role] = column, sure
+    is_z = sureness.get("height") == POSSIBLE and plain(table.names[found["height"]])[0] == "z"
+    if is_z and "x" not in found:
+        del found["height"]  # beside degrees it is an altitude
     if "time" not in found and sureness.get("date") == VALUED:
         del found["date"]
     return Roles(table, found, sureness)

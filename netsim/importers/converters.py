@@ -36,7 +36,9 @@ def workbook_rows(path: Path, sheet: str | None, notes: Notes) -> Rows:
             raise notes.error(f"has no sheet {sheet!r} with content; choose from {list(filled)}")
         name = sheet or max(filled, key=filled.__getitem__, default=book.sheetnames[0])
         if others := [title for title in filled if title != name and not sheet]:
-            notes.doubt(f"sheet {name!r} was read, and not {others}; set sheet to choose")
+            alike = any(filled[title] > min(2, filled[name] / 2) for title in others)
+            say = notes.doubt if alike else notes.guess
+            say(f"sheet {name!r} was read, and not {others}; set sheet to choose")
         for row in book[name].iter_rows(values_only=True):
             yield map(_text, row)
 
@@ -64,7 +66,8 @@ def _text(value: object) -> str:
 
 def insite_header(line: str) -> list[str] | None:
     """Split the header of Wireless InSite's `.p2m`, whose headings hold spaces."""
-    line = " ".join(line[:500].split())
+    line = " ".join(re.sub("[<>]", " ", line[:500]).split())
+    line = re.sub(r"^# ?(?=X ?\(m\) Y.* Distance)", "# Rx# ", line)  # some leave that one unnamed
     if not re.match(r"#\s*Rx ?#.*X ?\(m\)", line):
         return None
     return re.findall(r"Rx ?#|Distance(?: ?\(m\))?|[A-Za-z][^()]*\(.*?\)|[A-Za-z]\S*", line)

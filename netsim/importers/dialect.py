@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from netsim.importers.converters import insite_header
@@ -45,6 +45,8 @@ def find_dialect(lines: list[str], delimiter: str | None, known: Known | None) -
     dialect = (known and _by_headings(lines, delimiters, known)) or _by_shape(lines, delimiters)
     if dialect and not dialect.header and known:
         return _named_otherwise(dialect, lines)
+    if dialect and known:
+        dialect = _with_groups(dialect, lines, known)
     return dialect and _with_units(dialect, lines)
 
 
@@ -70,6 +72,19 @@ def _named_otherwise(dialect: Dialect, lines: list[str]) -> Dialect:
         if len(row) == width > 1 and not any(map(looks_numeric, row)):
             return Dialect(dialect.delimiter, row, width, above)
     return dialect
+
+
+def _with_groups(dialect: Dialect, lines: list[str], known: Known) -> Dialect:
+    """Take in a row of merged cells above the header, as "Tilt" is above "Mech" and "Elec"."""
+    above = lines[: dialect.lines_above - 1][-1:]
+    _, row = next(_fields(above, dialect.delimiter), (0, []))
+    if sum(map(bool, row)) < 3 or any(map(looks_numeric, row)) or _is_comment(above[0]):
+        return dialect
+    header, group = [], ""
+    for name, own in zip(dialect.header or [], row + [""] * dialect.width, strict=False):
+        joined = f"{name} {(group := own or group)}"
+        header.append(joined if name and not known(name) and known(joined) else name or own)
+    return replace(dialect, header=header, header_lines=2) if header != dialect.header else dialect
 
 
 def _with_units(dialect: Dialect, lines: list[str]) -> Dialect:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ceas.arrays import Floats, Ints
 from ceas.link import subcarrier_power_dbm
@@ -12,10 +13,9 @@ from netsim.importers import bands, numerals
 from netsim.importers.columns import Roles
 from netsim.importers.headings import plain, spaced
 from netsim.importers.options import SiteOptions
-from netsim.importers.roles import ROLES, USUAL, WATTS, has_word
+from netsim.importers.roles import BANDS, METRES, ROLES, USUAL, WATTS, has_word
 
 TILTS = ("mechanical tilt", "electrical tilt", "tilt")
-BANDS = ("channel", "bandwidth", "band", "frequency")
 ANTENNA = (*TILTS, "azimuth", "height", "reference power", "power")
 # No macro cell feeds its antenna more than about 320 W.
 MOST_CONDUCTED_DBM = 55.0
@@ -23,24 +23,27 @@ MOST_CONDUCTED_DBM = 55.0
 _SAME_BAND_RATIO = 0.2
 # Most names, such as 1800 for band 3, lie this little below the middle of the downlink.
 _NAMED_BELOW_RATIO = 0.05
+_DEGREES = r"°|º|deg\w*|gr\.?|gra[du]\w*|град\.?"
+_YES = r"(?i)^(y|yes|true|1|x|ja|oui|s[ií]m?|tak)$"
+_NO = r"(?i)^(n|no|false|0|nein|nee|non|não|nie)$"
 _OMNI = r"(?i)^(omni\w*|nd|non[- ]?directional)$"
 
 
 def read_emitters(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
     """Add what the table gives to `frame`, its rows, with a row for each sector and band."""
     frame = frame.iloc[_split_sectors(roles)].reset_index(drop=True)
+    for role in set(BANDS) & set(roles.columns):
+        _fill_from_alike(roles, role)
     if "tier" in roles:
         frame["tier"] = roles.text("tier").to_pandas().replace("", "macro")
     if "azimuth" in roles:
-        frame["azimuth"] = _measure(roles, "azimuth", "°|º|deg", _OMNI)
+        frame["azimuth"] = _measure(roles, "azimuth", _DEGREES, _OMNI)
         if "omni" in roles:
-            frame.loc[numerals.matches(roles.text("omni"), r"(?i)^(y|yes|true|1)$"), "azimuth"] = (
-                None
-            )
-    if "height" in roles and "x" not in roles and plain(roles.heading("height"))[0] == "z":
-        del roles.columns["height"]  # beside degrees it is an altitude
+            frame.loc[numerals.matches(roles.text("omni"), _YES), "azimuth"] = None
     if "height" in roles:
-        frame["height_m"] = _measure(roles, "height", roles.unit("height") or "m")
+        frame["height_m"] = _measure(roles, "height", roles.unit("height") or "m|ft")
+        in_feet = numerals.matches(roles.text("height"), "(?i)ft$") & (not roles.unit("height"))
+        frame.loc[in_feet, "height_m"] *= METRES["ft"]
     if any(role in roles for role in TILTS):
         frame["tilt_deg"] = _tilt_deg(roles)
     if "bandwidth" in roles:
@@ -51,11 +54,8 @@ def read_emitters(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
         if not roles.unit("bandwidth") and {75} <= set(widths) <= {6, 15, 25, 50, 75, 100}:
             roles.table.notes.doubt(f"{heading!r} was read as MHz; add '(PRB)' if it counts blocks")
     elif "band" in roles:  # as in "Band 3 - 20MHz"
-        named = (
-            roles.text("band")
-            .to_pandas()
-            .str.extract(r"(?i)\d.*[\s\xa0_(](\d\d?|1\.4|100) ?MHz")[0]
-        )
+        text = roles.text("band").to_pandas()
+        named = text.str.extract(r"(?i)\d.*[\s\xa0_(](\d\d?|1\.4|100) ?MHz")[0]
         frame = frame.assign(bandwidth_mhz=named.astype(float)) if named.notna().any() else frame
     if (power_dbm := _power_dbm(roles, frame)) is not None:
         frame["power_dbm"] = power_dbm
@@ -65,6 +65,20 @@ def read_emitters(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
             roles, role, np.where(counts % 1 > 0, -1, counts), quiet=counts != counts
         )
     return _spread_sectors(_with_carriers(roles, frame))
+
+
+def _fill_from_alike(roles: Roles, role: str) -> None:
+    """Join columns of which each row fills one, as "EARFCN" and "NR-ARFCN" in a mixed table."""
+    table = roles.table
+    for column in roles.left():
+        heading, blank = table.names[column], numerals.is_missing(roles.text(role))
+        if not ROLES[role].rank(heading) or plain(heading)[1] != roles.unit(role):
+            continue
+        # Numbers of GSM and UMTS are told from LTE's only by a row's technology.
+        is_plain = role != "channel" or "technology" in roles or has_word(heading, "nr")
+        if is_plain and (blank | numerals.is_missing(table.columns[column])).all():
+            table.columns[roles[role]] = pc.if_else(blank, table.columns[column], roles.text(role))
+            roles.used[column] = role
 
 
 def is_compass(roles: Roles, options: SiteOptions) -> bool:
@@ -143,6 +157,8 @@ def _measure(roles: Roles, role: str, unit: str, blank: str = "^$") -> Floats:
     if ROLES[role].units and role != "power":
         tenths = re.search(r"\b0[.,]1 ?(deg|°)", roles.heading(role))
         values *= 0.1 if tenths else roles.scale(role, ROLES[role].units)
+    if role == "azimuth" and set(values[values < 0]) == {-1}:  # a mark for none
+        values[values < 0] = np.nan
     return _within(roles, role, values, quiet=blanks)
 
 
@@ -173,7 +189,7 @@ def _tilt_deg(roles: Roles) -> Floats:
     notes, given = roles.table.notes, [role for role in TILTS if role in roles]
     if "tilt" in roles and (len(given) == 3 or has_word(roles.heading("tilt"), "total sum")):
         given = ["tilt"] if has_word(roles.heading("tilt"), "total sum") else given[:2]
-    parts = pd.DataFrame({role: _measure(roles, role, "°|º|deg") for role in given})
+    parts = pd.DataFrame({role: _measure(roles, role, _DEGREES) for role in given})
     tilts: Floats = parts.sum(axis=1, min_count=1).to_numpy()
     headings = " + ".join(repr(roles.heading(role)) for role in given)
     if len(given) > 1:
@@ -189,6 +205,8 @@ def _tilt_deg(roles: Roles) -> Floats:
 def _power_dbm(roles: Roles, frame: pd.DataFrame) -> Floats | None:
     """Return the power over the whole band, from its own column or from that of one subcarrier."""
     table = roles.table
+    if "reference_power" in table.options.columns and "power" not in table.options.columns:
+        roles.columns.pop("power", None)
     if "power" in roles and (units := _power_units(roles)) is not None:
         roles.columns.pop("reference power", None)
         values = _measure(roles, "power", "dbm|dbw|[mk]?w")
@@ -234,8 +252,29 @@ def _power_units(roles: Roles) -> pd.Series | None:
     return None
 
 
+def _gather_ticked_bands(roles: Roles) -> None:
+    """Make one column of bands from those such as "LTE800" and "n78" that hold yes or no."""
+    table, ticks = roles.table, {}
+    for column in roles.left():
+        name, text = spaced(table.names[column]).replace(" g ", "g "), table.columns[column]
+        name = re.sub(r"^([bnlug]) (?=\d)", r"\1", name)
+        if bands.generation(name) or re.match(r"[bnlug]\d|band|\d+ mhz", name):
+            yes, mhz = numerals.matches(text, _YES), bands.carriers_mhz("technology", "", name)
+            if (
+                len(mhz) == 1
+                and (yes | numerals.matches(text, _NO) | numerals.is_missing(text)).all()
+            ):
+                ticks[column] = np.where(yes, f"{mhz[0]:g} ", "")
+    if ticks:
+        roles.derive("band", ticks, ("".join(row) for row in zip(*ticks.values(), strict=True)))
+        names = [table.names[column] for column in ticks]
+        table.notes.doubt(f"a row has a cell for each band that it ticks in {names}, and no other")
+
+
 def _with_carriers(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
     """Take each row's bands from the most exact column that names any."""
+    if not {"channel", "frequency", "band"} & set(roles.columns):
+        _gather_ticked_bands(roles)
     sources = [role for role in ("channel", "frequency", "band", "technology") if role in roles]
     names = frame.get("technology", pd.Series("", frame.index))
     technology = pd.Series(bands.each_distinct(bands.generation, names))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bridge.recording import is_recording
 from netsim.importers import identities, positions, times
-from netsim.importers.columns import Roles, read_names
+from netsim.importers.columns import Roles, names_anything, read_names, shows
 from netsim.importers.formats import Input, open_table
 from netsim.importers.headings import plain
 from netsim.importers.kinds import log_roles
@@ -138,7 +138,7 @@ def _account(roles: Roles, slots: list[Slot], found: pd.DataFrame) -> None:
     ids = [
         column
         for column, heading in headings.items()
-        if has_word(heading, ROLES["node"].hints)
+        if (has_word(heading, ROLES["node"].hints) or _holds_ids(table, column))
         and not has_word(heading, ROLES["node"].unless)
         and _splits_cells(table.columns[column].to_pandas(), own)
     ]
@@ -151,6 +151,15 @@ def _account(roles: Roles, slots: list[Slot], found: pd.DataFrame) -> None:
         levels = [c for c, text in headings.items() if pattern("rsrp").search(plain(text)[0])]
         roles.point_out(levels, "levels of cells that no column names")
     roles.account(["operator"] if "time" in roles else ["operator", "time"])
+
+
+def _holds_ids(table: Table, column: int) -> bool:
+    """Say whether a column that is not understood holds long whole numbers that seldom change."""
+    text = table.columns[column][:5000].to_pandas()
+    if names_anything(table.names[column]) or shows(table, column, "time"):
+        return False
+    are_long = all(value.isdigit() and len(value) > 3 for value in table.sample(column))
+    return are_long and bool((text != text.shift())[1:].mean() <= 0.25)
 
 
 def _splits_cells(ids: pd.Series, found: pd.DataFrame) -> bool:

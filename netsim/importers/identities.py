@@ -62,15 +62,18 @@ def _generations(found: pd.DataFrame) -> pd.Series:
 def name_cells(found: pd.DataFrame, by_pci: bool, notes: Notes) -> pd.Series:
     """Return each level's cell. A name that several cells share gets what tells them apart."""
     names, generation = found["cell"], _generations(found)
+    generation = generation.mask(
+        generation == 0, generation.groupby(found["row"]).transform("first")
+    )
+    suffix = " " + generation.astype(str) + "G"
     if "channel" in found:
-        found["channel"] = channels = _from_nearest(found, names, found["channel"])
-        channels = channels.fillna(channels.groupby(found["row"]).transform("first"))
-        found["channel"] = channels
+        channels = _from_nearest(found, names + suffix, found["channel"])
+        beside = channels.groupby([found["row"], generation]).transform("first")
+        found["channel"] = channels = channels.fillna(beside)
         shared = channels.groupby(names).transform("nunique") > 1
         names = names.mask(shared & channels.notna(), names + "@" + channels)
-    else:
-        shared = generation.where(generation > 0).groupby(names).transform("nunique") > 1
-        names = names.mask(shared, names + " " + generation.astype(str) + "G")
+    shared = generation.where(generation > 0).groupby(names).transform("nunique") > 1
+    names = names.mask(shared, names + suffix)
     if "key" in found:
         names = _by_key(found, names, by_pci)
     if (more := names.nunique() - found["cell"].nunique()) > 0:
@@ -108,16 +111,17 @@ def _from_nearest(found: pd.DataFrame, names: pd.Series, values: pd.Series) -> p
 def carriers_ghz(found: pd.DataFrame, role: str, heading: str, notes: Notes) -> pd.Series | None:
     """Return each cell's carrier, if they are not all on one."""
     cells = found.assign(generation=_generations(found)).groupby("cell", observed=True).first()
-    if "channel" not in cells:
-        if not {4, 5} <= set(cells["generation"]):
-            return None
-        notes.doubt(f"names no channels, so its NR cells were put on {_USUAL_NR_GHZ} GHz")
-        return pd.Series(np.where(cells["generation"] == 5, _USUAL_NR_GHZ, np.nan), cells.index)
-    if cells["channel"].nunique() < 2:
+    channels = cells.get("channel", pd.Series(None, cells.index, object))
+    bare_nr = channels.isna() & (cells["generation"] == 5) & (cells["generation"] == 4).any()
+    if channels.nunique() < 2 and not bare_nr.any():
         return None
-    channels = zip(cells["channel"].fillna(""), cells["generation"], strict=True)
-    mhz = [[*bands.carriers_mhz(role, heading, *each), np.nan][0] for each in channels]
-    carriers = pd.Series(mhz, cells.index) / 1e3
+    named = zip(channels.fillna(""), cells["generation"], strict=True)
+    mhz = [[*bands.carriers_mhz(role, heading, *each), np.nan][0] for each in named]
+    carriers = (pd.Series(mhz, cells.index) / 1e3).mask(bare_nr, _USUAL_NR_GHZ)
+    if bare_nr.any():
+        notes.doubt(f"names no channels for NR cells, so they were put on {_USUAL_NR_GHZ} GHz")
+    if "channel" not in cells:
+        return carriers
     if carriers.isna().any():
         notes.doubt(f"{carriers.isna().sum():,} cell(s) on no known channel get radio.carrier_ghz")
     notes.guess(f"the cells are on {carriers.nunique()} carriers, which do not interfere")

@@ -1,15 +1,17 @@
 """Telling a site list, a trace and measured gains apart, by headings and values together."""
 
+from itertools import groupby
+
 import numpy as np
 import pandas as pd
 
 from netsim.importers import kml
 from netsim.importers.columns import Roles, find_roles, leading_numbers
-from netsim.importers.emitters import ANTENNA, BANDS, TILTS
+from netsim.importers.emitters import ANTENNA, TILTS
 from netsim.importers.headings import plain
 from netsim.importers.numerals import looks_numeric
 from netsim.importers.positions import is_placed
-from netsim.importers.roles import BOOKKEEPING, POSITIONS, POSSIBLE, ROLES, USUAL, has_word
+from netsim.importers.roles import BANDS, BOOKKEEPING, POSITIONS, POSSIBLE, ROLES, USUAL, has_word
 from netsim.importers.slots import NOT_CELLS, Slot, is_value_heading, paired_slots
 from netsim.importers.table import Table
 
@@ -128,6 +130,8 @@ def _moves(log: Roles, sites: Roles, of_network: bool) -> bool:
         return True
     # A log is written in the order of time, and has no antenna's tilt or power.
     times = table.sample(time)
+    if "operator" not in sites and ":" in times[0] and len(set(times)) > 3:
+        times = [each for each, _ in groupby(times)]  # several users at each time
     order = leading_numbers(times) if all(map(looks_numeric, times)) else np.array(times)
     in_order = max((order[1:] > order[:-1]).sum(), (order[1:] < order[:-1]).sum())
     if "azimuth" in sites and _distinct(table, *_axes(log)) < 0.5 * _distinct(table, time):

@@ -59,6 +59,9 @@ def skip_marks(found: pd.DataFrame, notes: Notes) -> pd.DataFrame:
 def _quantity(heading: str, values: Floats, notes: Notes) -> str:
     name, parts = plain(heading)[0], set(words(heading))
     linear = bool(parts & {"lin", "linear", "w", "mw"}) or name.endswith("linear")
+    is_vague = name.startswith("signal") or (
+        plain(heading)[1] == "dbm" and not re.search("rsrp|rxlev|level|loss|power|rss|gain", name)
+    )
     if "gain" in name and "dbm" not in parts:
         if linear or "db" in parts or name.endswith("db"):
             return "gain_linear" if linear else "gain_db"
@@ -72,7 +75,7 @@ def _quantity(heading: str, values: Floats, notes: Notes) -> str:
             return "gain_linear"
     elif "rsrp" in name and plain(heading)[1] in WATTS:
         return "rsrp_w"
-    elif name.startswith("signal") and not linear and -156 <= np.median(values) <= -31:
+    elif is_vague and not linear and -156 <= np.median(values) <= -31:
         notes.doubt(f'{heading!r} was read as RSRP; set quantity = "rsrp_dbm" to confirm')
         return "rsrp_dbm"
     elif not linear:

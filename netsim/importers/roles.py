@@ -86,7 +86,7 @@ BOOKKEEPING = (
 """Words of times that date a record, and no measurement."""
 
 _NO_AXIS = "acc accel gyro mag vel rot size scale quat"
-_TILT = "tilt.* inclina neigung absenk pochyl наклон 倾角 チルト"
+_TILT = "(?:tilt|inclina|neigung|absenk|pochyl|egim|наклон|倾角|チルト)"
 _NO_ANTENNA = "rx receiv ue user ul uplink"
 _OPERATORS = (
     "vodafone|orange|telekom|t-mobile|telefonica|movistar|o2|ee|three|sfr|bouygues|free mobile|"
@@ -111,7 +111,9 @@ ROLES: dict[str, Role] = {
         "user userid ue ueid imsi node nodeid vehicle vehicleid vehid person personid device "
         "deviceid agent agentid taxi taxiid car carid trackid track trajectoryid trajid tripid "
         "mmsi uid username | id name",
-        "(?:user|^ue|vehicle|device|driver|bus|object|subscriber|drone|uav)(?:id|no|name|serial)",
+        "(?:user|^ue|vehicle|device|driver|bus|object|subscriber|drone|uav)(?:id|no|name|serial) "
+        "^(?:fahrzeug|vehicule|vehiculo|veiculo|usuario|utilisateur|nutzer)(?:id|nr)?$",
+        values=r"(MS|UE|EQ)\d",
     ),
     "x": Role(
         "x posx xpos positionx xposition xcoord coordx xcoordinate coordinatex coordonneex locx "
@@ -156,19 +158,21 @@ ROLES: dict[str, Role] = {
         "pci",
         "(?:site|station|cell|tower|mast|bts|enb|enodeb|placemark)(?:id|name|code|no|nr|num|ref) "
         "(?:id|nom|nome|nombre|code?|codigo|num)(?:de|du|da)?(?:site|sitio|station|esta|cel) "
-        "^transmitter$ ^opref$ standort(?:id|n) 小区名 基站名",
+        "^transmitter$ ^opref$ standort(?:id|n) 小区名 基站名 ^emplazamiento$ ^[eg]nb$",
     ),
     "site": Role("siteid site sitename stationid station stanmanfr enodebid enbid gnbid enodeb"),
     "cell name": Role(
         "cellname cell eutrancell eci nci ecgi cgi cellid cid ci transmitter pci",
-        "cell(?:name|id) (?:nom|nome|nombre)(?:de|da)?cel 小区名",
+        "cell(?:name|id) (?:nom|nome|nombre)(?:de|da)?cel ^celda$ ^eutrancell[ft]dd 小区名",
+        "physical",
     ),
     "tier": Role("tier", hints="(?:cell|site|station)(?:type|class|layer)"),
     "azimuth": Role(
         "compass azimuth azimut azimuths azimute azi az antennaazimuth aernbazimut listazimut "
-        "txantazim txantazimuth hauptstrahlrichtung | bearing direction dir orientation",
+        "txantazim txantazimuth hauptstrahlrichtung | bearing direction dir orientation "
+        "richtung richting direccion direcao",
         "a[zc][iy]mut azim azi az bearing boresight richtung richting orienta direc[ct][ai] dir "
-        "suunta азимут 方位 方向角",
+        "suunta yon азимут 方位 方向角",
         f"{_NO_ANTENNA} directional lat lon long latitud longitud",
         "angle heading",
         DEGREES,
@@ -180,7 +184,7 @@ ROLES: dict[str, Role] = {
         "antennaheight height antheight heightagl agl hauteurantenne hauteur aernbaltbas txantht "
         "txantheight antennaht antennenhohe antennenhoehe montagehohe hohe hoehe alturaantena "
         "altura hoogte | z supnmhaut dalt",
-        "height ht hgt agl hba hauteur hoe?he altura altezza hoogte wysoko korkeus yukseklik "
+        "height ht hgt agl hba acl hauteur hoe?he altura altezza hoogte wysoko korkeus yuksekli "
         "ant.*alt(?:itude)?$ ^alt(?:itude)?.*ant(?:en|$) radcent высота 挂高 站高 天线高",
         f"{_NO_ANTENNA} building tower mast masthoe?he structur stuct support terrain clutter "
         "ground(?:height|ht|alt) gelande sea asl amsl msl nn ngf ellips geoid batiment",
@@ -191,14 +195,13 @@ ROLES: dict[str, Role] = {
     ),
     "mechanical tilt": Role(
         "mtilt mdt tiltm",
-        "(?:me[ck]c?h?|机械|мех).*(?:tilt|inclina|neigung|倾角|наклон) (?:tilt|inclina).*mec mtilt",
+        f"(?:me[ck]|机械|мех).*{_TILT} {_TILT}.*(?:me[ck]|мех) mtilt",
         units=DEGREES,
         plausible=(-30, 90),
     ),
     "electrical tilt": Role(
         "etilt edt ret tilte",
-        "(?:el[eé]?[ckt]|digital|电|эл).*(?:tilt|inclina|neigung|倾角|наклон) etilt eltilt "
-        "(?:tilt|inclina).*ele[ckt] ret",
+        f"(?:el[eé]?[ckt]|digital|电|эл).*{_TILT} {_TILT}.*(?:ele[ckt]|эл) etilt eltilt ret",
         units=DEGREES,
         plausible=(-30, 30),
     ),
@@ -217,7 +220,7 @@ ROLES: dict[str, Role] = {
     ),
     "power": Role(
         "power txpower transmitpower ptx txpwr potenciatransmissor",
-        "power pwr pmax puissance leistung potencia potenza vermogen moc мощност 功率",
+        "power pwr pmax puissance leistung potencia potenza vermogen moc guc мощност 功率",
         f"{_NO_ANTENNA} eirp erp pire par radiated pilot cpich supply consum class type",
         "eirp erp pire",
         dict.fromkeys(("dbm", "dbw", *WATTS), 1.0),
@@ -233,7 +236,7 @@ ROLES: dict[str, Role] = {
     "channel": Role(
         "earfcn earfcndl dlearfcn nrarfcn arfcn",
         "(?:[eu]|nr)?arfcn(?:dl)? (?:dl)?channel(?:number|no|num)?$ bcch ch 频点",
-        "ul uplink",
+        "ul uplink fcnul ssb bw width",
         plausible=(0, 3_279_165),
     ),
     "bandwidth": Role(
@@ -246,8 +249,8 @@ ROLES: dict[str, Role] = {
     "band": Role("band", "band(?:e|a|s|name|number)?$ band bande banda pasmo диапазон 频段"),
     "frequency": Role(
         "frequency freq fc | carrier",
-        "(?:dl|carrier|cent(?:er|re))?fre(?:q(?:uen(?:cy|z|ce|cia|tie))?|cuencia|kvens) ^carrier$ "
-        "частота 频率",
+        "(?:dl|carrier|cent(?:er|re))?fre(?:q(?:uen(?:cy|z|ce|cia|tie))?|cuencia|kvens|kans) "
+        "^carrier$ частота 频率",
         f"{_NO_ANTENNA} lower upper start end id intra inter",
         units=MEGAHERTZ,
         plausible=(0.1, 3e11),
@@ -273,14 +276,15 @@ ROLES: dict[str, Role] = {
     "pci": Role(words="phy(?:s|sical)?(?:layer)?cell(?:identity|id)? pscpci pcipsc pci psc"),
     "cell": Role(words="cell(?!id)(?:name)? zelle cellule celda celula"),
     "local id": Role(
-        words="(?:local|short)?cell(?:identity|identification|id) sector(?:id)? l?cid?"
+        words="(?:local|short)?cell(?:identity|identification|id) sector(?:id)? l?cid? "
+        "小区(?:号|id)"
     ),
     "global id": Role(
         words="(?:raw|long|full|global|unique)(?:cellid(?:entity)?|cid?) [en]?cgi [en]ci(?:d)? "
         "(?:eutran?|e)cell(?:identity|id)"
     ),
     "node": Role(
-        words="(?:site|bs|[eg]nodeb|[eg]nb|node|rnc|tx|ap)(?:id|hex|name)? transmitter",
+        words="(?:site|bs|[eg]nodeb|[eg]nb|node|rnc|tx|ap)(?:id|hex|name)? transmitter 基站号",
         unless=r"^n(?:eigh|br|[a-z]*\d) [1-9]$ rnti componentcarrier",
         hints="(?:cell|site|tower)(?:lat|lon|id|name|hex) id ci cid eci nci pci psc cgi ecgi node "
         "enb gnb nodeb sector lac tac zelle cellule",
@@ -300,6 +304,7 @@ LEVELS = ("rsrp", "gain", "loss", "received power", "value")
 """Where a cell has several, the earlier is used."""
 IDENTITIES = ("pci", "cell", "local id", "global id", "node", "any id")
 """Neighbours are known only by their physical identity, so that comes first."""
+BANDS = ("channel", "bandwidth", "band", "frequency")
 POSITIONS = ("x", "y", "longitude", "latitude", "pair")
 
 

@@ -12,13 +12,15 @@ from netsim.importers.notes import Notes
 from netsim.importers.options import SiteOptions, parse_options
 from netsim.importers.projection import Projection, fits_one_map
 from netsim.importers.reading import Reading
-from netsim.importers.roles import ROLES, VALUED
+from netsim.importers.roles import BANDS, ROLES, VALUED
 from netsim.importers.site_filters import densest_area, select
 from netsim.importers.text import PathLike
 
 _COLUMNS = ["id", "x_m", "y_m", "tier", "azimuth_deg", "compass_deg", "height_m", "tilt_deg"]
 _COLUMNS += ["power_dbm", "carrier_ghz", "bandwidth_mhz", "sectors", "cap", "site", "cell"]
 _COLUMNS += ["operator", "technology", "longitude", "latitude"]
+_WATCHED = ["azimuth", "height", "reference power", "power", *emitters.TILTS, "operator", "time"]
+_WATCHED += ["sectors", "tier", *BANDS]
 
 
 def read_sites(path: PathLike, **options: Any) -> pd.DataFrame:
@@ -54,19 +56,7 @@ def load_sites(file: Input, options: SiteOptions, projection: Projection | None 
     if options.merge:
         frame = _merge(frame, notes)
     frame = _with_unique_ids(frame, roles)
-    watched = [
-        "azimuth",
-        "height",
-        "reference power",
-        "power",
-        *emitters.TILTS,
-        "operator",
-        "time",
-        "sectors",
-        "tier",
-    ]
-    absent = [] if "carrier_ghz" in frame else ["channel", "band", "frequency"]
-    roles.account([*watched, *absent, *(r for r in ("bandwidth", "technology") if r not in roles)])
+    roles.account(_WATCHED + ["technology"] * ("technology" not in roles))
     frame = frame[[name for name in _COLUMNS if name in frame]].reset_index(drop=True)
     is_opencellid = "country" in roles and "network" in roles and table.format == "table"
     return Reading(

@@ -3,7 +3,9 @@
 import re
 from dataclasses import dataclass, field, replace
 
-from netsim.importers.columns import Roles, find_roles
+import numpy as np
+
+from netsim.importers.columns import Roles, find_roles, leading_numbers
 from netsim.importers.headings import plain
 from netsim.importers.roles import IDENTITIES, LEVELS, ROLES, pattern
 
@@ -43,6 +45,9 @@ def paired_slots(roles: Roles) -> list[Slot]:
     names |= {
         given[role]: word for role, word in (("cell", "pci"), ("value", "rsrp")) if role in given
     }
+    if not any(map(pattern(*LEVELS).search, names.values())):  # known by its unit alone
+        in_dbm = [c for c in names if plain(table.names[c])[1] == "dbm"]
+        names |= {c: "dbm" for c in in_dbm if np.median(leading_numbers(table.sample(c))) < -50}
     cells: dict[str, tuple[int, str]] = {}
     flag = (
         given["serving"] if "serving" in given and is_flag(table.sample(given["serving"])) else -1
@@ -84,7 +89,7 @@ def _remainder(name: str, role: str) -> str:
     """Return what tells one slot from another: "" for the serving cell, "n1" for a neighbour."""
     rest = _SERVING.sub("", pattern(role).sub("", name, count=1))
     rest = re.sub(r"neighbou?r(?:ing|s)?|neigh|nbr|^n[bc](?=\d|$)", "n", rest)
-    return re.sub(r"cell|dl|dbm?$|lin(?:ear)?$", "", rest)
+    return re.sub(r"cell|dl|hex$|dbm?$|lin(?:ear)?$", "", rest)
 
 
 def _with_details(slot: Slot, key: str, names: dict[int, str], first: Roles | None) -> Slot:
@@ -92,7 +97,7 @@ def _with_details(slot: Slot, key: str, names: dict[int, str], first: Roles | No
     details: dict[str, int] = {}
     for role in DETAILS:
         fitting = {
-            _remainder(name, role): column
+            key if name == f"{key}arfcn" else _remainder(name, role): column  # "NR ARFCN"
             for column, name in reversed(names.items())
             if column not in (slot.cell, slot.value, *details.values())
             and pattern(role).search(name)

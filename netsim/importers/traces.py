@@ -12,7 +12,6 @@ from netsim.importers.columns import Roles, read_names
 from netsim.importers.dialect import fixed_layout
 from netsim.importers.formats import Input, open_table
 from netsim.importers.gpx import distances_m, read_gpx
-from netsim.importers.headings import plain
 from netsim.importers.kinds import log_roles
 from netsim.importers.markup import root_name
 from netsim.importers.notes import Notes
@@ -25,7 +24,7 @@ from netsim.importers.options import (
 )
 from netsim.importers.projection import Projection
 from netsim.importers.reading import Reading
-from netsim.importers.roles import METRES, POSSIBLE
+from netsim.importers.roles import METRES, POSSIBLE, has_word
 from netsim.importers.sumo import read_sumo
 from netsim.importers.table import Table, open_source
 from netsim.importers.text import PathLike, Source
@@ -48,6 +47,8 @@ _IDLE_OPTIONS = {
 _FASTEST_M_PER_S = 350.0
 # A recording has paused if a gap is this long, this many usual intervals, and ends elsewhere.
 _PAUSE_S, _PAUSE_INTERVALS, _PAUSE_M = 300.0, 20, 100.0
+# Beside degrees, a bare "height" is often a receiver's altitude. TR 36.777's drones reach 300 m.
+_NEAR_GROUND_M, _HIGHEST_USER_M = 10.0, 300.0
 
 
 def read_trace(path: PathLike, **options: Any) -> pd.DataFrame:
@@ -141,11 +142,17 @@ def _read_rows(table: Table, options: TraceOptions) -> pd.DataFrame:
         frame.loc[rows.index, "time_s"] = along_m / ((options.speed_kmh or 0) / 3.6)
     complete = frame.notna().all(axis=1).to_numpy()
     table.skip(~complete, "row(s) without a user, time or position")
-    is_z = "height" in roles and plain(roles.heading("height"))[0] == "z"
-    if is_z and "x_m" not in frame and "height" not in options.columns:
-        del roles.columns["height"]  # beside degrees it is an altitude
     if "height" in roles:
         frame["height_m"] = table.numbers(roles["height"], "m") * roles.scale("height", METRES)
+        heading, lowest_m = roles.heading("height"), frame["height_m"].min()
+        sure = "x_m" in frame or "height" in options.columns or has_word(heading, "agl ground")
+        if not sure and lowest_m > _HIGHEST_USER_M:
+            del roles.columns["height"], frame["height_m"]
+        elif not sure and lowest_m > _NEAR_GROUND_M:
+            notes.doubt(
+                f"{heading!r} is never below {lowest_m:g} m, and was read as above ground; if it "
+                "is above sea level, set the group's height_m"
+            )
     roles.account(["height", "operator", "cell name"])
     frame = frame[complete]
     if frame.empty:
