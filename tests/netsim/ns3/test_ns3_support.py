@@ -1,5 +1,7 @@
 """What is refused before ns-3 is looked for, and what is said when it is missing."""
 
+import math
+
 import pytest
 
 import netsim
@@ -61,6 +63,22 @@ def test_a_cap_in_the_site_list_is_refused_under_ns3_a3(road):
     scenario = road({"a": [(0, 0), (1, 0)]}, OWN, sites="id,x_m,y_m,cap\nwest,0,0,3\n")
     with pytest.raises(InputError, match="cap"):
         netsim.ns3.run(scenario)
+
+
+def test_changing_heights_are_in_our_gains_and_refused_by_ns3s_models(road, tmp_path):
+    def climbing(overrides):
+        scenario = road({"a": [(0, 0), (1, 0)]}, {"tiers.macro.path_loss": "38901-uma"} | overrides)
+        (tmp_path / "cars.csv").write_text("time_s,x_m,y_m,height_m\n0,0,30,1.5\n1,0,30,22\n")
+        return scenario
+
+    with pytest.raises(InputError, match="changing heights"):
+        Cosimulation(climbing(MODELS | {"tiers.macro.los": "always"}))
+    scenario = climbing({"tiers.macro.los": "always", "tiers.macro.height_m": 25})
+    frames = Cosimulation(scenario)._frames
+    low, high = (frames.frame("gains", round(t / scenario.step_s))["gain_db"] for t in (0, 0.8))
+    # TR 38.901's UMa in line of sight loses 22 dB a decade of distance. At 0.8 s, 17.9 m up.
+    right_db = 22 * math.log10(math.hypot(30, 23.5) / math.hypot(30, 7.1))
+    assert high[0][0] - low[0][0] == pytest.approx(right_db, abs=0.1)
 
 
 @pytest.mark.parametrize(
