@@ -27,7 +27,9 @@ from netsim.importers.table import Table
 _MOST_OF = 0.8
 _LEADING = re.compile(r"[\[NSEW]? ?([-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+$)?)", re.ASCII)
 _PLAIN_SIGNS = str.maketrans(",\u2212", ".-", "\xa0\u202f")
-_COUNTS = "id no nr num code count number index range radius samples users load zip postcode area"
+_COUNTS = (
+    "id no nr num code count number index range radius samples users load zip postcode area sea"
+)
 
 
 @dataclass(frozen=True)

@@ -206,11 +206,7 @@ def _read_map(
 ) -> RadioMap:
     table, notes = roles.table, roles.table.notes
     refuse_idle(options, TIME_KEYS, "a radio map", notes)
-    places = positions.read_positions(roles, options)
-    placed = places.notna().all(axis=1).to_numpy()
-    table.skip(~placed, "row(s) without a position")
-    table.keep(placed)
-    places = places[placed].reset_index(drop=True)
+    places = positions.keep_placed(roles, positions.read_positions(roles, options))
     projection = positions.project(places, projection, options, notes)
     quantity, found = read_levels(roles, slots, options.quantity)
     found = identities.keep_technologies(found, options.technology, notes)

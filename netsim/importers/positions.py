@@ -64,6 +64,14 @@ def read_positions(roles: Roles, options: PlaceOptions) -> pd.DataFrame:
     return locate(x, y, unit, crs, notes)
 
 
+def keep_placed(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop the rows without a position, from the table too."""
+    placed = frame.notna().all(axis=1).to_numpy()
+    roles.table.skip(~placed, "row(s) without a position")
+    roles.table.keep(placed)
+    return frame[placed].reset_index(drop=True)
+
+
 def is_placed(roles: Roles) -> bool:
     given = set(roles.columns)
     return {"x", "y"} <= given or {"longitude", "latitude"} <= given or "pair" in given

@@ -73,11 +73,9 @@ def read_rows(file: Input, options: SiteOptions) -> tuple[Roles, pd.DataFrame]:
             "gains if it has signal levels"
         )
     roles = find_roles(table, kinds.SITE_ROLES)
-    frame = _fill_down(positions.read_positions(roles, options), roles)
-    placed = frame.notna().all(axis=1).to_numpy()
-    table.skip(~placed, "row(s) without a position")
-    table.keep(placed)
-    frame = frame[placed].reset_index(drop=True)
+    frame = positions.keep_placed(
+        roles, _fill_down(positions.read_positions(roles, options), roles)
+    )
     frame["id"] = read_names(roles.text("id")) if "id" in roles else frame.index
     if "id" in roles and (unnamed := frame["id"] == "").any():
         frame.loc[unnamed, "id"] = [f"row {row + 1}" for row in frame.index[unnamed]]

@@ -52,12 +52,11 @@ def propose_filters(
     points = rows[["longitude", "latitude"] if key == "area_deg" else ["x_m", "y_m"]].to_numpy()
     too_wide = key == "area_deg" and not fits_one_map(*points.T)
     if (len(rows) > MOST_ROWS or too_wide) and not {"area_deg", "area_m"} & set(given):
-        box = _around(traces, key == "area_deg") or _densest(points, key == "area_deg")
+        around = _around(traces, key == "area_deg")
+        box = around or _densest(points, key == "area_deg")
         options[key] = [round(float(edge), 5) for edge in box]
         inside = ((points >= box[:2]) & (points <= box[2:])).all(axis=1).sum()
-        where = (
-            "around the traces" if _around(traces, key == "area_deg") else "where they are densest"
-        )
+        where = "around the traces" if around else "where they are densest"
         reasons.append(
             f"layout.read.{key} = {options[key]} keeps {inside:,} of {len(rows):,} rows, {where}."
         )
