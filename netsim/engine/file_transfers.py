@@ -77,7 +77,7 @@ class FileTransfers:
         yield ran.clock.after(0.0, Priority.SCHEDULER)
         self._will_look = False
         self._due_s = due_s = ran.scheduler.first_file_s()
-        if due_s > ran.clock.now + self._step_s:
+        if due_s > ran.clock.now + self._step_s + RESOLUTION_S:
             return  # the next radio step changes the rates before then
         yield ran.clock.at(due_s, Priority.DEPARTURE)
         if due_s == self._due_s:

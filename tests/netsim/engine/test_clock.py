@@ -1,5 +1,6 @@
 """The order of simultaneous events, the end of time, and runs that break."""
 
+import math
 import signal
 
 import pandas as pd
@@ -95,6 +96,20 @@ def test_a_tick_sees_the_reports_of_its_instant_and_the_tracks_see_its_orders(si
     trace = at("u", (0, 450, 0), (10, 450, 0))
     tracks = simulate(sites=SITES[:2], trace=trace, policy=Ticker()).tracks
     assert tracks.cell.tolist() == [1, 1, 1, 0, 0, 0, 1, 1, 1, 0]
+
+
+def test_in_order_a_window_closes_before_a_cell_fails(on_a_line):
+    """The SINR is sampled as a window closes, and only then is the interferer gone."""
+    summary = on_a_line({"outages": [{"cells": [1], "start_s": 1}], "duration_s": 2}, 250).summary
+    assert summary["sinr_p5_db"] == pytest.approx(37.6 * math.log10(3), abs=0.05)
+
+
+@pytest.mark.parametrize("done_s", [0.6, 1.0, 1.4, 2.2])
+def test_in_order_a_file_ends_before_the_radio_step_that_kills_its_link(on_a_line, story, done_s):
+    settings = {"users.traced.demand_mbps": 8, "users.traced.file_mb": done_s}
+    user = [(0, 100), (done_s, 900)]
+    result = on_a_line(settings | {"handover.qout_db": -8}, user, policy=ceas.Policy())
+    assert story(result) == [(done_s, "completed", "file-done")]
 
 
 @pytest.mark.parametrize("until", [8, 100, None])
