@@ -8,7 +8,7 @@ import numpy as np
 from ceas.arrays import Bools, Floats, Ints, find_rows
 from ceas.jit import kernel
 from ceas.network import Network, Reports
-from ceas.policy import Orders, Policy, PolicyError
+from ceas.policy import ONE_FOR_ALL, Orders, Policy, PolicyError
 
 
 def admit_arrivals(policy: Policy, reports: Reports, usable: Bools | None = None) -> Ints:
@@ -149,7 +149,7 @@ def check_orders(name: str, orders: Orders, reports: Reports) -> Orders:
             f"{name} would put cell {cell} over its cap of {caps[cell]} at {reports.time_s:g} s; "
             "ceas.orders_within_caps keeps the moves that fit"
         )
-    if (barred := _barred(reports, rows, cells) & moves).any():
+    if reports.allowed is not None and (barred := _barred(reports, rows, cells) & moves).any():
         moves &= ~barred  # and with them go the moves that needed their slots
         moves[moves] = admit_together(sources[moves], cells[moves], reports.loads, caps)
     orders = replace(orders, users=users, cells=cells)
@@ -168,8 +168,7 @@ def _check_other_orders(name: str, orders: Orders, reports: Reports) -> None:
     """Check all that an answer holds besides its moves."""
     for field in ("local", "reasons", "expected_gains"):
         values = getattr(orders, field)
-        one_for_all = isinstance(values, bool | np.bool_ | str | None)
-        if not one_for_all and np.shape(values) != np.shape(orders.users):
+        if not isinstance(values, ONE_FOR_ALL) and np.shape(values) != np.shape(orders.users):
             raise PolicyError(f"{name} must give as many {field} as users")
     if orders.gap_users is not None:
         _whole_numbers(name, "gap_users", orders.gap_users)

@@ -63,6 +63,21 @@ def fill_sinr(
                 sinr[index, asked] = link_sinr(row, cell, total_mw, gains, cell_lists, sent)
 
 
+@in_place_kernel
+def fill_serving_sinr(
+    rows: Ints, serving: Ints, gains: Gains, cell_lists: Ints, sent: Transmitters, sinr: Floats
+) -> None:
+    """Fill in `sinr[rows]` from `serving[rows]`, which are arrays over all users; 0 for cell -1."""
+    for row in rows:
+        sinr[row] = 0.0 if serving[row] < 0 else sinr_of(row, serving[row], gains, cell_lists, sent)
+
+
+@kernel_step
+def sinr_of(row: int, cell: int, gains: Gains, cell_lists: Ints, sent: Transmitters) -> float:
+    total_mw = received_mw(row, sent.carriers[cell], gains, cell_lists, sent)
+    return link_sinr(row, cell, total_mw, gains, cell_lists, sent)
+
+
 @kernel_step
 def received_mw(
     row: int, carrier: int, gains: Gains, cell_lists: Ints, sent: Transmitters

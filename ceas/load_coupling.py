@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
-from ceas.interference import Gains, Transmitters, link_sinr, received_mw, transmitters
+from ceas.interference import Gains, Transmitters, sinr_of, transmitters
 from ceas.jit import kernel, kernel_step
 from ceas.network import Network
 from ceas.scheduler import (
@@ -90,9 +90,9 @@ def _solve(
                 continue
             for index in range(members.starts[cell], members.starts[cell + 1]):
                 row = members.rows[index]
-                links.sinr[row, NORMAL] = _sinr(row, cell, gains, cell_lists, loads.normal)
+                links.sinr[row, NORMAL] = sinr_of(row, cell, gains, cell_lists, loads.normal)
                 if rules.blank_ratio:
-                    links.sinr[row, BLANK] = _sinr(row, cell, gains, cell_lists, loads.blank)
+                    links.sinr[row, BLANK] = sinr_of(row, cell, gains, cell_lists, loads.blank)
             loads.utilisations[cell] = share_cell(cell, links, rules, members)
             if _follow_utilisation(cell, rules, loads, search.tolerance):
                 any_moved = True
@@ -106,12 +106,6 @@ def _solve(
         if not any_moved:
             break
     pending[:] = False
-
-
-@kernel_step
-def _sinr(row: int, cell: int, gains: Gains, cell_lists: Ints, sent: Transmitters) -> float:
-    total_mw = received_mw(row, sent.carriers[cell], gains, cell_lists, sent)
-    return link_sinr(row, cell, total_mw, gains, cell_lists, sent)
 
 
 @kernel_step

@@ -11,6 +11,9 @@ from ceas import parameters as settings
 from ceas.arrays import Bools, Floats, Ints
 from ceas.network import Network, Reports
 
+# What `Orders.local`, `reasons` and `expected_gains` are when one value stands for all moves.
+ONE_FOR_ALL = (bool, np.bool_, str, type(None))
+
 
 class PolicyError(ValueError):
     """A policy gave an answer that the network cannot carry out."""
@@ -85,7 +88,7 @@ class Orders:
         """Return these orders with some of their moves left out."""
         moves = {"users": self.users, "cells": self.cells}
         for name in ("local", "reasons", "expected_gains"):
-            if not isinstance(values := getattr(self, name), bool | np.bool_ | str | None):
+            if not isinstance(values := getattr(self, name), ONE_FOR_ALL):
                 moves[name] = values
         cut: dict[str, Any] = {name: np.asarray(values)[kept] for name, values in moves.items()}
         return replace(self, **cut)

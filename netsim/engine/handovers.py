@@ -91,7 +91,7 @@ class Handovers:
     def _send_command(self, rows: Ints) -> tuple[Ints, Ints]:
         """Return the users who may now leave, and those who have not heard it."""
         ran = self._ran
-        if (deaf := self._monitor.cannot_take_commands(rows)).any():
+        if self._settings.fail_on_t310 and (deaf := self._monitor.cannot_take_commands(rows)).any():
             self._reestablishment.after_failure(rows[deaf], "state-2")
             rows = rows[~deaf]  # they have left their slots, so the others still fit
         if not ran.signalling.is_lossy:
@@ -109,6 +109,9 @@ class Handovers:
             through = ran.signalling.arrives(Message.RANDOM_ACCESS, rows, sinr)
             if not kind.commanded:
                 ran.measurements.hand_in(rows[through])
+        elif self._settings.qout_db is None:
+            ran.connections.complete_handover(rows)
+            return rows[:0]
         else:
             through = ~self._monitor.target_under_qout(rows)
         if through.any():

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ceas.arrays import Bools, Ints
+from ceas.interference import fill_serving_sinr
 from ceas.load_coupling import LoadCoupling
 from ceas.network import Network
 from ceas.scheduler import Links, TimeSharing
@@ -48,8 +49,11 @@ class ActiveInterference(FullInterference):
         if self._cells_were_switched() or (sending != self._sending).any():
             self._sending, self._sent = sending, self._sinr.by_subframe(sending)
             rows, changed[:] = np.arange(len(links.cells)), True
+        gains = self._sinr.gains
         for subframe, sent in enumerate(self._sent):
-            links.sinr[rows, subframe] = self._sinr.of(rows, links.cells[rows, None], sent)[:, 0]
+            fill_serving_sinr(
+                rows, links.cells, gains.now, gains.cell_lists, sent, links.sinr[:, subframe]
+            )
         self._sharing.share(links, changed)
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
+from ceas.interference import fill_serving_sinr
 from ceas.jit import in_place_kernel
 from ceas.scheduler import BLANK, NORMAL, Links, TimeSharing
 from netsim.engine.cells import Cells
@@ -187,13 +188,13 @@ class Scheduler:
 
     def _monitor_links(self, rows: Ints) -> None:
         """Give these links the SINR of the reference signals, and see which carry data at all."""
-        links, flows, sinr = self._links.now, self._flows.now, self._sinr
-        cells = links.cells[rows][:, None]
+        links, sinr = self._links.now, self._sinr
         if sinr.blanking is not None:
-            links.range_expanded[rows] = sinr.range_expanded(rows, cells)[:, 0]
+            links.range_expanded[rows] = sinr.range_expanded(rows, links.cells[rows, None])[:, 0]
+        gains, cell_lists = sinr.gains.now, sinr.gains.cell_lists
         for subframe, sent in enumerate(sinr.reference_signals):
-            links.sinr[rows, subframe] = sinr.of(rows, cells, sent)[:, 0]
-        _gate(rows, links, flows, self._usage.users.service, self._qout)
+            fill_serving_sinr(rows, links.cells, gains, cell_lists, sent, links.sinr[:, subframe])
+        _gate(rows, links, self._flows.now, self._usage.users.service, self._qout)
 
 
 @in_place_kernel
