@@ -78,7 +78,7 @@ class ReplayChannel(_FileChannel):
         live = np.concatenate([live, np.arange(known, begun)])
         live = live[self._end_s[live] > time_s]
         self._last = time_s, begun, live
-        return live
+        return np.asarray(live)
 
 
 class MapChannel(_FileChannel):
