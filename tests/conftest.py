@@ -1,4 +1,5 @@
 import math
+import signal
 import subprocess
 import sys
 
@@ -6,6 +7,9 @@ import pytest
 
 import netsim
 from netsim.scenario.model import build_scenario
+
+# A shell that runs the tests in the background tells them, and so their children, to ignore Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

@@ -34,9 +34,7 @@ def test_the_same_command_resumes_and_repeats_no_finished_run(road, stop):
     command += ["--budget", "60", "--jobs", "1", "--json", "--no-report"]
     options = {"env": os.environ | {"TOY_STARTS": str(road / "starts")}, "text": True}
     journal = road / "results" / "tune-road" / "journal"
-    # A shell that runs the tests in the background has told its children to ignore Ctrl-C.
-    heed = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
-    with subprocess.Popen(command, stderr=subprocess.PIPE, **options, **heed) as first:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, **options) as first:
         while len([*journal.glob("*.json")]) < 10:
             assert first.poll() is None, first.stderr.read()
             time.sleep(0.02)
