@@ -9,9 +9,9 @@ import numpy as np
 from ceas.arrays import Floats
 from ceas.jit import kernel_step
 
-Link = Literal["shannon", "attenuated", "cqi"]
+Link = Literal["shannon", "attenuated", "cqi", "ns3-lte"]
 LINKS: tuple[Link, ...] = get_args(Link)
-_SHANNON, _CQI = LINKS.index("shannon"), LINKS.index("cqi")
+_SHANNON, _CQI, _NS3_LTE = LINKS.index("shannon"), LINKS.index("cqi"), LINKS.index("ns3-lte")
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 NEPERS_PER_DB = float(np.log(10) / 10)
@@ -33,6 +33,19 @@ CQI_BITS = np.array(
 )  # fmt: skip
 _CQI_THRESHOLD = 10 ** (CQI_THRESHOLD_DB / 10)
 
+# What ns-3's LTE delivers to a lone UE in 10 MHz, in the middle of each of its 15 steps of
+# modulation and coding (benchmarks/ns3_link.py). Straight lines join these, so that a small error
+# in a report is a small error in a rate.
+NS3_LTE_SINR_DB = np.array(
+    [-3.9, -2.4, -0.5, 1.2, 3.2, 5.2, 6.9, 8.9, 10.8, 12.5, 14.5, 16.1, 17.9, 19.4, 20.9]
+)
+NS3_LTE_BITS = np.array(
+    [0.125, 0.212, 0.350, 0.497, 0.671, 0.748, 0.953, 1.222,
+     1.469, 1.584, 1.908, 2.215, 2.546, 2.930, 3.516]
+)  # fmt: skip
+NS3_LTE_LEAST_SINR = 10 ** (-4.4 / 10)
+_NS3_LTE_SINR = 10 ** (NS3_LTE_SINR_DB / 10)
+
 # By subcarrier spacing in kHz and bandwidth in MHz: table 5.3.2-1 of TS 38.101-1 and of -2.
 # At 60 kHz, 50 and 100 MHz are in both; these are FR1's, within 0.1 dB of FR2's.
 NR_RESOURCE_BLOCKS: dict[int, dict[float, int]] = {
@@ -52,11 +65,26 @@ def spectral_efficiency(sinr: Floats, link: Link) -> Floats:
     """Return bit/s/Hz for a linear SINR of any shape."""
     if link == "cqi":
         return np.asarray(CQI_BITS[_CQI_THRESHOLD.searchsorted(sinr, side="right")])
+    if link == "ns3-lte":
+        bits = np.interp(sinr, _NS3_LTE_SINR, NS3_LTE_BITS)
+        return np.where(sinr < NS3_LTE_LEAST_SINR, 0.0, bits)
     shannon: Floats = np.log1p(sinr) * _BITS_PER_NAT
     if link == "shannon":
         return shannon
     attenuated = np.minimum(ATTENUATION * shannon, ATTENUATED_MOST_BITS)
     return np.where(sinr < ATTENUATED_LEAST_SINR, 0.0, attenuated)
+
+
+@kernel_step
+def _ns3_lte_bits(sinr: float) -> float:
+    if sinr < NS3_LTE_LEAST_SINR:
+        return 0.0
+    upper = 1
+    while upper < len(_NS3_LTE_SINR) - 1 and sinr > _NS3_LTE_SINR[upper]:
+        upper += 1
+    low, high = _NS3_LTE_SINR[upper - 1], _NS3_LTE_SINR[upper]
+    share = min(max((sinr - low) / (high - low), 0.0), 1.0)
+    return float((1 - share) * NS3_LTE_BITS[upper - 1] + share * NS3_LTE_BITS[upper])
 
 
 @kernel_step
@@ -67,6 +95,8 @@ def bits_per_hz(sinr: float, link: int) -> float:
         for threshold in _CQI_THRESHOLD:
             cqi += sinr >= threshold
         return float(CQI_BITS[cqi])
+    if link == _NS3_LTE:
+        return _ns3_lte_bits(sinr)
     shannon = math.log1p(sinr) * _BITS_PER_NAT
     if link == _SHANNON:
         return shannon

@@ -136,7 +136,7 @@ class Problem:
             antennas: of each cell; 1 is an ordinary cell.
             streams: most users that a cell serves at once. With 0 it takes the number that gives
                 its users the largest sum of ln(rate).
-            link: "shannon", "attenuated" or "cqi".
+            link: "shannon", "attenuated", "cqi" or "ns3-lte".
             cells: each user's candidates, as in `from_candidates`. `sinr` then has their shape.
             cell_count: goes with `cells`.
             keywords: those of `Problem`.
