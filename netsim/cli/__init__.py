@@ -3,6 +3,7 @@
 import io
 import logging
 import sys
+import traceback
 import warnings
 from functools import cache
 from typing import Annotated
@@ -24,6 +25,7 @@ from netsim.cli import (
     tune,
 )
 from netsim.errors import InputError
+from netsim.tracebacks import OwnFramesFirst, own_line
 
 app = typer.Typer(
     help="User association and handover churn in heterogeneous cellular networks.",
@@ -89,11 +91,16 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # names may lie outside a console's code page
     try:
-        app(prog_name="netsim")
-    except ValueError as error:
+        with OwnFramesFirst():
+            app(prog_name="netsim")
+    except Exception as error:
         from ceas import PolicyError
 
-        if not isinstance(error, InputError | PolicyError):
+        line = own_line(error)
+        if isinstance(error, InputError | PolicyError):
+            print(f"error: {error}" + (f" ({line})" if line else ""), file=sys.stderr)
+            sys.exit(2)
+        if line is None:
             raise
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        traceback.print_exception(error)  # without the frames of the command itself
+        sys.exit(1)

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from netsim.errors import InputError
+
 if TYPE_CHECKING:
     from netsim.scenario import Scenario
 
@@ -32,10 +34,15 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
     return dict(parse_setting(setting) for setting in settings or [])
 
 
-def open_scenario(name: str, settings: list[str] | None, seed: int | None = None) -> "Scenario":
+def open_scenario(
+    name: str, settings: list[str] | None, seed: int | None = None, policy: str | None = None
+) -> "Scenario":
     from netsim.scenario import load_scenario
 
-    return load_scenario(name, parse_settings(settings) | ({} if seed is None else {"seed": seed}))
+    overrides = parse_settings(settings) | ({} if seed is None else {"seed": seed})
+    if policy is not None and overrides.setdefault("policy.name", policy) != policy:
+        raise InputError("--policy and --set policy.name name different policies; remove one")
+    return load_scenario(name, overrides)
 
 
 def peek_at_scenario(name: str, settings: list[str] | None) -> "Scenario":

@@ -2,11 +2,11 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from netsim.progress import ShareDone, following_share
 from netsim.results.metric import Metric
 from netsim.results.metrics import TOPICS, headline, leading_of_run
 
@@ -53,24 +53,5 @@ def _phrase(metric: Metric, summary: dict[str, Any], topic: str) -> str:
     return f"{value} {metric.short_label}"
 
 
-@contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the share done. In a log it writes a line at each quarter."""
-    if not sys.stderr.isatty():
-        quarters = 0
-
-        def log(share: float) -> None:
-            nonlocal quarters
-            if int(4 * share) > quarters:
-                quarters = int(4 * share)
-                print(f"{title}: {share:.0%}", file=sys.stderr)
-
-        yield log
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(escape(title), total=1)
-        yield lambda share: bar.update(task, completed=share)
+def progress_bar(title: str) -> AbstractContextManager[ShareDone]:
+    return following_share(True, title)

@@ -27,6 +27,12 @@ EXIT_INTERRUPTED = 130
 def run(
     scenario_name: options.ScenarioName,
     seed: options.Seed = None,
+    policy_name: Annotated[
+        str | None,
+        typer.Option(
+            "--policy", metavar="NAME", help="A built-in name or MODULE:CLASS, in place of its own."
+        ),
+    ] = None,
     settings: options.Settings = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
@@ -55,7 +61,7 @@ def run(
         raise InputError("--key and --server-key need --controller")
     with ExitStack() as stack:
         stack.enter_context(redirect_stdout(sys.stderr))  # what a plug-in prints is no result
-        scenario = options.open_scenario(scenario_name, settings, seed)
+        scenario = options.open_scenario(scenario_name, settings, seed, policy_name)
         folder = options.choose_folder(out, overwrite, scenario)
         # Making it now shows that the place can be written before the run is spent.
         scratch = draft_beside(folder)

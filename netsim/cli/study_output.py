@@ -4,10 +4,8 @@ import json
 import math
 import signal
 import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, redirect_stdout
-from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,6 +13,7 @@ import typer
 
 from netsim.cli import bound_output
 from netsim.cli.output import WIDTH
+from netsim.progress import following_runs
 from netsim.results.metric import MISSING, Metric
 from netsim.results.metrics import CHURN, headline
 
@@ -49,8 +48,6 @@ Engine = Annotated[
 EXIT_RUNS_FAILED = 1
 EXIT_INTERRUPTED = 130
 MOST_COLUMNS = 5
-# Keeps the log of a long batch job short.
-LOG_EVERY_S = 10.0
 
 
 @contextmanager
@@ -64,7 +61,7 @@ def resumable(
         stack.callback(signal.signal, signal.SIGTERM, before)
         folder = out or stack.enter_context(default_folder(name))
         try:
-            with _progress(name) as progress:
+            with following_runs(True, name) as progress:
                 yield folder, progress
         except KeyboardInterrupt:
             print(f"Stopped. Finished runs are in {folder}; the same command resumes.")
@@ -160,49 +157,3 @@ def _cell(figure: dict[str, Any] | None, scale: float, seeds: int, sign: str) ->
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*(r for r in rows if r[1:]), strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-
-
-class _Forecast:
-    """Time left, from the runs of this session only."""
-
-    def __init__(self) -> None:
-        self._start: tuple[int, float] | None = None
-
-    def describe(self, done: int, total: int) -> str:
-        if self._start is None:
-            self._start = done, time.monotonic()
-            return f"{done}/{total} runs" + (", kept from before" if done else "")
-        pace_s = (time.monotonic() - self._start[1]) / (done - self._start[0])
-        left = f", about {timedelta(seconds=math.ceil(pace_s * (total - done)))} left"
-        return f"{done}/{total} runs{left if done < total else ''}"
-
-
-@contextmanager
-def _progress(name: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield a function of the runs done and in all. It draws a bar, or writes lines to a log."""
-    forecast = _Forecast()
-    if not sys.stderr.isatty():
-        logged_s, calls = -math.inf, 0
-
-        def log(done: int, total: int) -> None:
-            nonlocal logged_s, calls
-            calls += 1
-            text = forecast.describe(done, total)
-            if calls <= 2 or done == total or time.monotonic() - logged_s >= LOG_EVERY_S:
-                logged_s = time.monotonic()
-                print(f"{name}: {text}", file=sys.stderr, flush=True)
-
-        yield log
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
-
-    columns = SpinnerColumn(), BarColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(name, total=None)
-        yield lambda done, total: bar.update(
-            task,
-            completed=done,
-            total=total,
-            description=f"{name}: {forecast.describe(done, total)}",
-        )

@@ -26,8 +26,10 @@ class OrderDelivery:
         the measurement gaps, all of which a cell arranges with its own users.
         """
         if len(orders.users):
-            if isinstance(orders.reasons, str) and not orders.reasons:
-                orders = replace(orders, reasons=reason)
+            if isinstance(given := orders.reasons, str | None):
+                orders = orders if given else replace(orders, reasons=reason)
+            else:
+                orders = replace(orders, reasons=[own or reason for own in given])
             self._send_moves(orders, latency_s)
         if orders.candidates is not None:
             self._conditional.prepare(orders.candidates)

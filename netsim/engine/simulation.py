@@ -1,7 +1,7 @@
 """One run: its parts put together, stepped or run to the end."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,7 @@ from netsim.engine.sessions import Sessions
 from netsim.engine.size import refuse_if_too_large
 from netsim.engine.tracks import Tracks
 from netsim.errors import InputError
+from netsim.progress import ShareDone, following_share
 from netsim.radio.channel import Channel
 from netsim.radio.measured import open_measured
 from netsim.radio.modelled import ModelledChannel
@@ -38,6 +39,7 @@ from netsim.scenario import Scenario
 from netsim.scenario.cautions import warn_at_start
 from netsim.scenario.loader import read_scenario
 from netsim.scenario.model import MOST_SEED
+from netsim.tracebacks import OwnFramesFirst
 from netsim.world.streams import stream_key
 from netsim.world.world import World, build_world
 
@@ -108,7 +110,8 @@ class Simulation:
         self._ran.clock.check_running()
         if not time_s >= self.time_s - 1e-9:
             raise ValueError(f"cannot run until {time_s} s: it is {self.time_s} s already")
-        self._ran.clock.run_through(time_s)
+        with OwnFramesFirst():
+            self._ran.clock.run_through(time_s)
 
     def reports(self) -> Reports:
         """Return what a policy would be shown now."""
@@ -167,16 +170,29 @@ def run(
     seed: int | None = None,
     *,
     policy: Policy | str | None = None,
-    progress: Callable[[float], None] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    progress: ShareDone | bool | None = None,
 ) -> Result:
-    """Simulate a scenario. `progress` is called now and then with the share that is done."""
-    simulation = Simulation(scenario, seed, policy=policy)
-    steps = PROGRESS_STEPS if progress else 1
-    for step in range(1, steps + 1):
-        simulation.run_until(simulation.scenario.duration_s * (step / steps))
-        if progress:
-            progress(step / steps)
+    """Simulate a scenario, with the dotted keys of `overrides` replaced.
+
+    `progress=True` draws a bar; a function is called now and then with the share that is done.
+    """
+    with OwnFramesFirst():
+        simulation = Simulation(overridden(scenario, overrides), seed, policy=policy)
+        steps = PROGRESS_STEPS if progress else 1
+        with following_share(progress, f"Simulating {simulation.scenario.name}") as show:
+            for step in range(1, steps + 1):
+                simulation.run_until(simulation.scenario.duration_s * (step / steps))
+                show(step / steps)
     return simulation.finish()
+
+
+def overridden(
+    scenario: Scenario | str | PathLike[str], overrides: Mapping[str, Any] | None
+) -> Scenario:
+    if not isinstance(scenario, Scenario):
+        return read_scenario(scenario, overrides)
+    return scenario.with_overrides(overrides) if overrides else scenario
 
 
 def checked_seed(scenario: Scenario, seed: int | None) -> int:

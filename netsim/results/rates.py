@@ -88,10 +88,11 @@ class RateStatistics:
         }
 
     def distribution(self) -> pd.DataFrame:
-        """Return the rate at every 0.2% of user time."""
+        """Return the rate at every 0.2% of user time, and the time that is spent up to it."""
         shares = np.linspace(0, 1, 501 if self.user_time_s else 0)
         rates_mbps = self._quantiles(0, shares) if len(shares) else shares
-        return pd.DataFrame({"share": shares, "rate_mbps": rates_mbps})
+        user_s = shares * self.user_time_s
+        return pd.DataFrame({"share": shares, "rate_mbps": rates_mbps, "user_s": user_s})
 
     def _quantiles(self, part: int, shares: Floats) -> Floats:
         return histogram_quantiles(self._histograms[part], shares)

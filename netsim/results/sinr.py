@@ -27,10 +27,11 @@ class SinrStatistics:
         return dict(zip(_PERCENTILES, levels_db.tolist(), strict=True))
 
     def distribution(self) -> pd.DataFrame:
-        """Return the SINR at every 0.2% of the samples."""
+        """Return the SINR at every 0.2% of the samples, and the time that they stand for."""
         shares = np.linspace(0, 1, 501 if self._histogram[:, 0].any() else 0)
         levels_db = histogram_quantiles(self._histogram, shares) if len(shares) else shares
-        return pd.DataFrame({"share": shares, "sinr_db": levels_db})
+        user_s = shares * self._histogram[:, 0].sum()
+        return pd.DataFrame({"share": shares, "sinr_db": levels_db, "user_s": user_s})
 
 
 @kernel

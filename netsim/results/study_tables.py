@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from netsim.results.distributions import pooled_cdfs
 from netsim.results.hindsight import standings
 from netsim.results.metric import Metric
 from netsim.results.metrics import EDGE_RATE, METRICS, RATE
@@ -38,6 +39,12 @@ class StudyTables:
     """If asked for: one row for each point of the shared grid, seed and handover cost."""
     leading: list[str] = field(default_factory=list, repr=False, kw_only=True)
     """The keys of the metrics that fit the traffic. Older studies have none, and lead with rate."""
+    distributions: pd.DataFrame | None = field(default=None, repr=False, kw_only=True)
+    """One row a run and quantity: the `values` and `weight` behind `cdf`. None in older studies."""
+
+    def cdf(self, quantity: str) -> pd.DataFrame:
+        """Return each variant's CDF of "rate", "upt", "sinr" or "stay", pooled over the seeds."""
+        return pooled_cdfs(self.distributions, quantity)
 
     @property
     def leading_metrics(self) -> list[Metric]:

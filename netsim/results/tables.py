@@ -72,7 +72,7 @@ BREAKDOWNS = {
 LATER_TABLES = {
     **{name: SCHEMAS[name] for name in ("files", "cell_timeline")},
     **BREAKDOWNS,
-    "sinrs": _schema(share=_FLOAT, sinr_db=_FLOAT),
+    "sinrs": _schema(share=_FLOAT, sinr_db=_FLOAT, user_s=_FLOAT),
 }
 
 

@@ -1,5 +1,6 @@
 """A study's folder: its manifest, its tables, and the journal from which it resumes."""
 
+import base64
 import json
 import os
 import shutil
@@ -11,11 +12,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError
 from netsim.report.files import PAGE, STUDY_FIGURES
 from netsim.results.csv import write_csv
+from netsim.results.distributions import Sample
 from netsim.results.run_tables import read_table
 from netsim.scenario import Scenario
 from netsim.studies.jobs import Outcome
@@ -25,6 +28,7 @@ from netsim.studies.study import FORMAT, MANIFEST_KEYS, Study
 MANIFEST = "study.json"
 RUNS = "runs.parquet"
 BOUNDS = "bounds.parquet"
+DISTRIBUTIONS = "distributions.parquet"
 
 
 def is_study(folder: str | PathLike[str]) -> bool:
@@ -42,10 +46,24 @@ def load_study(folder: str | PathLike[str]) -> Study:
         raise InputError(
             f"{Path(folder, RUNS)}: is missing or damaged; run the study again to rebuild it"
         ) from None
-    bounds = read_table(Path(folder, BOUNDS)) if Path(folder, BOUNDS).exists() else None
     return Study(
-        **{key: manifest[key] for key in MANIFEST_KEYS if key in manifest}, runs=runs, bounds=bounds
+        **{key: manifest[key] for key in MANIFEST_KEYS if key in manifest},
+        runs=runs,
+        bounds=read_optional(Path(folder, BOUNDS)),
+        distributions=read_optional(Path(folder, DISTRIBUTIONS)),
     )
+
+
+def read_optional(path: Path) -> pd.DataFrame | None:
+    return read_table(path) if path.exists() else None
+
+
+def write_optional(path: Path, table: pd.DataFrame | None) -> None:
+    if table is None:
+        path.unlink(missing_ok=True)
+        return
+    with replacing(path) as file:
+        table.to_parquet(file, index=False)
 
 
 def is_unfinished_study(folder: Path, name: str) -> bool:
@@ -115,13 +133,22 @@ class Journal:
         try:
             entry = json.loads((self._path / f"{run_id}.json").read_bytes())
             if entry["format"] == FORMAT:
-                return Outcome(dict(entry["metrics"]))
+                samples = {
+                    quantity: Sample(float(weight), np.frombuffer(base64.b64decode(packed), "<f4"))
+                    for quantity, (weight, packed) in dict(entry.get("samples", {})).items()
+                }
+                return Outcome(dict(entry["metrics"]), samples=samples)
         except (OSError, ValueError, TypeError, KeyError):
             pass
         return None
 
     def record(self, run_id: str, outcome: Outcome) -> None:
-        write_json(self._path / f"{run_id}.json", {"format": FORMAT, "metrics": outcome.metrics})
+        samples = {
+            quantity: (weight, base64.b64encode(values.astype("<f4").tobytes()).decode())
+            for quantity, (weight, values) in outcome.samples.items()
+        }
+        entry = {"format": FORMAT, "metrics": outcome.metrics, "samples": samples}
+        write_json(self._path / f"{run_id}.json", entry)
 
 
 class Folder:
@@ -138,7 +165,7 @@ class Folder:
             earlier = self.path / "earlier"
             aside = next(earlier / str(n) for n in count(1) if not (earlier / str(n)).exists())
             aside.mkdir(parents=True)
-            for name in (MANIFEST, RUNS, "runs.csv", "scenario.toml"):
+            for name in (MANIFEST, RUNS, DISTRIBUTIONS, "runs.csv", "scenario.toml"):
                 if (self.path / name).is_file():
                     shutil.copyfile(self.path / name, aside / name)
         self.save(study)
@@ -153,16 +180,14 @@ class Folder:
         write_json(self.path / MANIFEST, {"format": FORMAT, **manifest})
         with replacing(self.path / RUNS) as file:
             study.runs.to_parquet(file, index=False)
-        if study.bounds is None:
-            for name in (BOUNDS, "bounds.csv", "hindsight.csv"):
-                (self.path / name).unlink(missing_ok=True)
-        else:
-            with replacing(self.path / BOUNDS) as file:
-                study.bounds.to_parquet(file, index=False)
+        write_optional(self.path / BOUNDS, study.bounds)
+        write_optional(self.path / DISTRIBUTIONS, study.distributions)
         for name in ("runs", "means", "differences", "bounds", "hindsight"):
             if (table := getattr(study, name)) is not None:
                 with replacing(self.path / f"{name}.csv") as file:
                     write_csv(table, file)
+            else:
+                (self.path / f"{name}.csv").unlink(missing_ok=True)
 
     def _has_runs_outside(self, study: Study) -> bool:
         try:

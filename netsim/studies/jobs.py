@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from netsim.results.distributions import Sample
 from netsim.studies.engines import Ns3Build, parameters_of_policy
 from netsim.studies.grid import Variant
 from netsim.studies.objects import Packed, pack
@@ -41,6 +42,8 @@ class Outcome:
     """The error is one that `netsim run` would put down to its input."""
     warnings: tuple[tuple[str, bool], ...] = ()
     """Each text, and whether it is an `InputWarning`."""
+    samples: dict[str, Sample] = field(default_factory=dict, compare=False)
+    """Of the run's distributions, by quantity."""
 
 
 # Does a batch of jobs, and yields each one's outcome as it comes.

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing, nullcontext
 from importlib.metadata import version
 from os import PathLike
@@ -13,7 +13,9 @@ import pandas as pd
 
 from ceas.policy import Policy
 from netsim.errors import InputError
+from netsim.progress import RunsDone, following_runs
 from netsim.report import write_study_report
+from netsim.results.distributions import table_of_samples
 from netsim.results.metrics import leading_metrics
 from netsim.scenario import Scenario
 from netsim.studies.bound_jobs import plan_bounds, table_of_bounds
@@ -26,7 +28,7 @@ from netsim.studies.jobs import Outcome
 from netsim.studies.lock import locked
 from netsim.studies.study import Study
 
-Progress = Callable[[int, int], None]
+Progress = RunsDone | bool
 Location = str | PathLike[str]
 MOST_FAILURES_SHOWN = 5
 
@@ -84,8 +86,9 @@ def sweep(
     `seeds` and `first_seed` replace the study's own, and `overrides` adds to its `[set]`. With
     `out`, tables and a `report` go to that folder, and runs that it already holds are not repeated.
     Runs take `jobs` local processes (by default one a core), or a Dask `scheduler`: an address, a
-    cluster or a client. `progress` is called with the runs done and the runs in all. With
-    `bound`, each world is also bounded with hindsight. `engine="ns3"` does the runs in ns-3.
+    cluster or a client. `progress=True` draws a bar; a function is called with the runs done and
+    the runs in all. With `bound`, each world is also bounded with hindsight. `engine="ns3"` does
+    the runs in ns-3.
 
     A run that fails gives a warning and a row whose `status` is "failed"; the others go on.
     """
@@ -126,7 +129,8 @@ class _Runner:
 
     def run(self, progress: Progress | None, report: bool) -> Study:
         with locked(self._folder.path) if self._folder else nullcontext():
-            study = self._complete(progress or (lambda done, total: None))
+            with following_runs(progress, self._name) as show:
+                study = self._complete(show)
             tell_of_failures(
                 [
                     (variant.label, job.seed, self._outcomes[job.id])
@@ -137,7 +141,7 @@ class _Runner:
                 write_study_report(study, self._folder.path)
         return study
 
-    def _complete(self, progress: Progress) -> Study:
+    def _complete(self, progress: RunsDone) -> Study:
         folder = self._folder
         # Seed by seed, so that a study cut short is still paired.
         rank = {seed: rank for rank, seed in enumerate(self._grid.seeds)}
@@ -184,6 +188,11 @@ class _Runner:
             leading=self._leading,
             runs=pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(metrics, "float64")),
             bounds=table_of_bounds(self._bounds, self._outcomes),
+            distributions=table_of_samples(
+                (variant.label, job.seed, outcome.samples)
+                for (variant, job), outcome in zip(self._plan, outcomes, strict=True)
+                if outcome
+            ),
         )
 
 

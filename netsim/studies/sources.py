@@ -12,8 +12,8 @@ from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
 import ceas
+from netsim.tracebacks import OUR_PACKAGES
 
-OUR_PACKAGES = {"bridge", "ceas", "netsim"}
 # These parts of netsim cannot change the numbers of a run.
 _WITHOUT_EFFECT_ON_RUNS = {"cli", "gym", "ns3", "paper", "report", "runs", "starter", "studies"}
 

@@ -48,7 +48,8 @@ class Study(StudyTables):
         return {"hindsight": {row.pop("variant"): row for row in as_records(self.hindsight)}}
 
 
-MANIFEST_KEYS = [item.name for item in fields(Study) if item.name not in ("runs", "bounds")]
+_TABLES = ("runs", "bounds", "distributions")
+MANIFEST_KEYS = [item.name for item in fields(Study) if item.name not in _TABLES]
 
 
 def _nested(table: pd.DataFrame) -> dict[str, dict[str, dict[str, float | None]]]:

@@ -23,11 +23,13 @@ import numpy as np
 
 from ceas.policy import PolicyError
 from netsim.errors import InputError, InputWarning
+from netsim.results.distributions import Sample, samples_of_run
 from netsim.scenario.cautions import as_variant
 from netsim.scenario.model import build_scenario
 from netsim.studies.engines import run_in_ns3
 from netsim.studies.jobs import Job, Outcome, policy_table, replace_files
 from netsim.studies.sources import Source
+from netsim.tracebacks import own_line
 
 # Numbers in a summary that are no measurement of the network.
 _NOT_METRICS = {"format", "seed", "simulated_s"}
@@ -71,7 +73,7 @@ def execute(job: Job, moved_files: Mapping[str, str]) -> Outcome:
     """Do one run. Whatever it raises becomes the outcome's error."""
     with warnings.catch_warnings(record=True) as caught:
         try:
-            summary = _summary(job, moved_files)
+            summary, samples = _measure(job, moved_files)
         except (Exception, SystemExit) as error:
             is_mistake = isinstance(error, InputError | PolicyError)
             return Outcome(
@@ -84,10 +86,10 @@ def execute(job: Job, moved_files: Mapping[str, str]) -> Outcome:
         and (value is None or (isinstance(value, numbers.Real) and not isinstance(value, bool)))
     }
     told = dict.fromkeys((str(w.message), issubclass(w.category, InputWarning)) for w in caught)
-    return Outcome(metrics, warnings=tuple(told))
+    return Outcome(metrics, warnings=tuple(told), samples=samples)
 
 
-def _summary(job: Job, moved_files: Mapping[str, str]) -> dict[str, Any]:
+def _measure(job: Job, moved_files: Mapping[str, str]) -> tuple[dict[str, Any], dict[str, Sample]]:
     from netsim.engine.simulation import run  # the parent process needs no engine
 
     policy, script_classes = pickle.loads(job.objects)
@@ -104,19 +106,19 @@ def _summary(job: Job, moved_files: Mapping[str, str]) -> dict[str, Any]:
     if job.handover_cost is not None:
         from netsim.bounds.curve import bound
 
-        return dict(bound(scenario, job.seed, handover_costs=job.handover_cost).points.iloc[0])
+        return dict(bound(scenario, job.seed, handover_costs=job.handover_cost).points.iloc[0]), {}
     if job.ns3:
-        return dict(run_in_ns3(job.ns3, scenario, job.seed, policy).summary)
-    return dict(run(scenario, seed=job.seed, policy=policy).summary)
+        result = run_in_ns3(job.ns3, scenario, job.seed, policy)
+    else:
+        result = run(scenario, seed=job.seed, policy=policy)
+    return result.summary, samples_of_run(result)
 
 
 def _describe(error: BaseException) -> str:
     """Name an exception and the last line of the user's code that it passed, if there is one."""
-    frames = traceback.extract_tb(error.__traceback__)
-    ours = tuple(str(Path(__file__).parents[2] / name) for name in ("netsim", "ceas"))
-    theirs = [f for f in frames if not f.filename.startswith((*ours, sys.prefix, sys.base_prefix))]
-    last = (theirs or frames)[-1]
-    return f"{type(error).__name__}: {error} ({Path(last.filename).name}, line {last.lineno})"
+    last = traceback.extract_tb(error.__traceback__)[-1]
+    line = own_line(error) or f"{Path(last.filename).name}, line {last.lineno}"
+    return f"{type(error).__name__}: {error} ({line})"
 
 
 class _SentModules(importlib.abc.MetaPathFinder):

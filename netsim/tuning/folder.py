@@ -13,7 +13,15 @@ import pandas as pd
 from netsim.errors import InputError
 from netsim.report.files import PAGE, TUNING_FIGURES
 from netsim.results.csv import write_csv
-from netsim.studies.folder import RUNS, check_claim, replacing, write_json
+from netsim.studies.folder import (
+    DISTRIBUTIONS,
+    RUNS,
+    check_claim,
+    read_optional,
+    replacing,
+    write_json,
+    write_optional,
+)
 
 FORMAT = 1
 MANIFEST = "tuning.json"
@@ -28,6 +36,8 @@ class Tuning:
     """What `--json` prints. Whatever is undefined is None."""
     runs: pd.DataFrame = field(repr=False)
     """One row a run: stage, policy, setting, seed, status, error, parameters, metrics."""
+    distributions: pd.DataFrame | None = field(default=None, repr=False)
+    """As a study's, of each policy's best setting on the reported seeds."""
 
     @property
     def best(self) -> dict[str, dict[str, Any]]:
@@ -50,11 +60,12 @@ def load_tuning(folder: str | PathLike[str]) -> Tuning:
     if "best" not in summary:
         raise InputError(f"{folder}: its tuning was stopped; the same command resumes it")
     try:
-        return Tuning(summary, pd.read_parquet(Path(folder, RUNS)))
+        runs = pd.read_parquet(Path(folder, RUNS))
     except (OSError, ValueError):
         raise InputError(
             f"{Path(folder, RUNS)}: is missing or damaged; tune again to rebuild it"
         ) from None
+    return Tuning(summary, runs, read_optional(Path(folder, DISTRIBUTIONS)))
 
 
 def is_unfinished_tuning(folder: Path, name: str) -> bool:
@@ -78,7 +89,7 @@ def save(tuning: Tuning, scenario_text: str, folder: Path) -> None:
         earlier = folder / "earlier"
         aside = next(earlier / str(n) for n in count(1) if not (earlier / str(n)).exists())
         aside.mkdir(parents=True)
-        for name in (MANIFEST, RUNS, "runs.csv", SCENARIO):
+        for name in (MANIFEST, RUNS, DISTRIBUTIONS, "runs.csv", SCENARIO):
             if (folder / name).is_file():
                 shutil.copyfile(folder / name, aside / name)
         (folder / PAGE).unlink(missing_ok=True)
@@ -86,6 +97,7 @@ def save(tuning: Tuning, scenario_text: str, folder: Path) -> None:
             (folder / "figures" / name).unlink(missing_ok=True)
     with replacing(folder / RUNS) as file:
         tuning.runs.to_parquet(file, index=False)
+    write_optional(folder / DISTRIBUTIONS, tuning.distributions)
     with replacing(folder / "runs.csv") as file:
         write_csv(tuning.runs, file)
     with replacing(folder / SCENARIO) as file:

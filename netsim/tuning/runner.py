@@ -13,8 +13,10 @@ from pydantic_core import to_jsonable_python
 from ceas.policy import Policy
 from netsim.engine.simulation import open_world
 from netsim.errors import InputError
+from netsim.progress import RunsDone, following_runs
 from netsim.report import write_tuning_report
 from netsim.report.tuning_text import pasteable
+from netsim.results.distributions import table_of_samples
 from netsim.results.metrics import METRICS, leading_metrics
 from netsim.scenario import Scenario
 from netsim.studies.design import check_design
@@ -89,12 +91,12 @@ def tune(
     dispatcher = Dispatcher(jobs, scheduler, journal, ns3)
     notes += [f"All runs were done in ns-{ns3.version}."] if ns3 else []
     expected = len(entrants) * (budget + (FRONTIER_SETTINGS + 1) * len(grid.seeds))
-    runs = _Runs(dispatcher, float(search_duration_s), progress, expected)
-    contest = Contest(entrants, score, held, runs.search)
     with locked(folder) if folder else nullcontext():
         if folder:
             folders.claim(folder, name)
-        with closing(dispatcher):
+        with closing(dispatcher), following_runs(progress, name) as show:
+            runs = _Runs(dispatcher, float(search_duration_s), show, expected)
+            contest = Contest(entrants, score, held, runs.search)
             runs.search(entrants)
             _check_starts(contest, plan.seeds)
             contest.search(plan)
@@ -123,7 +125,12 @@ def tune(
             "failed": failed.to_dict("records"),
             "versions": package_versions(ns3),
         }
-        tuning = folders.Tuning(to_jsonable_python(summary), table)
+        distributions = table_of_samples(
+            (entrant.label, seed, entrant.reported[-1].outcomes[seed].samples)
+            for entrant in entrants
+            for seed in grid.seeds
+        )
+        tuning = folders.Tuning(to_jsonable_python(summary), table, distributions)
         if folder:
             folders.save(tuning, _tuned(grid.scenario, tuning).to_toml(), folder)
             if report:
@@ -164,11 +171,11 @@ class _Runs:
     """Does the runs of a contest's trials, as the jobs of any study."""
 
     def __init__(
-        self, dispatcher: Dispatcher, duration_s: float, progress: Progress | None, expected: int
+        self, dispatcher: Dispatcher, duration_s: float, progress: RunsDone, expected: int
     ) -> None:
         self._dispatcher = dispatcher
         self._search_duration_s = duration_s
-        self._progress = progress or (lambda done, total: None)
+        self._progress = progress
         self._total = expected
         self._has_begun = False
         self._done: list[Run] = []
