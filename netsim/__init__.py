@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from netsim.bounds.curve import Bound, bound
+    from netsim.coverage_map import coverage, plot_coverage
     from netsim.engine.simulation import Simulation, run
     from netsim.errors import InputError, InputWarning
     from netsim.importers import read_sites, read_trace
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 # Names are imported on first use, so that `netsim --help` loads no heavy library.
 _MODULES = {
     "bounds.curve": ("Bound", "bound"),
+    "coverage_map": ("coverage", "plot_coverage"),
     "engine.simulation": ("Simulation", "run"),
     "errors": ("InputError", "InputWarning"),
     "importers": ("read_sites", "read_trace"),
@@ -46,10 +48,12 @@ __all__ = [
     "Tuning",
     "bound",
     "compare",
+    "coverage",
     "load_result",
     "load_scenario",
     "load_study",
     "load_tuning",
+    "plot_coverage",
     "read_sites",
     "read_trace",
     "run",

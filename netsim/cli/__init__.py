@@ -24,6 +24,7 @@ from netsim.cli import (
     sweep,
     tune,
 )
+from netsim.cli.map import coverage_map
 from netsim.errors import InputError
 from netsim.tracebacks import OwnFramesFirst, own_line
 
@@ -35,6 +36,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(run.run)
+app.command("map")(coverage_map)
 app.command()(compare.compare)
 app.command()(sweep.sweep)
 app.command()(bound.bound)

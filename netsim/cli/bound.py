@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from netsim.cli import options
-from netsim.cli.bound_output import NOTE, percent, rate, standing_rows
 from netsim.cli.output import progress_bar
-from netsim.cli.study_output import aligned
+from netsim.report.bound_text import NOTE, percent, rate, standing_rows
+from netsim.report.terminal import aligned
 from netsim.results.metric import number
 
 

@@ -20,6 +20,7 @@ def compare(
     jobs: study_output.Jobs = None,
     scheduler: study_output.Scheduler = None,
     engine: study_output.Engine = None,
+    metrics: study_output.Metrics = None,
     as_json: options.AsJson = False,
     no_report: options.NoReport = False,
     bound: study_output.Bound = False,
@@ -42,4 +43,4 @@ def compare(
         report=not no_report,
         bound=bound,
     )
-    study_output.run_study(start, name, out, as_json)
+    study_output.run_study(start, name, out, as_json, metrics)

@@ -57,9 +57,12 @@ def choose_folder(out: Path | None, overwrite: bool, scenario: "Scenario") -> Pa
     from netsim.runs.folder import check_destination
 
     if out is None:
-        name = f"{scenario.name}-{scenario.policy_name}-seed{scenario.seed}"
-        name = "".join(c if c.isalnum() or c in "-_" else "_" for c in name)[-120:]
-        paths = (Path("results", name if n == 1 else f"{name}-{n}") for n in count(1))
-        out = next(path for path in paths if not path.exists())
+        out = free_folder(f"{scenario.name}-{scenario.policy_name}-seed{scenario.seed}")
     check_destination(out, overwrite)
     return out
+
+
+def free_folder(name: str) -> Path:
+    name = "".join(c if c.isalnum() or c in "-_" else "_" for c in name)[-120:]
+    paths = (Path("results", name if n == 1 else f"{name}-{n}") for n in count(1))
+    return next(path for path in paths if not path.exists())

@@ -21,6 +21,7 @@ def sweep(
     jobs: study_output.Jobs = None,
     scheduler: study_output.Scheduler = None,
     engine: study_output.Engine = None,
+    metrics: study_output.Metrics = None,
     as_json: options.AsJson = False,
     no_report: options.NoReport = False,
     bound: study_output.Bound = False,
@@ -41,4 +42,4 @@ def sweep(
         report=not no_report,
         bound=bound,
     )
-    study_output.run_study(start, str(read_study_file(study)[0]["name"]), out, as_json)
+    study_output.run_study(start, str(read_study_file(study)[0]["name"]), out, as_json, metrics)

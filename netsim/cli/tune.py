@@ -81,7 +81,7 @@ def tune(
             report=not no_report,
         )
     summary = tuning.summary
-    print(json.dumps(summary, indent=2, allow_nan=False) if as_json else _as_text(summary))
+    print(json.dumps(summary, indent=2, allow_nan=False) if as_json else tuning)
     files = {"Scenario:": folder / folders.SCENARIO, "Report:  ": folder / "report.html"}
     study_output.finish(files, as_json, tuning.complete)
 
@@ -115,22 +115,3 @@ def _read_ranges(ranges: list[str]) -> dict[str, dict[str, Any]]:
         own = found.setdefault(module + colon + policy, {})
         own[key] = tuple(values) if ":" in text else values
     return found
-
-
-def _as_text(summary: dict[str, Any]) -> str:
-    from netsim.report import tuning_text as text
-    from netsim.results.metrics import METRICS
-
-    metrics = [METRICS[key] for key in text.shown_keys(summary)]
-    rows = [["", *(m.short_label for m in metrics)], ["", *(m.unit for m in metrics)]]
-    lines = text.terms(summary)
-    for label, best in summary["best"].items():
-        lines += ["", text.policy_table(best["name"], best["parameters"])]
-        for title, setting in (("start", summary["starts"][label]), ("best", best)):
-            means = {key: figures["mean"] for key, figures in setting["metrics"].items()}
-            rows.append([f"{label}, {title}", *(metric.show(means) for metric in metrics)])
-    lines += ["", *study_output.aligned(rows)]
-    for label in summary["comparisons"]:
-        lines += ["", f"{label} against {summary['baseline']} (positive favours {label}):"]
-        lines += study_output.aligned([["", *line] for line in text.verdicts(summary, label)])
-    return "\n".join([*lines, "", *summary["notes"]])

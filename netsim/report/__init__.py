@@ -1,6 +1,6 @@
 """The page and figures of a run or a study. Matplotlib is imported only when one is written."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,17 +24,26 @@ def write_run_report(result: "RunTables", folder: str | PathLike[str]) -> Path:
     return run_page.write(result, Path(folder))
 
 
-def write_study_report(study: "StudyTables", folder: str | PathLike[str]) -> Path:
-    """Do the same for a comparison or sweep, with `STUDY_FIGURES`."""
+def write_study_report(
+    study: "StudyTables", folder: str | PathLike[str], metrics: str | Sequence[str] | None = None
+) -> Path:
+    """Do the same for a study, with `STUDY_FIGURES` and `table.tex`. `metrics` are summary keys."""
     from netsim.report import study_page
+    from netsim.report.variants import Variants
 
-    return study_page.write(study, Path(folder))
+    return study_page.write(Variants(study, metrics), Path(folder))
 
 
 def write_tuning_report(
-    summary: Mapping[str, Any], runs: "pd.DataFrame", folder: str | PathLike[str]
+    summary: Mapping[str, Any],
+    runs: "pd.DataFrame",
+    folder: str | PathLike[str],
+    distributions: "pd.DataFrame | None" = None,
+    metrics: str | Sequence[str] | None = None,
 ) -> Path:
     """Do the same for a tuning, with `TUNING_FIGURES`."""
-    from netsim.report import tuning_page
+    from netsim.report import tuning_figures, tuning_page
+    from netsim.results.metrics import metrics_named
 
-    return tuning_page.write(summary, runs, Path(folder))
+    view = tuning_figures.TuningView(summary, runs, distributions, metrics_named(metrics))
+    return tuning_page.write(view, Path(folder))

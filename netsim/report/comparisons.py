@@ -1,4 +1,4 @@
-"""The figures of a study. Wherever they show service, they show blocking and outage too."""
+"""The figures of a study. Unless told otherwise, they show blocking and outage beside service."""
 
 import textwrap
 from numbers import Real
@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from netsim.report import style
-from netsim.report.style import Chart
-from netsim.report.variants import Variants
+from netsim.report.point_labels import PointLabel, label_points
+from netsim.report.sheet import Sheet
+from netsim.report.style import Chart, policy_look
+from netsim.report.variants import Variants, evenly
 from netsim.report.wording import setting
 from netsim.results.metric import Metric
-from netsim.results.metrics import BLOCKING, FAILURES, HANDOVERS, OUTAGE, POWER
+from netsim.results.metrics import BLOCKING, FAILURES, HANDOVERS, METRICS, OUTAGE, POWER
 
-# As many panels, rows and lines as stay legible in a page-wide figure.
+# As many panels, lines and labels as stay legible in a page-wide figure.
 MOST_FACETS = 5
-MOST_ROWS = 60
 MOST_LINES = 10
+_MOST_LABELS = 6
 RING: dict[str, Any] = {
     "marker": "o",
     "ms": 9,
@@ -29,180 +29,254 @@ RING: dict[str, Any] = {
     "mew": 0.7,
     "ls": "",
 }
-# A built-in policy looks the same in every study, so that a paper's figures agree.
-_USUAL_POLICIES = ("ceas", "a3", "mlb", "cho", "dual", "max-sinr", "exact", "ceas-paper")
+_Line = tuple[dict[str, Any], str, pd.Index]
 
 
-def frontier(variants: Variants) -> Chart | None:
-    """Service, blocking and outage against handovers, in a column for each shared grid point."""
-    if not (variants.has(variants.goal) and variants.has(HANDOVERS)):
-        return None
-    shared, points = variants.varied(variants.study.shared_axes), variants.points
-    facets = [rows for _, rows in points.groupby(shared, sort=False)] if shared else [points]
-    chosen = np.unique(np.linspace(0, len(facets) - 1, MOST_FACETS).round().astype(int))
+def frontier(variants: Variants, sheet: Sheet, cost: Metric = HANDOVERS) -> Chart | None:
+    """Service against a cost, in a column for each shared grid point."""
     # Power is saved most easily by serving nobody.
-    goals = [variants.goal, *[variants.second_goal] * (variants.goal == POWER)]
-    figure, panels = _frontier_panels(len(chosen), len(goals) + 2)
-    cost = variants.paired_means(HANDOVERS)
-    values = {metric: variants.paired_means(metric) for metric in (*goals, BLOCKING, OUTAGE)}
-    for column, facet in zip(panels, (facets[index] for index in chosen), strict=True):
-        for policy, members in facet.groupby("policy", sort=False):
-            look, best = (
-                policy_look(variants.study.policies, policy),
-                variants.frontier(members.index),
-            )
-            beaten = members.index.difference(best)
-            baselines = members.index.intersection(variants.baselines)
-            for axes, value in zip(column, values.values(), strict=True):
-                axes.plot(cost["mean"][baselines], value["mean"][baselines], **RING)
-                hollow = style.amend(look, linestyle="", mfc="none", mew=0.6, alpha=0.6)
-                axes.plot(cost["mean"][beaten], value["mean"][beaten], **hollow)
-                _plot(axes, cost.loc[best], value.loc[best], look)
-        titles = (variants.settings(facet.index[0], [key]) for key in shared)
-        column[0].set_title("\n".join(style.printable(t, 110 // len(chosen)) for t in titles))
-    for axes, metric in zip(panels[0], values, strict=True):
-        axes.set_ylabel(_folded(metric))
-        if metric not in goals:
-            _from_zero(axes)
-    for axes, *_ in panels:
-        axes.margins(x=0.08)
-        axes.set_xlim(left=max(axes.get_xlim()[0], -0.05 * axes.get_xlim()[1]))
-    lines = [(policy_look(variants.study.policies, name), name) for name in variants.study.policies]
-    caption, goal = _intervals(variants, "the mean"), variants.goal.title.lower()
-    if len(variants.baselines):
-        lines.append((RING, "baseline" + " of the paired bars" * variants.has_intervals))
+    goals = [variants.ranking, *[variants.second_goal] * (variants.ranking == POWER)]
+    metrics, left_out = variants.to_draw(*goals, BLOCKING, OUTAGE)
+    metrics = [metric for metric in metrics if metric != cost]
+    if not (metrics and variants.has(cost)):
+        return None
+    facets = evenly(every := variants.facets(), len(sheet.axes) or MOST_FACETS)
+    metrics = metrics[: len(sheet.axes) // len(facets)] if sheet.is_given else metrics
+    columns = _frontier_panels(sheet, len(facets), len(metrics), cost)
+    labels = [
+        _draw_frontiers(variants, facet, dict(zip(metrics, column, strict=True)), cost)
+        for facet, column in zip(facets, columns, strict=True)
+    ]
+    for axes, metric in zip(columns[0], metrics, strict=True):
+        axes.set_ylabel(_folded(metric, 44 if axes is columns[0][0] else 24))
+    for facet, (lead, *rest) in zip(facets, columns, strict=True):
+        titles = (variants.settings(facet[0], [key]) for key in variants.shared)
+        lead.set_title("\n".join(style.printable(t, 110 // len(facets)) for t in titles))
+        lead.margins(0.12 if any(labels) else 0.08, 0.1)
+        if lead.dataLim.x0 >= 0:
+            lead.set_xlim(left=max(lead.get_xlim()[0], -0.05 * lead.get_xlim()[1]))
+        for axes, metric in zip(rest, metrics[1:], strict=True):
+            _from_zero(axes, metric)
+    looks = []
+    for policy, own in variants.by_policy(variants.points.index):
+        keys = [variants.key_words(key) for key in _own_keys(variants, policy)]
+        name = variants.called(policy) + f": {', '.join(keys)}" * bool(keys and len(own) > 1)
+        looks.append((policy_look(variants.study.policies, policy), name))
+    caption, goal = _intervals(variants, "the mean"), metrics[0]
+    if variants.is_paired:
+        looks.append((RING, "baseline" + " of the paired bars" * variants.has_intervals))
         caption = _intervals(variants, "the paired difference from the ringed baseline")
-    policy_legend(figure, lines)
-    if len(points) > len(facets) * len(variants.study.policies):
+    sheet.legend_of_looks(looks)
+    if variants.is_tuned:
         caption += (
             " A line joins the settings of a policy that no other of its settings beats in both "
-            f"{goal} and handovers; the rest are hollow."
+            f"{goal.title.lower()} and {cost.title.lower()}; the rest are hollow. Labels give "
+            "values in the order of the legend."
         )
-    if len(chosen) < len(facets):
-        caption += f" {len(chosen)} of the {len(facets)} points of the shared grid are shown."
-    way = "Up" if variants.goal.sign > 0 else "Down"
-    return Chart(figure, f"{way} and to the left is better in {goal}. {caption}")
+        sheet.settle()
+        for (lead, *_), own_labels in zip(columns, labels, strict=True):
+            label_points(lead, own_labels)
+    if len(facets) < len(every):
+        caption += f" {len(facets)} of the {len(every)} points of the shared grid are shown."
+    if goal.better and cost.better:
+        way = (
+            f"{'Up' if goal.sign > 0 else 'Down'} and to the {'right' if cost.sign > 0 else 'left'}"
+        )
+        caption = f"{way} is better in {goal.title.lower()}. {caption}"
+    return sheet.chart(f"{caption} {left_out}")
 
 
-def differences(variants: Variants) -> Chart | None:
-    """Each variant less its baseline, on the same seeds."""
-    rows = variants.changes(variants.goal)["mean"].dropna().index
+def differences(variants: Variants, sheet: Sheet) -> Chart | None:
+    """The variants that matter, each less its baseline on the same seeds."""
+    usual = variants.ranking, variants.second_goal, HANDOVERS, BLOCKING, OUTAGE
+    metrics, left_out = variants.to_draw(*usual)
+    metrics, (few, choice) = sheet.fitting(metrics), variants.few()
+    rows = variants.changes(metrics[0])["mean"].dropna().index if metrics else few[:0]
+    rows = rows[rows.isin(few)]
     if rows.empty:
         return None
-    note = ""
-    if len(rows) > MOST_ROWS:
-        note = f" {MOST_ROWS} of the {len(rows):,} variants are shown, evenly spaced."
-        rows = rows[np.linspace(0, len(rows) - 1, MOST_ROWS).round().astype(int)]
-    metrics = (variants.goal, variants.second_goal, HANDOVERS, BLOCKING, OUTAGE)
-    figure = style.new_figure(style.PAGE_IN, 1.35 + 0.15 * len(rows))
-    panels = figure.subplots(1, len(metrics), sharey=True)
-    policies = variants.points["policy"][rows]
+    width_in = style.PAGE_IN if len(metrics) > 1 else style.COLUMN_IN
+    panels = sheet.panels(width_in, 1.4 + 0.17 * len(rows), len(metrics), len(metrics), sharey=True)
     for axes, metric in zip(panels, metrics, strict=True):
         changes = variants.changes(metric).loc[rows].assign(row=range(len(rows)))
         axes.axvline(0, color=style.INK, linewidth=0.6)
-        for policy, own in changes.groupby(policies, sort=False):
+        for policy, members in variants.by_policy(rows):
+            own = changes.loc[members]
             look = policy_look(variants.study.policies, policy) | {"linestyle": "", "mew": 0.8}
             axes.hlines(own["row"], own["low"], own["high"], look["color"], linewidth=1)
             clear = (own["low"] > 0) | (own["high"] < 0)
             axes.plot(own["mean"][clear], own["row"][clear], **look)
             axes.plot(own["mean"][~clear], own["row"][~clear], mfc="white", **look)
-        axes.set_title("\n".join(textwrap.wrap(metric.title, 15)), size=8.5)
-        axes.set_xlabel(variants.change_unit(metric), size=8)
+        axes.set_title(textwrap.fill(metric.title, max(60 // len(metrics), 15)), size=8.5)
+        unit = variants.change_unit(metric)
+        axes.set_xlabel("Change" + f" ({unit})" * bool(unit), size=8)
         axes.locator_params(axis="x", nbins=3)
         axes.margins(x=0.12)
-        axes.tick_params(axis="y", length=0)
+        axes.tick_params(axis="y", length=0, labelleft=axes is panels[0])
         axes.spines["left"].set_visible(False)
-    panels[0].set_yticks(range(len(rows)), [style.printable(row, 64) for row in rows], size=7.5)
-    panels[0].set_ylim(len(rows) - 0.4, -0.6)
-    baselines = variants.baselines[rows].unique()
-    first = variants.study.policies[0]
-    against = baselines[0] if len(baselines) == 1 else f"{first} at the same grid point"
-    figure.suptitle(f"Change from {style.printable(against, 90)}", size=9)
-    best = f" The baseline is the setting of {first} with the best {variants.goal.title.lower()}."
+        names = [style.printable(variants.name(row), 56) for row in rows]
+        axes.set_yticks(range(len(rows)), names, size=7.5, parse_math=False, usetex=False)
+        axes.set_ylim(len(rows) - 0.4, -0.6)
+    baselines, first = variants.baselines[rows].unique(), variants.study.policies[0]
+    against = f"{variants.called(first)} at the same grid point"
+    if len(baselines) == 1:
+        against = variants.name(baselines[0]) if variants.is_paired else baselines[0]
+    if not sheet.is_given:
+        sheet.figure.suptitle(f"Change from {style.printable(against, int(13 * width_in))}", size=9)
     caption = _intervals(variants, "the difference, paired by seed,")
     caption += " A mark is filled where its interval leaves out zero." * variants.has_intervals
-    caption += best * bool(variants.varied(variants.study.policy_axes[first]))
-    return Chart(figure, caption + note)
+    if variants.varied(variants.study.policy_axes[first]):
+        ranking = variants.ranking.title.lower()
+        caption += f" The baseline is the setting of {first} with the best {ranking}."
+    return sheet.chart(" ".join(filter(None, [caption, choice, left_out])))
 
 
-def trends(variants: Variants) -> Chart | None:
-    """The main metrics against one key of the grid, with a line for each choice of the others."""
-    study = variants.study
-    keys = variants.varied(study.shared_axes) or variants.varied(list(study.grid))
-    if not keys or not variants.has(variants.goal):
+def trends(variants: Variants, sheet: Sheet, x: str | None = None) -> Chart | None:
+    """Metrics against a key of the grid or another metric, with a line for each other choice."""
+    study, measured = variants.study, METRICS.get(x or "")
+    keys = variants.shared or variants.varied(study.grid)
+    key = max(keys, key=lambda key: variants.points[key].nunique(), default="policy")
+    if x and not measured:
+        key = x if x == "policy" else variants.axis(x, "x", ["policy", *METRICS])
+    usual = variants.ranking, variants.second_goal, HANDOVERS, BLOCKING, OUTAGE, FAILURES
+    metrics, left_out = variants.to_draw(*usual)
+    metrics = sheet.fitting([metric for metric in metrics if metric != measured])
+    if not metrics or (measured and not variants.has(measured)):
         return None
-    key = max(keys, key=lambda key: len(study.grid[key]))
-    lines = _lines(variants, key)
-    if len(lines) > MOST_LINES:
-        return None
-    values = study.grid[key]
-    numeric = all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
-    figure = style.new_figure(style.PAGE_IN, 4.0)
-    panels = figure.subplots(2, 3, sharex=True)
-    along = variants.points[key].dropna()
-    if numeric:
-        along = along.astype(float)
-    else:
-        names = list(dict.fromkeys(along.map(setting)))
-        along = along.map(setting).map(names.index)
-        panels[0, 0].set_xticks(range(len(names)), [style.printable(name, 20) for name in names])
-        panels[0, 0].set_xlim(-0.5, len(names) - 0.5)
-    metrics = (variants.goal, BLOCKING, OUTAGE, variants.second_goal, HANDOVERS, FAILURES)
-    for axes, metric in zip(panels.flat, metrics, strict=True):
+    across = len(metrics) if len(metrics) <= 3 else 2 if len(metrics) == 4 else 3
+    size = (style.PAGE_IN, 0.7 + 1.7 * -(-len(metrics) // across))
+    panels = sheet.panels(*size if metrics[1:] else (style.COLUMN_IN, 2.7), len(metrics), across)
+    lines, choice = _lines(variants, key)
+    places, names = _places(variants, key)
+    for index, (axes, metric) in enumerate(zip(panels, metrics, strict=True)):
         means = variants.means(metric)
-        for look, _, members in lines:
-            if members[0] in along.index:
-                x = along[members].sort_values().to_frame("mean")
-                _plot(axes, x, means.loc[x.index], look if numeric else look | {"linestyle": ""})
-            elif np.isfinite((level := means.loc[members[0]])["mean"]):
-                axes.axhline(level["mean"], **look)
-                if np.isfinite(level["low"]):
-                    axes.axhspan(level["low"], level["high"], fc=look["color"], alpha=0.12)
+        for rank, (look, name, members) in enumerate(lines):
+            look = look | {"label": style.printable(name, 56)}
+            if members[0] in places.index:
+                members = places[members].sort_values().index
+            if measured:
+                _plot(axes, variants.means(measured).loc[members], means.loc[members], look)
+            elif members[0] not in places.index:
+                _level(axes, means.loc[members[0]], look)
+            else:
+                aside = 0.4 * ((rank + 0.5) / len(lines) - 0.5) * bool(names and key in study.grid)
+                along = (places[members] + aside).to_frame("mean")
+                _plot(axes, along, means.loc[members], look | {"linestyle": ""} if names else look)
         axes.use_sticky_edges = False
-        axes.set_ylabel(_folded(metric), size=8)
-        if metric not in (variants.goal, variants.second_goal):
-            _from_zero(axes)
-    if numeric and along.min() > 0 and along.max() > 15 * along.min() > along.median():
-        panels[0, 0].set_xscale("log")
-        style.label_in_decimals(panels[0, 0].xaxis)
-    for axes in panels[1]:
-        axes.set_xlabel(style.printable(variants.short(key), 32))
-        for text in [] if numeric else axes.get_xticklabels():
-            text.set(rotation=30, ha="right", rotation_mode="anchor")
-    policy_legend(figure, [(look, name) for look, name, _ in lines])
-    level_note = f" A level line is a policy to which {key} does not apply."
-    level_note *= len(along) < len(variants.points)
-    return Chart(figure, _intervals(variants, "the mean") + level_note)
+        axes.set_ylabel(_folded(metric, 30 if metrics[1:] else 44))
+        _from_zero(axes, metric)
+        if not measured:
+            _scale_axis(axes, places, names)
+        if key != "policy" or measured:
+            label = measured.label if measured else style.printable(variants.axis_label(key))
+            axes.set_xlabel(label * (sheet.is_given or index >= len(metrics) - across))
+    is_level = [not measured and members[0] not in places.index for *_, members in lines]
+    if key != "policy" or measured or len(lines) > len(names):
+        sheet.legend_of_looks([
+            (look | {"marker": ""} if level else look, name)
+            for (look, name, _), level in zip(lines, is_level, strict=True)
+        ])  # fmt: skip
+    level_note = f"A level line is a policy to which {key} does not apply." * any(is_level)
+    notes = _intervals(variants, "the mean"), level_note, choice, left_out
+    return sheet.chart(" ".join(filter(None, notes)))
 
 
-def _lines(variants: Variants, key: str) -> list[tuple[dict[str, Any], str, pd.Index]]:
-    """Return the look, the name and the members of each set of variants that differ only in key."""
-    study, lines = variants.study, []
-    for policy, own in variants.points.groupby("policy", sort=False):
-        applied = [*study.policy_axes[policy], *study.shared_axes]
-        others = [other for other in variants.varied(applied) if other != key]
-        for rank, (_, members) in enumerate(own.groupby(["policy", *others], sort=False)):
-            look = policy_look(variants.study.policies, policy)
-            if others:
-                look |= {key: style.look(rank)[key] for key in ("linestyle", "marker")}
-            name = f"{policy} {variants.settings(members.index[0], others)}".strip()
-            lines.append((look if key in applied else look | {"marker": ""}, name, members.index))
-    return lines
+def _own_keys(variants: Variants, policy: str) -> list[str]:
+    return variants.varied(variants.study.policy_axes[policy])
 
 
-def _frontier_panels(columns: int, rows: int) -> tuple[Figure, list[list[Axes]]]:
+def _draw_frontiers(
+    variants: Variants, facet: pd.Index, panels: dict[Metric, Axes], cost: Metric
+) -> list[PointLabel]:
+    """Return the labels for the first panel, with those of every frontier's ends first."""
+    x, values = variants.paired_means(cost), {m: variants.paired_means(m) for m in panels}
+    goal, ranked = next(iter(panels)), []
+    for policy, members in variants.by_policy(facet):
+        look = policy_look(variants.study.policies, policy)
+        best = variants.frontier(members, goal, cost)
+        beaten = members.difference(best)
+        ringed = members.intersection(variants.baselines if variants.is_paired else [])
+        hollow = style.amend(look, linestyle="", mfc="none", mew=0.6, alpha=0.6)
+        for metric, axes in panels.items():
+            y = values[metric]
+            axes.plot(x["mean"][ringed], y["mean"][ringed], **RING)
+            axes.plot(x["mean"][beaten], y["mean"][beaten], **hollow)
+            _plot(axes, x.loc[best], y.loc[best], look)
+        if best and (keys := _own_keys(variants, policy)):
+            for name in evenly(best, _MOST_LABELS):
+                place = x.at[name, "mean"], values[goal].at[name, "mean"]
+                label = PointLabel(*place, variants.settings(name, keys, False), look["color"])
+                ranked.append((name != best[-1], name != best[0], label))
+    return [label for *_, label in sorted(ranked)]
+
+
+def _lines(variants: Variants, key: str) -> tuple[list[_Line], str]:
+    """Return the look, name and members of sets of variants that differ only in key, and a note."""
+    study, score, sets = variants.study, variants.score(), {}
+    for policy, own in variants.by_policy(variants.points.index):
+        applied = variants.varied([*study.policy_axes[policy], *study.shared_axes])
+        groups = variants.points.loc[own].groupby(
+            ["policy", *(other for other in applied if other != key)], sort=False
+        )
+        sets[policy] = [members.index for _, members in groups]
+    count, note = sum(map(len, sets.values())), ""
+    if count > MOST_LINES and not variants.is_named:
+        shared = [other for other in variants.shared if other != key]
+        for policy, own_sets in sets.items():
+            best: dict[str, pd.Index] = {}
+            for members in own_sets:
+                place = variants.settings(members[0], shared)
+                if score[members].mean() >= score[best.setdefault(place, members)].mean():
+                    best[place] = members
+            sets[policy] = evenly([*best.values()], max(MOST_LINES // len(sets), 1))
+        note = f"{sum(map(len, sets.values()))} of {count:,} lines are shown"
+        note += (
+            f": each policy's best in {variants.ranking.title.lower()}" * variants.is_tuned + "."
+        )
+    lines = []
+    for policy, own_sets in sets.items():
+        for rank, members in enumerate(own_sets):
+            look = policy_look(study.policies, policy)
+            if len(own_sets) > 1:
+                look = style.look(rank) | ({"color": look["color"]} if len(sets) > 1 else {})
+            lines.append((look, variants.name(members[0], without=[key]), members))
+    return lines, note
+
+
+def _places(variants: Variants, key: str) -> tuple["pd.Series[float]", list[str]]:
+    """Return where the variants that have a key lie along it, and its names if it is no number."""
+    values = variants.points[key].dropna()
+    if all(isinstance(value, Real) and not isinstance(value, bool) for value in values):
+        return values.astype(float), []
+    words = values.map(variants.called if key == "policy" else setting)
+    names = list(dict.fromkeys(words))
+    return words.map(names.index).astype(float), names
+
+
+def _scale_axis(axes: Axes, places: "pd.Series[float]", names: list[str]) -> None:
+    if names:
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+        texts = [style.printable(name, 20) for name in names]
+        slant = slant if len(names) * max(map(len, texts)) > 30 else {}
+        axes.set_xticks(range(len(names)), texts, parse_math=False, usetex=False, **slant)
+        axes.set_xlim(-0.5, len(names) - 0.5)
+    elif places.min() > 0 and places.max() > 15 * places.min() > places.median():
+        axes.set_xscale("log")
+        style.label_in_decimals(axes.xaxis)
+
+
+def _frontier_panels(sheet: Sheet, columns: int, rows: int, cost: Metric) -> list[list[Axes]]:
     if columns == 1:
-        figure = style.new_figure(style.PAGE_IN, 3.5)
-        names = "abcd"[:rows]
-        mosaic = ";".join(f"a{name}" for name in names[1:])
-        panels = figure.subplot_mosaic(mosaic, width_ratios=(5, 3), sharex=True)
-        for name in (names[0], names[-1]):
-            panels[name].set_xlabel(HANDOVERS.label)
-        return figure, [[panels[name] for name in names]]
-    figure, heights = style.new_figure(style.PAGE_IN, 1.6 * rows), [2] + [1] * (rows - 1)
-    grid = figure.subplots(rows, columns, sharex="col", sharey="row", height_ratios=heights)
-    figure.supxlabel(HANDOVERS.label, size=9)
-    return figure, grid.T.tolist()
+        panels = sheet.lead_and_rest(max(3.5, 1.1 * rows), rows)
+    else:
+        shape = {"sharex": "col", "sharey": "row", "height_ratios": [2] + [1] * (rows - 1)}
+        panels = sheet.panels(style.PAGE_IN, 1.8 + 1.2 * rows, rows * columns, columns, **shape)
+    if columns > 1 and not sheet.is_given:
+        sheet.figure.supxlabel(cost.label, size=9)
+    else:
+        for axes in panels if sheet.is_given else (panels[0], panels[-1]):
+            axes.set_xlabel(cost.label)
+    return [panels[column::columns] for column in range(columns)]
 
 
 def _plot(axes: Axes, x: pd.DataFrame, y: pd.DataFrame, look: dict[str, Any]) -> None:
@@ -213,37 +287,27 @@ def _plot(axes: Axes, x: pd.DataFrame, y: pd.DataFrame, look: dict[str, Any]) ->
     axes.plot(x["mean"], y["mean"], zorder=3, **look)
 
 
-def _folded(metric: Metric) -> str:
-    return textwrap.fill(metric.label, 30, break_on_hyphens=False)
+def _level(axes: Axes, level: "pd.Series[float]", look: dict[str, Any]) -> None:
+    if np.isfinite(level["mean"]):
+        axes.axhline(level["mean"], **style.amend(look, marker=""))
+    if np.isfinite(level["low"]):
+        axes.axhspan(level["low"], level["high"], fc=look["color"], alpha=0.12)
 
 
-def _from_zero(axes: Axes) -> None:
-    row = axes.get_shared_y_axes().get_siblings(axes)
-    top = 1.08 * max(panel.dataLim.y1 for panel in row)
-    top = top if top > 0 else 1
-    axes.set_ylim(-0.08 * top, top)
+def _folded(metric: Metric, width: int) -> str:
+    return textwrap.fill(metric.label, width, break_on_hyphens=False)
 
 
-def policy_look(policies: list[str], policy: str) -> dict[str, Any]:
-    if policy in _USUAL_POLICIES:
-        return style.look(_USUAL_POLICIES.index(policy))
-    taken = {index for index, name in enumerate(_USUAL_POLICIES) if name in policies}
-    free = [index for index in range(len(policies)) if index not in taken]
-    return style.look(
-        free[[name for name in policies if name not in _USUAL_POLICIES].index(policy)]
-    )
-
-
-def policy_legend(figure: Figure, lines: list[tuple[dict[str, Any], str]]) -> None:
-    entries = [(Line2D([], [], **look), style.printable(name, 50)) for look, name in lines[:24]]
-    widths = [len(name) + 9 for _, name in entries]
-    columns = len(entries) if sum(widths) <= 125 else 125 // max(widths)
-    style.legend(figure, entries, loc="outside upper center", ncols=columns, handlelength=2.8)
+def _from_zero(axes: Axes, metric: Metric) -> None:
+    """Start at zero for what should not happen at all, so that a trace does not look large."""
+    if metric.better == "less" and metric != POWER:
+        row = axes.get_shared_y_axes().get_siblings(axes)
+        top = 1.08 * max(panel.dataLim.y1 for panel in row)
+        top = top if top > 0 else 1
+        axes.set_ylim(-0.08 * top, top)
 
 
 def _intervals(variants: Variants, of_what: str) -> str:
     if not variants.has_intervals:
         return "One seed gives no intervals."
-    counts = variants.seeds()[lambda count: count > 0]
-    seeds = f"{counts.min()} to " * (counts.nunique() > 1) + f"{counts.max()} seeds"
-    return f"Bars are 95% intervals of {of_what} over {seeds}."
+    return f"Bars are 95% intervals of {of_what} over {variants.seeds_text()}."

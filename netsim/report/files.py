@@ -1,15 +1,8 @@
 """The names of the files of a report."""
 
 PAGE = "report.html"
-RUN_FIGURES = (
-    "map",
-    "timeline",
-    "handover-map",
-    "rate-cdf",
-    "stay-cdf",
-    "optimum-gap",
-    "upt-cdf",
-    "usage",
-)
-STUDY_FIGURES = ("frontier", "differences", "trends", "hindsight")
-TUNING_FIGURES = ("frontier", "search")
+TABLE = "table.tex"
+CDFS = ("rate-cdf", "upt-cdf", "sinr-cdf", "stay-cdf")
+RUN_FIGURES = ("map", "timeline", "handover-map", "optimum-gap", "usage", *CDFS)
+STUDY_FIGURES = ("frontier", "differences", "trends", "hindsight", *CDFS)
+TUNING_FIGURES = ("frontier", "search", *CDFS)

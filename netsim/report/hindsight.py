@@ -7,9 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from netsim.report import style
-from netsim.report.comparisons import MOST_FACETS, policy_legend, policy_look
-from netsim.report.style import Chart
-from netsim.report.variants import Variants
+from netsim.report.comparisons import MOST_FACETS
+from netsim.report.sheet import Sheet
+from netsim.report.style import Chart, policy_look
+from netsim.report.variants import Variants, evenly
 from netsim.results import hindsight
 from netsim.results.metrics import INSTANT_RATE
 
@@ -18,34 +19,38 @@ _REPLAY: dict[str, Any] = {"color": style.GREY, "marker": "*", "markersize": 6, 
 _MOVES = "moves_per_user_min"
 
 
-def under_the_bound(variants: Variants) -> Chart | None:
+def under_the_bound(variants: Variants, sheet: Sheet) -> Chart | None:
     """Rate against moves, in a panel for each point of the shared grid."""
     study = variants.study
     if study.bounds is None or study.hindsight is None or study.hindsight.empty:
         return None
-    table = study.hindsight.set_index("variant").join(variants.points)
-    shared = variants.varied(study.shared_axes)
+    table = study.hindsight.set_index("variant").join(variants.points, how="inner")
+    if table.empty:
+        return None
+    shared = variants.shared
     facets = [rows for _, rows in table.groupby(shared, sort=False)] if shared else [table]
-    chosen = np.unique(np.linspace(0, len(facets) - 1, MOST_FACETS).round().astype(int))
-    figure = style.new_figure(style.PAGE_IN, 3.5)
-    for axes, index in zip(figure.subplots(1, len(chosen), squeeze=False)[0], chosen, strict=True):
-        facet = facets[index]
-        bounds = hindsight.finished_bounds(study.bounds, facet.iloc[0][shared].to_dict())
+    chosen = evenly(facets, len(sheet.axes) or MOST_FACETS)
+    panels = sheet.panels(style.PAGE_IN, 3.5, len(chosen), len(chosen))
+    for axes, facet in zip(panels, chosen, strict=True):
+        point = facet.iloc[0][study.shared_axes].to_dict()
+        bounds = hindsight.finished_bounds(study.bounds, point)
         _draw(axes, variants, facet, hindsight.mean_points(bounds))
         titles = (variants.settings(facet.index[0], [key]) for key in shared)
         axes.set_title("\n".join(style.printable(title, 110 // len(chosen)) for title in titles))
-    figure.axes[0].set_ylabel(INSTANT_RATE.label)
-    figure.supxlabel("Handovers and re-establishments (per user-minute)", size=9)
-    lines = [(policy_look(variants.study.policies, name), name) for name in study.policies]
-    policy_legend(figure, [(_CEILING, "upper bound"), (_REPLAY, "hindsight, replayed"), *lines])
+        axes.set_xlabel("Moves (per user-minute)")
+    panels[0].set_ylabel(INSTANT_RATE.label)
+    policies = table["policy"].unique()
+    lines = [(policy_look(study.policies, name), variants.called(name)) for name in policies]
+    sheet.legend_of_looks([(_CEILING, "upper bound"), (_REPLAY, "hindsight, replayed"), *lines])
     caption = (
         "No policy can reach the shaded area, even with every future gain known. Stars are "
         "hindsight's plans, simulated like any policy. Rates are geometric means over seeds; they "
-        "count blocked users, outage and interruptions at the floor, unlike the rates above."
+        "count blocked users, outage and interruptions at the floor, unlike the rates above. "
+        "Moves are handovers and re-establishments."
     )
     if len(chosen) < len(facets):
         caption += f" {len(chosen)} of the {len(facets)} points of the shared grid are shown."
-    return Chart(figure, caption)
+    return sheet.chart(caption)
 
 
 def _draw(axes: Axes, variants: Variants, facet: pd.DataFrame, points: pd.DataFrame) -> None:

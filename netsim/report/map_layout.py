@@ -51,15 +51,19 @@ def lay_out_map(result: RunTables) -> MapLayout:
     bounds_m = _bounds_m(positions[np.isfinite(positions)])
     across_m = max(bounds_m[2] - bounds_m[0], bounds_m[3] - bounds_m[1])
     layout = result.scenario.layout
-    power_dbm = result.cells.groupby("tier", sort=False)["power_dbm"].max()
     return MapLayout(
         bounds_m,
         _close_up_m(cells, points_of(result.tracks)) or bounds_m,
         cells,
         _colours(cells, result.cells["azimuth_deg"].to_numpy(float), across_m),
-        power_dbm.sort_values(ascending=False, kind="stable").index.tolist(),
+        tiers_by_power(result.cells),
         _LONGEST_LINK_RATIO * across_m if layout and layout.wrap_around else math.inf,
     )
+
+
+def tiers_by_power(cells: pd.DataFrame) -> list[str]:
+    power_dbm = cells.groupby("tier", sort=False)["power_dbm"].max()
+    return list(power_dbm.sort_values(ascending=False, kind="stable").index)
 
 
 def points_of(table: pd.DataFrame) -> Points:

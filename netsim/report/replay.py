@@ -21,7 +21,8 @@ MOST_LOADS = 600_000
 MOST_USER_BYTES = 4_500_000
 MOST_EVENTS_OF_ONE = 5000
 # About what each costs in the page.
-_SAMPLE_BYTES, _EVENT_BYTES, _USER_BYTES, _LETTER_BYTES = 28, 20, 60, 6
+_SAMPLE_BYTES, _EVENT_BYTES, _USER_BYTES, _LETTER_BYTES = 28, 34, 66, 6
+_LONGEST_REASON = 120
 _LONGEST_NAME = 60
 _UNKNOWN_LEVEL = 65535
 _LEVELS = ("x_m", "y_m", "sinr_db", "rsrp_dbm", "neighbour_rsrp_dbm")
@@ -30,7 +31,8 @@ _LEVELS = ("x_m", "y_m", "sinr_db", "rsrp_dbm", "neighbour_rsrp_dbm")
 def replay_data(result: RunTables, layout: MapLayout) -> dict[str, Any]:
     frames_s = _frames_s(result)
     tracks = result.tracks[result.tracks["time_s"].isin(frames_s)]
-    events = result.events[result.events["kind"] != "handover-started"]
+    events = series.with_grounds(result.events)
+    events = events[events["kind"] != "handover-started"]
     events = events[events.groupby("user").cumcount() < MOST_EVENTS_OF_ONE]
     users = _choose_users(result.users, tracks, events)
     tracks, events = (
@@ -67,6 +69,9 @@ def replay_data(result: RunTables, layout: MapLayout) -> dict[str, Any]:
                 "time_s": _exact(events["time_s"], "float64"),
                 **{name: _whole(events[name]) for name in ("cell", "target")},
                 **{name: _words(events[name]) for name in ("kind", "cause")},
+                "reason": _words(events["reason"], _LONGEST_REASON),
+                **{name: _levels(events[name]) for name in ("rsrp_dbm", "target_rsrp_dbm")},
+                "expected_gain": _exact(events["expected_gain"], "float32"),
             },
         },
     }
@@ -92,6 +97,10 @@ def _choose_users(users: pd.DataFrame, tracks: pd.DataFrame, events: pd.DataFram
     sizes = _USER_BYTES + _LETTER_BYTES * users["name"].str.len().clip(upper=_LONGEST_NAME)
     for table, row_bytes in ((tracks, _SAMPLE_BYTES), (events, _EVENT_BYTES)):
         sizes = sizes + row_bytes * users["user"].map(table["user"].value_counts()).fillna(0)
+    # Each different reason is stored once, but a plug-in may word every one differently.
+    new = events.drop_duplicates("reason")
+    letters = new["reason"].map(len).clip(upper=_LONGEST_REASON).groupby(new["user"]).sum()
+    sizes = sizes + _LETTER_BYTES * users["user"].map(letters).fillna(0)
     return users[sizes.cumsum() <= MOST_USER_BYTES].sort_values("user")
 
 
@@ -131,6 +140,7 @@ def _user_columns(
 ) -> dict[str, Any]:
     edges = np.r_[users["user"], np.inf]
     return {
+        "number": _whole(users["user"]),
         "name": [one_line(name, _LONGEST_NAME) for name in users["name"]],
         **{name: _words(users[name]) for name in ("group", "outcome")},
         **{name: _exact(users[name], "float64") for name in ("arrival_s", "end_s", "mbit")},
@@ -159,6 +169,6 @@ def _levels(values: Any) -> dict[str, Any]:
     return _exact(levels, "uint16") | {"low": low, "step": step, "unknown": _UNKNOWN_LEVEL}
 
 
-def _words(column: "pd.Series[str]") -> dict[str, Any]:
+def _words(column: "pd.Series[str]", longest: int = _LONGEST_NAME) -> dict[str, Any]:
     codes, words = pd.factorize(column.fillna(""))
-    return _whole(codes) | {"words": [one_line(word, _LONGEST_NAME) for word in words]}
+    return _whole(codes) | {"words": [one_line(word, longest) for word in words]}

@@ -6,25 +6,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from netsim.report import comparisons, style, wording
+from netsim.report import latex, wording
 from netsim.report.files import STUDY_FIGURES
-from netsim.report.hindsight import under_the_bound
-from netsim.report.page import Picture, publish
+from netsim.report.page import pictures_of, publish
+from netsim.report.plots import STUDY_KINDS, why_none
 from netsim.report.variants import Variants
 from netsim.results.hindsight import as_records
 from netsim.results.metric import number
-from netsim.results.metrics import headline
-from netsim.results.study_tables import StudyTables
 
 # Longer tables slow a browser down, and the CSV files hold them whole.
 MOST_ROWS = 1000
 _MOST_ERRORS = 20
-_DRAWINGS = {
-    "frontier": comparisons.frontier,
-    "differences": comparisons.differences,
-    "trends": comparisons.trends,
-    "hindsight": under_the_bound,
-}
 
 
 @dataclass(frozen=True)
@@ -34,16 +26,18 @@ class _Estimate:
     leaves_out_zero: bool
 
 
-def write(study: StudyTables, folder: Path) -> Path:
-    variants = Variants(study)
-    with style.house_style():
-        pictures = {name: Picture.of(_DRAWINGS[name](variants)) for name in STUDY_FIGURES}
-    metrics = headline(study.leading_metrics, variants.has)
+def write(variants: Variants, folder: Path) -> Path:
+    study, metrics = variants.study, variants.headline()
+    # Without a grid, the usual trends would only repeat the frontier.
+    has_trends = variants.metrics or variants.varied(study.grid)
+    kinds = STUDY_KINDS if has_trends else STUDY_KINDS | {"trends": lambda *_: None}
+    few, choice = variants.few()
     failed = study.runs[study.runs["status"] == "failed"]
     return publish(
         folder,
         "study.html",
-        pictures,
+        pictures_of(variants, kinds, STUDY_FIGURES),
+        table=latex.of_study(variants, differences=False) if variants.seeds().any() else "",
         study=study,
         grid={key: list(map(wording.setting, values)) for key, values in study.grid.items()},
         statuses=study.runs["status"].value_counts().to_dict(),
@@ -52,6 +46,9 @@ def write(study: StudyTables, folder: Path) -> Path:
         variants=variants,
         standings=[] if study.hindsight is None else as_records(study.hindsight[:MOST_ROWS]),
         seeds=variants.seeds(),
+        choice=choice,
+        glance=_rows([variants.means(metric).loc[few] for metric in metrics], signed=False),
+        why_no_cdf=why_none("rate-cdf", study.distributions),
         means=_rows([variants.means(metric) for metric in metrics], signed=False),
         changes=_rows([variants.changes(metric) for metric in metrics], signed=True),
     )

@@ -19,6 +19,8 @@ from netsim.report.wording import one_line
 # The widths of one and of two columns of an IEEE paper.
 COLUMN_IN, PAGE_IN = 3.5, 7.16
 DPI = 250
+# About one point for each pixel across a page-wide figure.
+MOST_POINTS = 2000
 
 # Okabe and Ito's colours for colour-blind readers, and two of Paul Tol's.
 BLUE, VERMILION, GREEN, PINK = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
@@ -27,6 +29,8 @@ COLOURS = (BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, INDIGO, OLIVE)
 INK, GREY, PALE = "#1b1f24", "#6b7480", "#e9ecef"
 MARKERS = "osD^vPX"
 DASHES = ("-", "--", "-.", ":")
+# A built-in policy looks the same in every study, so that a paper's figures agree.
+_USUAL_POLICIES = ("ceas", "a3", "mlb", "cho", "dual", "max-sinr", "exact", "ceas-paper")
 
 # Both come with Matplotlib. STIX matches a paper set in Times, and is far quicker to embed.
 _BUNDLED_FONTS = ("STIXGeneral", "DejaVu Sans")
@@ -46,7 +50,7 @@ _STYLE = {
     "lines.linewidth": 1.2, "lines.markersize": 4, "hatch.linewidth": 0.4,
     "text.parse_math": False,  # a dollar sign in a name is a dollar sign
     "pdf.fonttype": 42,  # publishers refuse type 3
-    "figure.dpi": DPI,
+    "figure.dpi": 150,
 }  # fmt: skip
 _settings_lock = threading.RLock()
 
@@ -60,12 +64,13 @@ class Chart:
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
-    """Draw in our style whatever the user's is. Matplotlib's settings are restored after."""
+def house_style(keep: tuple[str, ...] = ()) -> Iterator[None]:
+    """Draw in our style whatever the user's is, but for the settings that start as in `keep`."""
     installed = {font.name for font in font_manager.fontManager.ttflist}
     families = [*_BUNDLED_FONTS, *(name for name in _OTHER_SCRIPTS if name in installed)]
     defaults = matplotlib.rcParamsDefault
     ours: Any = {key: defaults[key] for key in defaults if key not in ("backend", "interactive")}
+    ours = {key: value for key, value in ours.items() if not key.startswith(keep)}
     with _settings_lock, matplotlib.rc_context(ours | _STYLE | {"font.family": families}):
         yield
 
@@ -79,7 +84,7 @@ def printable(name: object, most: int = 40) -> str:
     text = one_line(name, most)
     if text.isascii():
         return text
-    families = matplotlib.rcParams["font.family"]
+    families = [font_manager.FontProperties(family=[x]) for x in matplotlib.rcParams["font.family"]]
     fonts = [font_manager.get_font(font_manager.findfont(family)) for family in families]
     letters = (
         letter if any(font.get_char_index(ord(letter)) for font in fonts) else f"[{ord(letter):X}]"
@@ -103,6 +108,14 @@ def look(index: int) -> dict[str, Any]:
     }
 
 
+def policy_look(policies: list[str], policy: str) -> dict[str, Any]:
+    if policy in _USUAL_POLICIES:
+        return look(_USUAL_POLICIES.index(policy))
+    taken = {index for index, name in enumerate(_USUAL_POLICIES) if name in policies}
+    free = [index for index in range(len(policies)) if index not in taken]
+    return look(free[[name for name in policies if name not in _USUAL_POLICIES].index(policy)])
+
+
 def legend(owner: Axes | Figure, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
     """Add a legend of (artist, text). Matplotlib alone would hide a text that starts with `_`."""
     if entries:
@@ -124,6 +137,7 @@ def render(figure: Figure) -> tuple[bytes, bytes]:
     """Return the figure as PNG and as PDF; the same figure gives the same bytes."""
     png, pdf = io.BytesIO(), io.BytesIO()
     # Left to savefig, the layout would be worked out, with a whole drawing, for each format.
+    figure.set_dpi(DPI)
     if engine := figure.get_layout_engine():
         engine.execute(figure)
     figure.set_layout_engine(None)

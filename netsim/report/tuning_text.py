@@ -1,15 +1,54 @@
 """How the findings of a tuning are worded, for the terminal and the page alike."""
 
+import math
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import tomli_w
 
+from netsim.errors import InputError
 from netsim.report.wording import counted, setting
-from netsim.results.metric import MISSING, number
+from netsim.results.metric import MISSING, Metric, number
 from netsim.results.metrics import BLOCKING, HANDOVERS, METRICS, OUTAGE
 
 Summary = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Setting:
+    tag: str
+    """Its label in the figure and the tables."""
+    values: str
+    metrics: dict[str, dict[str, float | None]]
+
+    def figures(self, metric: Metric) -> dict[str, float]:
+        """Return `mean`, `low` and `high` in the metric's unit, or NaN."""
+        known = {key: self.metrics.get(metric.key, {}).get(key) for key in ("mean", "low", "high")}
+        return {key: math.nan if x is None else x * metric.scale for key, x in known.items()}
+
+
+def settings(summary: Summary, label: str) -> list[Setting]:
+    """Return a policy's start, then its frontier, which ends with its best."""
+    frontier, keys = summary["frontiers"][label], summary["best"][label]["ranges"]
+    tags = ["start", *map(str, range(1, len(frontier))), "best"]
+    found = []
+    for tag, own in zip(tags, [summary["starts"][label], *frontier], strict=True):
+        flat: dict[str, Any] = {}
+        for name, value in own["parameters"].items():
+            is_table = isinstance(value, dict)
+            flat |= {f"{name}.{k}": x for k, x in value.items()} if is_table else {name: value}
+        values = ", ".join(assignment(key, flat[key]) for key in keys if key in flat)
+        found.append(Setting(tag, values or "defaults", own["metrics"]))
+    return found
+
+
+def policy_names(summary: Summary, labels: Mapping[str, str] | None) -> dict[str, str]:
+    """Return what each policy is called, given the caller's own words for some."""
+    names = {label: label for label in summary["best"]}
+    if unknown := [label for label in labels or {} if label not in names]:
+        raise InputError(f"labels: no policy {unknown[0]!r}, but {', '.join(names)}")
+    return names | {label: str(name) for label, name in (labels or {}).items()}
 
 
 def amount(key: str, value: float | None) -> str:

@@ -1,33 +1,98 @@
-"""A study's variants, with their figures side by side."""
+"""The variants of a study that are to be shown: their figures side by side, and their names."""
 
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
 import pandas as pd
 
-from netsim.report.wording import setting
+from ceas.parameters import suggest
+from netsim.errors import InputError
+from netsim.report import wording
 from netsim.results.metric import Metric
-from netsim.results.metrics import HANDOVERS, service_pair
+from netsim.results.metrics import HANDOVERS, headline, metrics_named, service_pair
 from netsim.results.study_tables import StudyTables
+
+Item = TypeVar("Item")
+Names = str | Sequence[str] | None
+# Up to here a reader can take in every variant.
+MOST_AT_A_GLANCE = 16
 
 
 class Variants:
-    """`points` has a row for each variant: its policy and its place on the grid."""
+    """`points` has a row for each variant: its policy and its place on the grid.
 
-    def __init__(self, study: StudyTables) -> None:
-        self.study = study
-        self.goal, self.second_goal = service_pair(study.leading_metrics)
+    The arguments after `study` are those of `Study.plot`.
+    """
+
+    def __init__(
+        self,
+        study: StudyTables,
+        metrics: Names = None,
+        variants: Names = None,
+        where: Mapping[str, Any] | None = None,
+        labels: Mapping[str, str] | None = None,
+    ) -> None:
+        self.study, self.metrics, self._labels = study, metrics_named(metrics), dict(labels or {})
+        self.ranking, self.second_goal = service_pair(study.leading_metrics)
+        self._short = _short_keys(list(study.grid))
         runs = study.runs.drop_duplicates("variant").set_index("variant")
         self.points = runs[["policy", *study.grid]]
-        self.baselines = study.differences.drop_duplicates("variant").set_index("variant")[
-            "baseline"
-        ]
+        names = [*study.policies, *self.points.index]
+        self._labels = {
+            name if name in names else self.axis(name, "labels", names): str(text)
+            for name, text in self._labels.items()
+        }
+        wanted = [variants] if isinstance(variants, str) else list(variants or [])
+        if unknown := [name for name in wanted if name not in names]:
+            raise InputError(f"variants: no {unknown[0]!r}; {suggest(str(unknown[0]), names)}")
+        self.is_named = bool(wanted) and all(name in self.points.index for name in wanted)
+        """The caller listed them one by one, so none is to be left out."""
+        self._narrow(wanted, where or {})
+        differences = study.differences.drop_duplicates("variant").set_index("variant")
+        self.baselines = differences["baseline"][differences.index.isin(self.points.index)]
         self.has_intervals = bool(self.seeds().max() > 1)
-        self._short = _short_keys(list(study.grid))
+        self.shared = self.varied(study.shared_axes)
+        self.is_tuned = len(self.varied(study.grid)) > len(self.shared)
+        """Some policy has several settings."""
+
+    def axis(self, name: str, option: str, others: Sequence[str] = ()) -> str:
+        """Return the key of the grid that a name is, or is the end of."""
+        grid = list(self.study.grid)
+        keys = [name] if name in grid else [key for key in grid if key.endswith(f".{name}")]
+        if len(keys) > 1:
+            raise InputError(f"{option}: {name} could be {' or '.join(keys)}; write it in full")
+        if not keys:
+            known = [*grid, *others]
+            hint = suggest(str(name), known) if known else "it has no grid"
+            raise InputError(f"{option}: the study has no {name!r}; {hint}")
+        return keys[0]
 
     def has(self, metric: Metric) -> bool:
         return bool(self.means(metric)["mean"].notna().any())
 
+    def headline(self) -> list[Metric]:
+        return self.metrics or headline(self.study.leading_metrics, self.has)
+
+    def to_draw(self, *usual: Metric) -> tuple[list[Metric], str]:
+        """Return the chosen metrics or else the usual, less empty panels, and a note on those."""
+        defined = [metric for metric in dict.fromkeys(self.metrics or usual) if self.has(metric)]
+        zero = (
+            []
+            if self.metrics
+            else [m for m in defined[1:] if not self.means(m)["mean"].abs().max()]
+        )
+        note = f"Left out, as zero throughout: {', '.join(m.title.lower() for m in zero)}."
+        return [metric for metric in defined if metric not in zero], note * bool(zero)
+
     def means(self, metric: Metric) -> pd.DataFrame:
         """Return each variant's `mean`, `low` and `high`, in the metric's unit."""
         return self._of(self.study.means, metric)[["mean", "low", "high"]] * metric.scale
+
+    @property
+    def is_paired(self) -> bool:
+        """Whether there are differences, and the baseline of each is shown too."""
+        return bool(len(self.baselines) and self.baselines.isin(self.points.index).all())
 
     def paired_means(self, metric: Metric) -> pd.DataFrame:
         """Like `means`, with the interval of the difference from the baseline, if there is one.
@@ -35,7 +100,7 @@ class Variants:
         Worlds differ far more than policies do, so the means' own intervals would hide the result.
         """
         means = self.means(metric)
-        if self.baselines.empty:
+        if not self.is_paired:
             return means
         changes = self._of(self.study.differences, metric)
         reach = (changes["high"] - changes["mean"]) * metric.scale
@@ -57,37 +122,124 @@ class Variants:
     def seeds(self) -> "pd.Series[int]":
         """Return how many runs of each variant finished."""
         runs = self.study.runs
-        return (runs["status"] == "ok").groupby(runs["variant"], sort=False).sum()
+        return (runs["status"] == "ok").groupby(runs["variant"]).sum()[self.points.index]
 
-    def varied(self, keys: list[str]) -> list[str]:
-        return [key for key in keys if len(self.study.grid[key]) > 1]
+    def seeds_text(self) -> str:
+        counts = self.seeds()[lambda count: count > 0]
+        return f"{counts.min()} to " * (counts.nunique() > 1) + wording.counted(
+            int(counts.max()), "seed"
+        )
 
-    def short(self, key: str) -> str:
-        return self._short[key]
+    def varied(self, keys: Iterable[str]) -> list[str]:
+        return [key for key in keys if self.points[key].nunique() > 1]
 
-    def settings(self, variant: str, keys: list[str]) -> str:
-        """Write a variant's values of some keys."""
-        return ", ".join(f"{self.short(k)} = {setting(self.points.at[variant, k])}" for k in keys)
+    def facets(self) -> list[pd.Index]:
+        """Return the variants at each point of the shared grid."""
+        if not self.shared:
+            return [self.points.index]
+        return [rows.index for _, rows in self.points.groupby(self.shared, sort=False)]
 
-    def frontier(self, variants: pd.Index) -> list[str]:
-        """Return those that none beats in both `goal` and handovers, fewest handovers first."""
-        gain = self.goal.sign * self.means(self.goal)["mean"]
-        table = pd.DataFrame({"cost": self.means(HANDOVERS)["mean"], "gain": gain})
-        table = table.loc[variants].dropna().sort_values(["cost", "gain"], ascending=[True, False])
-        return list(table.index[~(table["gain"] <= table["gain"].cummax().shift())])
+    def by_policy(self, variants: pd.Index) -> list[tuple[str, pd.Index]]:
+        policies = self.points["policy"][variants]
+        return [(policy, own.index) for policy, own in policies.groupby(policies, sort=False)]
+
+    def score(self) -> "pd.Series[float]":
+        """Return the study's leading metric, signed so that more is better."""
+        return (self.ranking.sign * self.means(self.ranking)["mean"]).fillna(-np.inf)
+
+    def best(self, facet: pd.Index) -> pd.Index:
+        score = self.score()
+        return pd.Index([score[own].idxmax() for _, own in self.by_policy(facet)])
+
+    def few(self) -> tuple[pd.Index, str]:
+        """Return the variants that matter most, and a sentence on the choice if it is one."""
+        everyone, facets = self.points.index, self.facets()
+        if len(everyone) <= MOST_AT_A_GLANCE or self.is_named:
+            return everyone, ""
+        shown = evenly(facets, max(MOST_AT_A_GLANCE // self.points["policy"].nunique(), 2))
+        best = [name for facet in shown for name in self.best(facet)]
+        frugal = {name for facet in shown for name in self._frugal(facet)} - set(best)
+        frugal = frugal if len(best) + len(frugal) <= MOST_AT_A_GLANCE else set()
+        few = everyone[everyone.isin([*best, *frugal])]
+        note = f"{len(few)} of the {len(everyone):,} variants"
+        if self.is_tuned:
+            note += f": each policy's best in {self.ranking.title.lower()} on these same seeds"
+            note += ", and its fewest handovers that match the baseline in that" * bool(frugal)
+        if len(shown) < len(facets):
+            note += f", at {len(shown)} of the {len(facets)} points of the shared grid"
+        return few, f"{note}." * (len(few) < len(everyone))
+
+    def frontier(self, variants: pd.Index, goal: Metric, cost: Metric) -> list[str]:
+        """Return those that none beats in both metrics, from the best in `cost` on."""
+        signed = {m.key: m.sign * self.means(m)["mean"] for m in (cost, goal)}
+        table = pd.DataFrame(signed).loc[variants].dropna().sort_values([*signed], ascending=False)
+        return list(table.index[~(table[goal.key] <= table[goal.key].cummax().shift())])
+
+    def called(self, policy: str) -> str:
+        return self._labels.get(policy, policy)
+
+    def name(self, variant: str, without: Sequence[str] = ()) -> str:
+        """Write a variant in words: its policy, and the settings that set it apart."""
+        keys = [key for key in self.varied(self.study.grid) if key not in without]
+        words = self.called(self.points.at[variant, "policy"]), self.settings(variant, keys)
+        is_labelled = variant in self._labels and variant not in self.study.policies
+        return self._labels[variant] if is_labelled else ", ".join(filter(None, words))
+
+    def settings(self, variant: str, keys: Sequence[str], named: bool = True) -> str:
+        """Write a variant's values of those keys that apply to it."""
+        values = {key: self.points.at[variant, key] for key in keys}
+        return ", ".join(
+            f"{self.key_words(key)} " * named + wording.with_unit(value, key)
+            for key, value in values.items()
+            if not pd.isna(value)
+        )
+
+    def key_words(self, key: str) -> str:
+        return self._labels.get(key) or wording.key_words(self._short[key])
+
+    def axis_label(self, key: str) -> str:
+        words, unit = self.key_words(key), wording.unit_of(key)
+        return words[:1].upper() + words[1:] + f" ({unit})" * bool(unit and "(" not in words)
+
+    def _narrow(self, wanted: list[str], where: Mapping[str, Any]) -> None:
+        points = self.points
+        if wanted:
+            points = points[points.index.isin(wanted) | points["policy"].isin(wanted)]
+        for name, given in where.items():
+            key = self.axis(name, "where")
+            known = [wording.setting(value) for value in self.study.grid[key]]
+            values = [wording.setting(value) for value in np.atleast_1d(np.array(given, object))]
+            if unknown := [value for value in values if value not in known]:
+                raise InputError(f"where: {key} is never {unknown[0]}, but {', '.join(known)}")
+            points = points[points[key].isna() | points[key].map(wording.setting).isin(values)]
+        if points.empty:
+            raise InputError("variants and where leave no variant; widen one of them")
+        self.points = points
+
+    def _frugal(self, facet: pd.Index) -> list[str]:
+        """Return each policy's fewest handovers among the settings as good as the baseline."""
+        score, handovers = self.score(), self.means(HANDOVERS)["mean"].fillna(np.inf)
+        enough = facet[score[facet] >= score[self.best(facet)[0]]]
+        return [handovers[own].idxmin() for _, own in self.by_policy(enough)]
 
     def _in_percent(self, metric: Metric) -> bool:
         baselines = self._of(self.study.differences, metric)["baseline_mean"]
-        return not metric.is_ratio and not (baselines <= 0).any()
+        return not (metric.is_ratio or metric.unit == "dB" or (baselines <= 0).any())
 
     def _of(self, table: pd.DataFrame, metric: Metric) -> pd.DataFrame:
         return table[table["metric"] == metric.key].set_index("variant").reindex(self.points.index)
+
+
+def evenly(items: Sequence[Item], most: int) -> list[Item]:
+    return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
 
 
 def _short_keys(keys: list[str]) -> dict[str, str]:
     """Drop `policy.NAME.` and `users.NAME.` from each key, unless that would confuse two."""
 
     def tail(key: str) -> str:
+        if key.startswith("policy.") and ":" in key:  # a plug-in's module may have dots
+            return key.partition(":")[2].partition(".")[2]
         return key.split(".", 2)[-1] if key.startswith(("policy.", "users.")) else key
 
     def clash(a: str, b: str) -> bool:

@@ -3,9 +3,11 @@
 To add one, compute it in this package, give it an entry here, and run `make reference`.
 """
 
+import difflib
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from netsim.errors import InputError
 from netsim.results.metric import Metric
 
 if TYPE_CHECKING:  # `netsim --help` imports this file, and must stay quick
@@ -192,6 +194,17 @@ CHURN = (
     METRICS["ping_pong_ratio"],
     METRICS["interruption_ratio"],
 )
+
+
+def metrics_named(keys: str | Sequence[str] | None, option: str = "metrics") -> list[Metric]:
+    """Return the metrics of a list of keys, or of one text with commas."""
+    if isinstance(keys, str):
+        keys = [key.strip() for key in keys.split(",") if key.strip()]
+    for key in keys or []:
+        if key not in METRICS:
+            near = difflib.get_close_matches(str(key), METRICS, 3, 0.4) or METRICS
+            raise InputError(f"{option}: no metric {key!r}; try {', '.join(near)}")
+    return [METRICS[key] for key in dict.fromkeys(keys or [])]
 
 
 def leading_metrics(scenario: "Scenario") -> list[Metric]:

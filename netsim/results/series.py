@@ -10,6 +10,8 @@ from netsim.world.layout import named_cells
 
 # Times are rounded to nanoseconds, so this covers their rounding and no other instant.
 _INSTANT_S = 1e-8
+GROUNDS = ["reason", "rsrp_dbm", "target_rsrp_dbm", "expected_gain"]
+_OUTCOMES = ("handover-completed", "handover-failed", "handover-refused", "handover-aborted")
 
 
 def loads_at(result: RunTables, times_s: Floats) -> Ints:
@@ -72,6 +74,31 @@ def busiest_borders(result: RunTables, most: int) -> pd.DataFrame:
     counts = counts.sort_values(["handovers", "failed"], ascending=False, kind="stable")[:most]
     names = result.cells["name"].to_numpy()
     return counts.assign(first=names[counts["first"]], second=names[counts["second"]])
+
+
+def with_grounds(events: pd.DataFrame) -> pd.DataFrame:
+    """Return the events, with the grounds of each started handover copied to its outcome.
+
+    Results that are older than the grounds get empty ones.
+    """
+    grounds = events.reindex(columns=GROUNDS).astype({"reason": object})
+    position = pd.Series(np.arange(len(events)), events.index)
+    started = position.where(events["kind"] == "handover-started").groupby(events["user"]).ffill()
+    source = started.where(events["kind"].isin(_OUTCOMES)).fillna(position).to_numpy(int)
+    copied = {name: grounds[name].to_numpy()[source] for name in GROUNDS}
+    return events.assign(**copied).fillna({"reason": ""})
+
+
+def handovers_by_reason(result: RunTables) -> pd.DataFrame:
+    """Return how the handovers that ended after the warm-up did, for each reason."""
+    events = with_grounds(result.events)
+    ended = events[events["kind"].isin(_OUTCOMES) & (events["time_s"] >= result.scenario.warmup_s)]
+    ended = ended[ended["reason"] != ""]
+    lead_db = (ended["target_rsrp_dbm"] - ended["rsrp_dbm"]).replace([np.inf, -np.inf], np.nan)
+    outcomes = {kind.removeprefix("handover-"): ended["kind"] == kind for kind in _OUTCOMES}
+    groups = ended.assign(lead_db=lead_db, **outcomes).groupby("reason")
+    table = groups[[*outcomes]].sum().join(groups[["lead_db", "expected_gain"]].median())
+    return table.sort_values("completed", ascending=False, kind="stable").reset_index()
 
 
 def outages(result: RunTables) -> list[tuple[float, float, list[int]]]:

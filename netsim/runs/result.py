@@ -5,15 +5,19 @@ import shutil
 import tomllib
 from os import PathLike
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self
 
 from netsim.errors import InputError
-from netsim.report import write_run_report
+from netsim.report import terminal, write_run_report
 from netsim.results.csv import write_csv
+from netsim.results.metrics import HANDOVERS, leading_of_run
 from netsim.results.run_tables import FORMAT, TABLES, RunTables, read_table
 from netsim.results.tables import LATER_TABLES
 from netsim.runs.folder import SUMMARY, writing
 from netsim.scenario.model import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Result(RunTables):
@@ -25,9 +29,25 @@ class Result(RunTables):
 
     def __repr__(self) -> str:
         summary = self.summary
-        return (
-            f"<Result of {summary['scenario']} under {summary['policy']}, seed {summary['seed']}>"
-        )
+        metrics = leading_of_run(self.scenario, summary)[0], HANDOVERS
+        numbers = ", ".join(f"{m.short_label} {m.show_with_unit(summary)}" for m in metrics)
+        return "<Result of {scenario} under {policy}, seed {seed}: {}>".format(numbers, **summary)
+
+    def __str__(self) -> str:
+        return terminal.run_text(self)
+
+    def _repr_html_(self) -> str:
+        return terminal.run_html(self)
+
+    def plot(self, kind: str = "timeline", ax: Any = None, *, label: str | None = None) -> "Figure":
+        """Draw a figure of the report, such as "rate-cdf", or one panel, such as "power".
+
+        It goes into `ax` if given, where runs overlay under their `label`, by default the policy.
+        An unknown kind lists the kinds.
+        """
+        from netsim.report import plots
+
+        return plots.of_run(self, kind, ax, label)
 
     def save(
         self,

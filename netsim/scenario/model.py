@@ -14,11 +14,12 @@ from ceas.parameters import Parameters, suggest
 from ceas.policies import policy_class
 from ceas.policy import Policy
 from netsim.errors import InputError
+from netsim.html_table import html_table
 from netsim.scenario import checks
 from netsim.scenario.checks import NS3_POLICY as NS3_POLICY
 from netsim.scenario.network import Gains, Layout, Outage, Radio, Tier
 from netsim.scenario.ns3 import Ns3
-from netsim.scenario.overrides import apply_overrides
+from netsim.scenario.overrides import apply_overrides, describe_tables
 from netsim.scenario.procedures import Handover, Measurement, Output
 from netsim.scenario.users import Group
 
@@ -129,6 +130,13 @@ class Scenario(Parameters):
     def to_toml(self) -> str:
         """Write out every value, so that a later change of defaults cannot alter a rerun."""
         return tomli_w.dumps(self.model_dump(mode="json", exclude_none=True))
+
+    def _repr_html_(self) -> str:
+        """Show what differs from the defaults, by the dotted keys that overrides take."""
+        tables = self.model_dump(
+            mode="json", exclude_defaults=True, exclude={"name", "description"}
+        )
+        return html_table(self.name, list(describe_tables(tables)), note=self.description)
 
     @model_validator(mode="after")
     def _times_fit(self) -> Self:

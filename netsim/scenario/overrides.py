@@ -4,7 +4,7 @@ import difflib
 import re
 import tomllib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from typing import Any
 
@@ -36,6 +36,15 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 def split_key(key: str) -> tuple[str, ...]:
     return tuple("".join(part) for part in _PART.findall(key))
+
+
+def describe_tables(tables: Mapping[str, Any], name: str = "") -> Iterator[tuple[str, str]]:
+    """Yield the dotted name of each table, and its own keys and values as one text."""
+    inner = {key: value for key, value in tables.items() if isinstance(value, Mapping)}
+    if own := [f"{key} = {value}" for key, value in tables.items() if key not in inner]:
+        yield name, ", ".join(own)
+    for key, table in inner.items():
+        yield from describe_tables(table, f"{name}.{key}" if name else key)
 
 
 def apply_overrides(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

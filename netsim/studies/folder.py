@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError
-from netsim.report.files import PAGE, STUDY_FIGURES
+from netsim.report.files import PAGE, STUDY_FIGURES, TABLE
 from netsim.results.csv import write_csv
 from netsim.results.distributions import Sample
 from netsim.results.run_tables import read_table
@@ -169,7 +169,8 @@ class Folder:
                 if (self.path / name).is_file():
                     shutil.copyfile(self.path / name, aside / name)
         self.save(study)
-        (self.path / PAGE).unlink(missing_ok=True)
+        for name in (PAGE, TABLE):
+            (self.path / name).unlink(missing_ok=True)
         for figure, suffix in product(STUDY_FIGURES, ("png", "pdf")):
             (self.path / "figures" / f"{figure}.{suffix}").unlink(missing_ok=True)
         with replacing(self.path / "scenario.toml") as file:

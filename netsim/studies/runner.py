@@ -15,8 +15,9 @@ from ceas.policy import Policy
 from netsim.errors import InputError
 from netsim.progress import RunsDone, following_runs
 from netsim.report import write_study_report
+from netsim.report.variants import Names
 from netsim.results.distributions import table_of_samples
-from netsim.results.metrics import leading_metrics
+from netsim.results.metrics import leading_metrics, metrics_named
 from netsim.scenario import Scenario
 from netsim.studies.bound_jobs import plan_bounds, table_of_bounds
 from netsim.studies.design import check_design, read_study_file
@@ -47,6 +48,7 @@ def compare(
     report: bool = True,
     bound: bool = False,
     engine: str | None = None,
+    metrics: Names = None,
 ) -> Study:
     """Run policies on the same worlds. The first is the baseline of the paired differences.
 
@@ -60,7 +62,8 @@ def compare(
         ),
         Path.cwd(),
     )
-    return _Runner(comparison_name(grid.scenario), grid, out, jobs, scheduler).run(progress, report)
+    runner = _Runner(comparison_name(grid.scenario), grid, out, jobs, scheduler)
+    return runner.run(progress, report, metrics)
 
 
 def comparison_name(scenario: Scenario) -> str:
@@ -80,6 +83,7 @@ def sweep(
     report: bool = True,
     bound: bool = False,
     engine: str | None = None,
+    metrics: Names = None,
 ) -> Study:
     """Run a study file, a bundled study by name, or a dict with the keys of a study file.
 
@@ -88,7 +92,7 @@ def sweep(
     Runs take `jobs` local processes (by default one a core), or a Dask `scheduler`: an address, a
     cluster or a client. `progress=True` draws a bar; a function is called with the runs done and
     the runs in all. With `bound`, each world is also bounded with hindsight. `engine="ns3"` does
-    the runs in ns-3.
+    the runs in ns-3. `metrics` chooses the summary keys that the report shows.
 
     A run that fails gives a warning and a row whose `status` is "failed"; the others go on.
     """
@@ -105,7 +109,7 @@ def sweep(
     if first_seed is not None:
         changes["first_seed"] = first_seed
     grid = Grid(check_design(dict(design) | changes), folder)
-    return _Runner(design.name, grid, out, jobs, scheduler).run(progress, report)
+    return _Runner(design.name, grid, out, jobs, scheduler).run(progress, report, metrics)
 
 
 class _Runner:
@@ -127,7 +131,8 @@ class _Runner:
         self._leading = list({m.key: None for v in variants for m in leading_metrics(v.scenario)})
         self._outcomes = self._dispatcher.outcomes
 
-    def run(self, progress: Progress | None, report: bool) -> Study:
+    def run(self, progress: Progress | None, report: bool, metrics: Names) -> Study:
+        metrics_named(metrics)  # a slip is found before the runs
         with locked(self._folder.path) if self._folder else nullcontext():
             with following_runs(progress, self._name) as show:
                 study = self._complete(show)
@@ -138,7 +143,7 @@ class _Runner:
                 ]
             )
             if self._folder and report and study.metrics:
-                write_study_report(study, self._folder.path)
+                write_study_report(study, self._folder.path, metrics)
         return study
 
     def _complete(self, progress: RunsDone) -> Study:

@@ -1,13 +1,19 @@
 """The result of a comparison or sweep."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from netsim.report import terminal
+from netsim.report.variants import Names, Variants
 from netsim.results.hindsight import as_records
 from netsim.results.study_tables import StudyTables
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT = 1
 
@@ -41,6 +47,48 @@ class Study(StudyTables):
             },
             "failed": failed[["variant", "seed", "error"]].to_dict("records"),
         } | self._standings()
+
+    def plot(
+        self,
+        kind: str = "frontier",
+        ax: Any = None,
+        *,
+        x: str | None = None,
+        metrics: Names = None,
+        variants: Names = None,
+        where: Mapping[str, Any] | None = None,
+        labels: Mapping[str, str] | None = None,
+    ) -> "Figure":
+        """Draw a figure of the report, such as "rate-cdf", or the metric whose key is `kind`.
+
+        `x` is a key of the grid or a metric, and `metrics` chooses the panels. `variants` keeps
+        some policies or variants, and `where` some values of grid keys. `labels` gives your own
+        words for policies, variants and grid keys. An unknown kind lists the kinds.
+        """
+        from netsim.report import plots
+
+        choice = {"metrics": metrics, "variants": variants, "where": where, "labels": labels}
+        return plots.of_study(self, kind, ax, x, **choice)
+
+    def to_latex(
+        self,
+        metrics: Names = None,
+        *,
+        differences: bool = False,
+        variants: Names = None,
+        where: Mapping[str, Any] | None = None,
+        labels: Mapping[str, str] | None = None,
+    ) -> str:
+        """Return a booktabs table of means or paired differences. The rest is as in `plot`."""
+        from netsim.report import latex
+
+        return latex.of_study(Variants(self, metrics, variants, where, labels), differences)
+
+    def __str__(self) -> str:
+        return terminal.study_text(Variants(self))
+
+    def _repr_html_(self) -> str:
+        return terminal.study_html(Variants(self))
 
     def _standings(self) -> dict[str, Any]:
         if self.hindsight is None:

@@ -2,17 +2,20 @@
 
 import json
 import shutil
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from netsim.errors import InputError
-from netsim.report.files import PAGE, TUNING_FIGURES
+from netsim.report import terminal
+from netsim.report.files import PAGE, TABLE, TUNING_FIGURES
 from netsim.results.csv import write_csv
+from netsim.results.metrics import metrics_named
 from netsim.studies.folder import (
     DISTRIBUTIONS,
     RUNS,
@@ -22,6 +25,9 @@ from netsim.studies.folder import (
     write_json,
     write_optional,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT = 1
 MANIFEST = "tuning.json"
@@ -48,6 +54,36 @@ class Tuning:
     def complete(self) -> bool:
         """Whether every run has finished without an error."""
         return bool(self.summary["complete"])
+
+    def plot(
+        self,
+        kind: str = "frontier",
+        ax: Any = None,
+        *,
+        metrics: str | Sequence[str] | None = None,
+        labels: Mapping[str, str] | None = None,
+    ) -> "Figure":
+        """Draw "frontier", "search", or a CDF of the best settings, as `Study.plot` does."""
+        from netsim.report import plots, tuning_figures
+
+        tables = self.summary, self.runs, self.distributions
+        view = tuning_figures.TuningView(*tables, metrics_named(metrics), labels)
+        return plots.of_tuning(view, kind, ax)
+
+    def to_latex(
+        self, metrics: str | Sequence[str] | None = None, *, labels: Mapping[str, str] | None = None
+    ) -> str:
+        """Return a booktabs table of the frontiers' settings, labelled as in the figure."""
+        from netsim.report import latex, tuning_text
+
+        names = tuning_text.policy_names(self.summary, labels)
+        return latex.of_tuning(self.summary, metrics_named(metrics), names)
+
+    def __str__(self) -> str:
+        return terminal.tuning_text(self.summary)
+
+    def _repr_html_(self) -> str:
+        return terminal.tuning_html(self.summary)
 
 
 def is_tuning(folder: str | PathLike[str]) -> bool:
@@ -92,7 +128,8 @@ def save(tuning: Tuning, scenario_text: str, folder: Path) -> None:
         for name in (MANIFEST, RUNS, DISTRIBUTIONS, "runs.csv", SCENARIO):
             if (folder / name).is_file():
                 shutil.copyfile(folder / name, aside / name)
-        (folder / PAGE).unlink(missing_ok=True)
+        for name in (PAGE, TABLE):
+            (folder / name).unlink(missing_ok=True)
         for name in (f"{figure}.{end}" for figure in TUNING_FIGURES for end in ("png", "pdf")):
             (folder / "figures" / name).unlink(missing_ok=True)
     with replacing(folder / RUNS) as file:

@@ -134,7 +134,7 @@ def tune(
         if folder:
             folders.save(tuning, _tuned(grid.scenario, tuning).to_toml(), folder)
             if report:
-                write_tuning_report(tuning.summary, tuning.runs, folder)
+                write_tuning_report(tuning.summary, tuning.runs, folder, distributions)
     return tuning
 
 

@@ -67,6 +67,12 @@ class Run {
     }
   }
 
+  /** By name, or else by the number in the tables. "#7" is the number even if 7 is a name. */
+  findUser(text) {
+    const named = this.users.name.indexOf(text), number = /^\s*#?\s*(\d+)\s*$/.exec(text);
+    return named < 0 && number ? this.users.number.indexOf(Number(number[1])) : named;
+  }
+
   samplesOf(user) { return range(this.users.first_sample[user], this.users.first_sample[user + 1]); }
   eventsOf(user) { return range(this.users.first_event[user], this.users.first_event[user + 1]); }
   load(frame, cell) { return this.cells.loads[frame * this.cellCount + cell]; }

@@ -44,9 +44,9 @@ class Player {
     byId("names").append(...run.users.name.slice(0, 1000).map((name) => new Option(name)));
     search.oninput = () => search.setCustomValidity("");
     search.onchange = () => {
-      const user = run.users.name.indexOf(search.value);
+      const user = run.findUser(search.value);
       if (user < 0 && search.value) {
-        search.setCustomValidity("The replay has no user of this name.");
+        search.setCustomValidity("The replay has no user of this name or number.");
         search.reportValidity();
       }
       this.choose(user < 0 ? undefined : user);

@@ -48,6 +48,7 @@ class UserView {
     this.end_s = Math.max(users.end_s[user], this.start_s + 1e-3);
     this.box.querySelector("h3").textContent = `User ${users.name[user]}`;
     this.box.querySelector("#user-facts").textContent = [
+      `number ${users.number[user]}`,
       `group ${users.group[user]}`,
       `${decimal(this.start_s, 5)} to ${decimal(users.end_s[user], 5)} s (${users.outcome[user]})`,
       `${decimal(users.mbit[user])} Mbit`,
@@ -65,8 +66,18 @@ class UserView {
     const words = [HAPPENINGS[kind[event]] ?? kind[event].replace("-", " "), cells.join(" → ")];
     if (cause[event]) words.push(`(${CAUSES[cause[event]] ?? cause[event].replace("-", " ")})`);
     row.append(element("td", "", time_s[event].toFixed(2)), element("td", "name", words.join(" ")));
+    if (this.run.events.reason[event]) row.lastChild.append(element("small", "", this.why(event)));
     row.onclick = () => this.onSeek(time_s[event]);
     return row;
+  }
+
+  /** The reason of a handover, with the levels and the gain that its decider saw. */
+  why(event) {
+    const { reason, rsrp_dbm, target_rsrp_dbm, expected_gain } = this.run.events;
+    const level = (dbm) => (Number.isNaN(dbm) ? "unreported" : `${dbm.toFixed(1).replace("-", "−")} dBm`);
+    const words = [`why: ${reason[event]}`, `${level(rsrp_dbm[event])} → ${level(target_rsrp_dbm[event])}`];
+    if (Number.isFinite(expected_gain[event])) words.push(`expected gain ${decimal(expected_gain[event])}`);
+    return words.join(" · ");
   }
 
   drawChart(events) {

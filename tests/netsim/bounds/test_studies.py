@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import netsim
-from netsim.cli.study_output import as_text
 
 SHORT = {"duration_s": 14, "users.walkers.count": 6, "users.walkers.speed_kmh": 60}
 
@@ -21,7 +20,7 @@ def test_a_study_agrees_with_the_bound_and_keeps_it(tmp_path):
     weak, strong = json.loads(json.dumps(done.summary["hindsight"], allow_nan=False)).values()
     assert strong == pytest.approx(alone | {"seeds": 1})
     assert weak["ceiling_mbps"] != strong["ceiling_mbps"]
-    assert f"{alone['shortfall_ratio']:.1%}" in as_text(done)
+    assert f"{alone['shortfall_ratio']:.1%}" in str(done)
     assert netsim.load_study(tmp_path).summary == done.summary
 
     assert netsim.sweep(study, out=tmp_path, report=False).hindsight is None

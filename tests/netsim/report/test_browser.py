@@ -150,8 +150,37 @@ def test_a_click_on_a_user_tells_its_story(page, town, town_report):
     assert len(page.texts("#user line.handover-completed")) == len(handovers) > 0
     names, first = town.cells["name"], next(handovers.itertuples())
     row = f"{first.time_s:.2f}handover {names[first.cell]} → {names[first.target]}"
-    page.find(f"#user tbody tr:nth-child({page.texts('#user tbody tr').index(row) + 1})").click()
+    index = [text.partition("why: ")[0] for text in page.texts("#user tbody tr")].index(row)
+    page.find(f"#user tbody tr:nth-child({index + 1})").click()
     assert page.find("#slider").get_property("value") == str(min(int(np.ceil(first.time_s)), 23))
+
+
+def test_a_user_is_found_by_number_and_each_handover_says_why(
+    page, town, changed, hostile, tmp_path
+):
+    started = town.events["kind"] == "handover-started"
+    user = town.events["user"][started].mode()[0]
+    own = town.events[started & (town.events["user"] == user)]
+    events = town.events.copy()
+    events.loc[own.index[0], ["reason", "expected_gain", "rsrp_dbm"]] = hostile, -0.25, -np.inf
+    other = next(number for number in town.tracks["user"] if number != user)
+    users = town.users.assign(name=town.users["name"].mask(town.users["user"] == other, f"{user}"))
+    page.open(write_run_report(changed(town, events=events, users=users), tmp_path))
+    for typed, number in ((f"{user}", other), (f"{other}", other), (f"#{user}", user)):
+        page.find("#search").send_keys(Keys.CONTROL, "a", Keys.NULL, typed, Keys.ENTER)
+        assert page.find("#user-facts").text.startswith(f"number {number} ")
+    first, *rest = (text.replace("\N{MINUS SIGN}", "-") for text in page.texts("#user td small"))
+    assert first.startswith(f"why: {hostile} · unreported → -")
+    assert first.endswith("expected gain -0.25")
+    assert len(rest) == len(own) - 1 > 0
+    for text, event in zip(rest, own[1:].itertuples(), strict=True):
+        _, reason, _, source_dbm, _, _, target_dbm, _ = text.split()
+        assert reason == "a3"
+        levels_dbm = float(source_dbm), float(target_dbm)
+        assert levels_dbm == pytest.approx((event.rsrp_dbm, event.target_rsrp_dbm), abs=0.06)
+    assert page.script("return window.hurt") is None
+    page.find("#search").send_keys(Keys.CONTROL, "a", Keys.NULL, "99999", Keys.ENTER)
+    assert not page.find("#user").is_displayed()
 
 
 def test_a_user_can_be_clicked_after_zooming_and_dragging(page, town, town_report):

@@ -10,9 +10,9 @@ from typer.testing import CliRunner
 
 from netsim.cli import app
 from netsim.errors import InputError
-from netsim.report import curves, maps, style, write_run_report
+from netsim.report import plots, style, write_run_report
 from netsim.report.files import RUN_FIGURES
-from netsim.report.map_layout import lay_out_map
+from netsim.report.run_view import RunView
 
 pytestmark = pytest.mark.filterwarnings(
     "error::UserWarning",
@@ -22,9 +22,8 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
-def draw(drawing, result):
-    with style.house_style():
-        return drawing(result, lay_out_map(result))
+def draw(kind, result):
+    return plots.draw(plots.RUN_KINDS[kind], RunView(result))
 
 
 def test_a_whole_report_with_hostile_names(hostile_town, hostile, tmp_path):
@@ -47,7 +46,7 @@ def test_a_whole_report_with_hostile_names(hostile_town, hostile, tmp_path):
 
 
 def test_the_timeline_holds_every_handover_and_failure(town):
-    figure = draw(curves.timeline, town).figure
+    figure = draw("timeline", town).figure
     kinds = town.events["kind"].value_counts()
     totals = []
     for axes in figure.axes[2:]:
@@ -58,25 +57,25 @@ def test_the_timeline_holds_every_handover_and_failure(town):
 
 
 def test_the_hexagons_hold_the_summarys_handovers(town):
-    tiles = draw(maps.handover_map, town).figure.axes[0].collections[0]
+    tiles = draw("handover-map", town).figure.axes[0].collections[0]
     assert tiles.get_array().sum() == town.summary["handovers"]
 
 
 def test_the_rate_cdf_passes_through_the_fifth_percentile(town):
-    rates_mbps, shares = draw(curves.rate_cdf, town).figure.axes[0].lines[0].get_data()
+    rates_mbps, shares = draw("rate-cdf", town).figure.axes[0].lines[0].get_data()
     assert rates_mbps[np.isclose(shares, 0.05)] == max(town.summary["rate_p5_mbps"], 0.01)
 
 
 def test_the_gap_to_the_optimum_leaves_out_the_warm_up(hostile_town, changed):
-    chart = draw(curves.optimum_gap, changed(hostile_town, summary={"quality_mean": 0.98}))
+    chart = draw("optimum-gap", changed(hostile_town, summary={"quality_mean": 0.98}))
     assert chart.figure.axes[0].lines[0].get_ydata() == pytest.approx([50, 1, 3])
     assert "2.00% under on average, and 3.00% at worst" in chart.caption
 
 
 def test_the_map_says_when_it_shows_a_sample(town, changed):
-    assert "The users at 23 s" in draw(maps.association, town).caption
+    assert "The users at 23 s" in draw("map", town).caption
     thinned = changed(town, tracks=town.tracks[town.tracks["user"] % 2 == 0])
-    assert "A sample of the users" in draw(maps.association, thinned).caption
+    assert "A sample of the users" in draw("map", thinned).caption
 
 
 def test_a_letter_that_no_font_has_is_written_as_its_code_point():
@@ -85,26 +84,24 @@ def test_a_letter_that_no_font_has_is_written_as_its_code_point():
 
 
 def test_a_legend_keeps_a_name_that_starts_with_an_underscore(hostile_town):
-    [legend] = draw(maps.association, hostile_town).figure.legends
+    [legend] = draw("map", hostile_town).figure.legends
     assert legend.get_texts()[0].get_text().startswith("_$\\frac")
 
 
 @pytest.mark.parametrize(
     ("lack", "drawn"),
     [
-        ("users", {"map", "timeline"}),
-        ("neighbours", {"map", "timeline", "rate-cdf"}),
+        ("users", {"map"}),
+        ("neighbours", {"map", "timeline", "rate-cdf", "sinr-cdf"}),
         ("places", {"map", "timeline", "handover-map"}),
         ("time", {"map"}),
         ("measured-time", {"map", "timeline"}),
-        ("positions", {"timeline", "rate-cdf"}),
+        ("positions", {"timeline", "rate-cdf", "sinr-cdf"}),
     ],
 )
 def test_only_figures_with_something_to_show_are_drawn(odd_run, lack, drawn):
-    from netsim.report.run_page import _DRAWINGS
-
     result = odd_run(lack)
-    assert {name for name in RUN_FIGURES if draw(_DRAWINGS[name], result)} == drawn
+    assert {name for name in RUN_FIGURES if draw(name, result)} == drawn
 
 
 def test_the_command_redraws_a_folder_and_removes_only_its_own_stale_figures(odd_run, tmp_path):

@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 import netsim
 from netsim.cli import app
-from netsim.report import comparisons, style, write_study_report
+from netsim.report import plots, write_study_report
 from netsim.report.variants import Variants
 from netsim.results.metrics import BLOCKING, HANDOVERS, RATE
 
@@ -23,9 +23,8 @@ def figures(rate, handovers=1.0, **others):
     return {RATE.key: rate, HANDOVERS.key: handovers, **others}
 
 
-def draw(drawing, study):
-    with style.house_style():
-        return drawing(Variants(study))
+def draw(kind, study):
+    return plots.draw(plots.STUDY_KINDS[kind], Variants(study))
 
 
 @pytest.fixture
@@ -50,7 +49,7 @@ def test_changes_are_in_percent_in_points_or_from_zero_in_their_own_unit(pair):
 
 
 def test_the_frontiers_bars_are_paired_and_say_so(pair):
-    chart, reach = draw(comparisons.frontier, pair), T_OF_THREE_SEEDS / math.sqrt(3)
+    chart, reach = draw("frontier", pair), T_OF_THREE_SEEDS / math.sqrt(3)
     bars = [bar for lines in chart.figure.axes[0].collections for bar in lines.get_segments()]
     [upright] = [bar for bar in bars if len(bar) and bar[0, 1] != bar[1, 1]]
     assert upright.ravel() == pytest.approx([3, 22 - reach, 3, 22 + reach])
@@ -61,27 +60,31 @@ def test_a_frontier_leaves_out_settings_that_another_beats(make_study):
     points = {1: (1.0, 2.0), 2: (1.5, 4.0), 3: (1.4, 5.0), 4: (0.9, 2.0), 5: (1.6, 9.0)}
     rows = [("a3", {"k": k}, figures([rate], cost)) for k, (rate, cost) in points.items()]
     variants = Variants(make_study(rows))
-    assert variants.frontier(variants.points.index) == ["a3 k=1", "a3 k=2", "a3 k=5"]
+    assert variants.frontier(variants.points.index, RATE, HANDOVERS) == [
+        "a3 k=1",
+        "a3 k=2",
+        "a3 k=5",
+    ]
 
 
-@pytest.mark.parametrize("drawing", [comparisons.frontier, comparisons.trends])
-def test_blocking_at_the_last_grid_point_alone_is_in_view(make_study, drawing):
+@pytest.mark.parametrize("kind", ["frontier", "trends"])
+def test_blocking_at_the_last_grid_point_alone_is_in_view(make_study, kind):
     rows = [
         (policy, {"speed": speed}, figures([1, 2], blocking_ratio=0.3 * (speed == 120)))
         for policy in ("a3", "ceas")
         for speed in (3, 30, 120)
     ]
-    figure = draw(drawing, make_study(rows, ["speed"])).figure
+    figure = draw(kind, make_study(rows, ["speed"])).figure
     panels = {axes.get_ylabel(): axes for axes in figure.axes}
     assert panels["Blocking (%)"].get_ylim()[1] > 30
-    assert "Outage (%)" in panels
+    assert "Outage (%)" not in panels
 
 
 @pytest.mark.parametrize("values", [[True, False], ["shannon", "cqi"], [0.2, 1, 5], ["[1]", 2]])
 def test_trends_take_any_kind_of_value_and_level_a_policy_without_the_key(make_study, values):
     rows = [("a3", {}, figures([7, 7]))]
     rows += [("ceas", {"k": value}, figures([rank, rank])) for rank, value in enumerate(values)]
-    level, line = draw(comparisons.trends, make_study(rows)).figure.axes[0].lines
+    level, line = draw("trends", make_study(rows)).figure.axes[0].lines
     assert list(level.get_ydata()) == [7, 7]
     assert list(line.get_ydata()) == list(range(len(values)))
 
@@ -89,7 +92,7 @@ def test_trends_take_any_kind_of_value_and_level_a_policy_without_the_key(make_s
 def test_policies_look_different_and_a_built_in_one_always_the_same(make_study):
     def colours(*policies):
         study = make_study([(policy, {}, figures([1])) for policy in policies])
-        [legend] = draw(comparisons.frontier, study).figure.legends
+        [legend] = draw("frontier", study).figure.legends
         return [line.get_color() for line in legend.get_lines()][: len(policies)]
 
     many = colours("mine", "a3", "yours", "ceas")

@@ -8,8 +8,7 @@ import pytest
 
 import netsim
 from netsim.cli.output import print_summary
-from netsim.cli.study_output import as_text
-from netsim.report import run_page, study_page, write_run_report, write_study_report
+from netsim.report import plots, write_run_report, write_study_report
 from netsim.results import metrics
 from netsim.results.metric import Metric
 
@@ -23,8 +22,9 @@ def new_metric(monkeypatch):
     """One more entry. Its pages are written without figures, which take seconds."""
     metric = Metric("glow_ratio", "Glow", "%", "less", "what `glows`", shown="always")
     monkeypatch.setitem(metrics.TOPICS, "Light", (metric,))
-    for page in (run_page, study_page):
-        monkeypatch.setattr(page, "_DRAWINGS", dict.fromkeys(page._DRAWINGS, lambda *_: None))
+    for kinds in (plots.RUN_KINDS, plots.STUDY_KINDS):
+        for kind in kinds:
+            monkeypatch.setitem(kinds, kind, lambda *_: None)
     return metric
 
 
@@ -50,7 +50,7 @@ def test_one_entry_brings_a_metric_to_the_terminal_and_the_page(new_metric, tmp_
 
 def test_a_study_older_than_a_metric_gets_its_table_and_report(new_metric, tmp_path):
     study = netsim.load_study(FORMAT_1 / "study")
-    service = as_text(study).split("\n\n")[1].splitlines()
+    service = str(study).split("\n\n")[1].splitlines()
     assert service[0].endswith("glow")
     assert any(line.endswith("n/a") for line in service)
     assert "Glow<br>(%)" in write_study_report(study, tmp_path).read_text(encoding="utf-8")
