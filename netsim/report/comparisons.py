@@ -102,7 +102,7 @@ def differences(variants: Variants, sheet: Sheet) -> Chart | None:
         axes.axvline(0, color=style.INK, linewidth=0.6)
         for policy, members in variants.by_policy(rows):
             own = changes.loc[members]
-            look = policy_look(variants.study.policies, policy) | {"linestyle": "", "mew": 0.8}
+            look = style.amend(policy_look(variants.study.policies, policy), linestyle="", mew=0.8)
             axes.hlines(own["row"], own["low"], own["high"], look["color"], linewidth=1)
             clear = (own["low"] > 0) | (own["high"] < 0)
             axes.plot(own["mean"][clear], own["row"][clear], **look)

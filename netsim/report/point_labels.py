@@ -31,7 +31,9 @@ def label_points(axes: Axes, labels: Sequence[PointLabel]) -> None:
     frame = axes.bbox.get_points() * per_pixel
     lines = [axes.transData.transform(line.get_xydata()) * per_pixel for line in axes.lines]
     marks = np.concatenate([np.empty((0, 2)), *lines])
-    joined = (xy for xy, line in zip(lines, axes.lines, strict=True) if line.get_ls() != "None")
+    joined = (
+        xy for xy, line in zip(lines, axes.lines, strict=True) if line.get_linestyle() != "None"
+    )
     along = [np.linspace(a, b, 30) for points in joined for a, b in pairwise(points)]
     strokes = np.concatenate([np.empty((0, 2)), *along])
     taken: list[Floats] = []

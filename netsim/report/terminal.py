@@ -114,7 +114,7 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def _run_title(result: "RunTables") -> str:
     title = "{scenario} under {policy}, seed {seed}, {simulated_s:g} s".format(**result.summary)
-    return title + " (PARTIAL: stopped early)" * result.summary["partial"]
+    return title + " (PARTIAL: stopped early)" * bool(result.summary["partial"])
 
 
 def _headline(result: "RunTables") -> list[Metric]:

@@ -125,10 +125,8 @@ class Variants:
         return (runs["status"] == "ok").groupby(runs["variant"]).sum()[self.points.index]
 
     def seeds_text(self) -> str:
-        counts = self.seeds()[lambda count: count > 0]
-        return f"{counts.min()} to " * (counts.nunique() > 1) + wording.counted(
-            int(counts.max()), "seed"
-        )
+        counts: list[int] = [count for count in self.seeds().tolist() if count]
+        return f"{min(counts)} to " * (len({*counts}) > 1) + wording.counted(max(counts), "seed")
 
     def varied(self, keys: Iterable[str]) -> list[str]:
         return [key for key in keys if self.points[key].nunique() > 1]
