@@ -92,7 +92,7 @@ def of_study(quantity: str, variants: Variants, sheet: Sheet) -> Chart | None:
         facets = [variants.best(facet).intersection(names) for facet in variants.facets()]
         facets = [facet for facet in facets if len(facet)] or [names[:MOST_CURVES]]
         groups = [facets[0].append(facets[1:])]
-        if len(groups[0]) > MOST_CURVES:
+        if len(groups[0]) > MOST_CURVES or len(facets[0]) > 1:
             groups = evenly(facets, len(sheet.axes) or _MOST_PANELS)
         if (count := sum(map(len, groups))) < len(names):
             note = f"{count} of the {len(names):,} variants are shown"

@@ -53,7 +53,7 @@ def frontier(variants: Variants, sheet: Sheet, cost: Metric = HANDOVERS) -> Char
         titles = (variants.settings(facet[0], [key]) for key in variants.shared)
         lead.set_title("\n".join(style.printable(t, 110 // len(facets)) for t in titles))
         lead.margins(0.12 if any(labels) else 0.08, 0.1)
-        if lead.dataLim.x0 >= 0:
+        if variants.means(cost)["mean"].min() >= 0:  # a bar may reach under zero
             lead.set_xlim(left=max(lead.get_xlim()[0], -0.05 * lead.get_xlim()[1]))
         for axes, metric in zip(rest, metrics[1:], strict=True):
             _from_zero(axes, metric)
@@ -260,7 +260,7 @@ def _scale_axis(axes: Axes, places: "pd.Series[float]", names: list[str]) -> Non
         slant = slant if len(names) * max(map(len, texts)) > 30 else {}
         axes.set_xticks(range(len(names)), texts, parse_math=False, usetex=False, **slant)
         axes.set_xlim(-0.5, len(names) - 0.5)
-    elif places.min() > 0 and places.max() > 15 * places.min() > places.median():
+    elif places.min() > 0 and places.max() > max(15 * places.min(), 5 * places.median()):
         axes.set_xscale("log")
         style.label_in_decimals(axes.xaxis)
 

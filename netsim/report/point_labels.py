@@ -60,6 +60,7 @@ def label_points(axes: Axes, labels: Sequence[PointLabel]) -> None:
                 style.printable(label.text), (label.x, label.y), tuple(offset),
                 textcoords="offset points", color=label.colour, size=SIZE_PT, in_layout=False,
                 ha=("center", "left", "right")[side[0]], va=("center", "bottom", "top")[side[1]],
+                bbox={"fc": "white", "ec": "none", "alpha": 0.7, "pad": 0.2}, zorder=2.5,
                 arrowprops=leader if gap_pt > _GAPS_PT[0] else None,
             )  # fmt: skip
 

@@ -177,7 +177,7 @@ def _cell(figure: dict[str, Any] | None, scale: float, seeds: int, signed: bool)
     if figure is None or math.isnan(figure["mean"]):
         return MISSING
     text = estimate(figure["mean"] * scale, figure["high"] * scale, signed)
-    text += "*" * bool(signed and (figure["low"] > 0 or figure["high"] < 0))
+    text += "*" * bool(signed and abs(figure["mean"]) > figure["high"] - figure["mean"])
     return text + (f" [{figure['seeds']}]" if figure["seeds"] < seeds else "")
 
 

@@ -158,7 +158,7 @@ class Variants:
         best = [name for facet in shown for name in self.best(facet)]
         frugal = {name for facet in shown for name in self._frugal(facet)} - set(best)
         frugal = frugal if len(best) + len(frugal) <= MOST_AT_A_GLANCE else set()
-        few = everyone[everyone.isin([*best, *frugal])]
+        few = pd.Index([name for facet in shown for name in facet if name in {*best, *frugal}])
         note = f"{len(few)} of the {len(everyone):,} variants"
         if self.is_tuned:
             note += f": each policy's best in {self.ranking.title.lower()} on these same seeds"

@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from netsim.cli import app
-from netsim.cli.study_output import _cell
+from netsim.report.terminal import _cell
 
 pytestmark = pytest.mark.usefixtures("home", "executed")
 
@@ -64,4 +64,4 @@ def test_a_study_gets_its_report():
 
 @pytest.mark.parametrize(("high", "text"), [(0.03, "+2.00 ±1.00*"), (0.05, "+2.00 ±3.00")])
 def test_a_star_marks_a_difference_whose_interval_leaves_out_zero(high, text):
-    assert _cell({"mean": 0.02, "high": high, "seeds": 3}, 100, 3, "+") == text
+    assert _cell({"mean": 0.02, "high": high, "seeds": 3}, 100, 3, signed=True) == text
