@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from netsim.coverage_map import coverage, plot_coverage
     from netsim.engine.simulation import Simulation, run
     from netsim.errors import InputError, InputWarning
+    from netsim.export.reports import export_reports
     from netsim.importers import read_sites, read_trace
     from netsim.mobility.base import Mobility
     from netsim.path_loss.base import Geometry, PathLoss
@@ -23,6 +24,7 @@ _MODULES = {
     "coverage_map": ("coverage", "plot_coverage"),
     "engine.simulation": ("Simulation", "run"),
     "errors": ("InputError", "InputWarning"),
+    "export.reports": ("export_reports",),
     "importers": ("read_sites", "read_trace"),
     "path_loss.base": ("Geometry", "PathLoss"),
     "runs.result": ("Result", "load_result"),
@@ -49,6 +51,7 @@ __all__ = [
     "bound",
     "compare",
     "coverage",
+    "export_reports",
     "load_result",
     "load_scenario",
     "load_study",

@@ -13,6 +13,7 @@ import typer
 from netsim.cli import (
     bound,
     compare,
+    export,
     init,
     inspect,
     ns3,
@@ -42,6 +43,7 @@ app.command()(sweep.sweep)
 app.command()(bound.bound)
 app.command()(tune.tune)
 app.command()(report.report)
+app.command()(export.export)
 app.command()(solve.solve)
 app.command()(paper.paper)
 app.command("list")(run.list_bundled)

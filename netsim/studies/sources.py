@@ -17,6 +17,7 @@ from netsim.tracebacks import OUR_PACKAGES
 # These parts of netsim cannot change the numbers of a run.
 _WITHOUT_EFFECT_ON_RUNS = {"cli", "gym", "ns3", "paper", "report", "runs", "starter", "studies"}
 _WITHOUT_EFFECT_ON_RUNS |= {"coverage_map.py", "html_table.py", "progress.py", "tracebacks.py"}
+_WITHOUT_EFFECT_ON_RUNS |= {"export"}
 
 
 @dataclass(frozen=True)
