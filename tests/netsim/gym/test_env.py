@@ -13,40 +13,11 @@ from ceas import Network, Reports
 from netsim.gym import AssociationEnv
 from netsim.gym.view import View
 
-TINY = """
-duration_s = 6
-[layout]
-kind = "hex"
-rings = 1
-site_distance_m = 200
-wrap_around = true
-[tiers.macro]
-power_dbm = 40
-path_loss = "36814-macro"
-shadowing_db = 6
-[users.cars]
-arrivals_per_s = 4
-session_s = 3
-start_full = true
-speed_kmh = 120
-[measurement]
-error_db = 2
-delay_s = 0.01
-[handover]
-preparation_s = 0.05
-execution_s = 0.04
-"""
 STILL = {"users.cars.count": 10, "users.cars.speed_kmh": None}
 POISSON = {
     "layout": {"kind": "poisson", "area_m": [0, 0, 500, 500]},
     "tiers.macro.per_km2": 40,
 }
-
-
-@pytest.fixture
-def tiny(tmp_path):
-    (tmp_path / "tiny.toml").write_text(TINY)
-    return netsim.load_scenario(tmp_path / "tiny.toml")
 
 
 def play(env, seed, act=None):
