@@ -9,6 +9,10 @@ from pathlib import Path
 
 import pytest
 
+import bridge
+import ceas
+import netsim
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -62,18 +66,34 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
 
 
-def test_the_generated_reference_is_current():
-    generator = runpy.run_path(str(ROOT / "docs" / "generate_reference.py"))
-    for page, text in (("PAGE", "reference"), ("RESULTS_PAGE", "results_page")):
-        assert generator[page].read_text(encoding="utf-8") == generator[text](), "make reference"
+@pytest.fixture(scope="module")
+def generator():
+    return runpy.run_path(str(ROOT / "docs" / "generate_reference.py"))
 
 
-@pytest.mark.parametrize("package", ["netsim", "ceas", "bridge"])
-def test_the_api_page_names_all_that_is_public(package):
-    page, module = (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), __import__(package)
-    for name in module.__all__:
+def test_the_generated_pages_are_current(generator):
+    for file, write in generator["PAGES"].items():
+        assert (ROOT / "docs" / file).read_text(encoding="utf-8") == write(), "make reference"
+
+
+def test_the_api_page_tells_methods_from_properties_and_refuses_what_is_gone(generator):
+    assert generator["member"](netsim.Study, "summary") == "`summary`"
+    assert generator["member"](netsim.Study, "cdf") == "`cdf(quantity)`"
+    with pytest.raises(AttributeError, match="Study has no member summaries"):
+        generator["member"](netsim.Study, "summaries")
+
+
+@pytest.mark.parametrize("package", [netsim, ceas, bridge], ids=lambda package: package.__name__)
+def test_all_that_is_public_has_a_docstring(package):
+    for name in package.__all__:
         # A dataclass without a docstring is given its signature as one.
-        assert not (getattr(module, name).__doc__ or f"{name}(").startswith(f"{name}("), name
-        assert re.search(rf"`{package}\.{name}\b", page), name
-    listed = re.findall(rf"^\| `{package}\.(\w+)[(`]", page, re.MULTILINE)
-    assert listed and set(listed) <= set(module.__all__)
+        assert not (getattr(package, name).__doc__ or f"{name}(").startswith(f"{name}("), name
+
+
+def test_the_glossary_names_only_keys_that_exist():
+    def quoted(page):
+        text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+        return set(re.findall(r"\w+", " ".join(re.findall(r"`[^`]+`", text))))
+
+    known = quoted("scenario-reference.md") | quoted("results.md") | quoted("api.md")
+    assert quoted("glossary.md") - known == set()
