@@ -56,6 +56,12 @@ def test_compare_gives_the_figures_of_single_runs_and_resumes_only_its_own_engin
     )
     assert summary["policies"]["ns3-a3"]["rate_mean_mbps"]["mean"] == alone("ns3-a3", 1)
     assert f"Run in ns-{summary['ns3_version']}." in (out / "report.html").read_text()
+    study = netsim.load_study(out)
+    cdf = study.cdf("rate").query("variant == 'ns3-a3'")
+    mean_mbps = (cdf["rate_mbps"] * cdf["share"].diff().fillna(cdf["share"])).sum()
+    assert mean_mbps == pytest.approx(study.runs["rate_mean_mbps"][0], rel=0.01)
+    with pytest.raises(netsim.InputError, match="as in ns-3"):
+        study.plot("sinr-cdf")
 
     for engine, done_at_first in (("ns3", 1), ("netsim", 0)):
         progress = []

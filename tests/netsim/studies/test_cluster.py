@@ -82,7 +82,7 @@ def test_results_equal_local_ones_though_a_worker_is_killed_and_none_sees_our_di
         finally:
             gate.open()
             cluster.add_worker()
-        runs = remote.result(timeout=120).runs
+        study = remote.result(timeout=120)
         plugins = watcher.run_on_scheduler(
             lambda dask_scheduler: [*dask_scheduler.plugins, *dask_scheduler.worker_plugins]
         )
@@ -91,8 +91,11 @@ def test_results_equal_local_ones_though_a_worker_is_killed_and_none_sees_our_di
     assert [seeds.count(seed) for seed in seeds[:3]] == [1, 1, 2]
     assert has_ended(gate.starts()[-1][1])
     hidden.rename(home)
-    assert set(runs.status) == {"ok"}
-    pd.testing.assert_frame_equal(runs, netsim.compare(*arguments, overrides=settings, jobs=2).runs)
+    assert set(study.runs.status) == {"ok"}
+    local = netsim.compare(*arguments, overrides=settings, jobs=2)
+    pd.testing.assert_frame_equal(study.runs, local.runs)
+    assert len(local.cdf("rate"))
+    pd.testing.assert_frame_equal(study.cdf("rate"), local.cdf("rate"))
 
 
 def test_a_crash_a_killed_client_and_a_lost_scheduler(cluster, gate, wait_for, has_ended):
