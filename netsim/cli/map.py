@@ -9,7 +9,7 @@ import typer
 
 from netsim.cli import options
 from netsim.errors import InputError
-from netsim.results.metric import number
+from netsim.results.metric import MINUS, MISSING
 
 TABLE = "coverage.csv"
 
@@ -91,12 +91,16 @@ def _read_bias(stated: list[str]) -> dict[str, float] | float:
     return by_tier.get("", by_tier)
 
 
+def _level(value_db: float | None) -> str:
+    return MISSING if value_db is None else f"{value_db:.1f}".replace("-", MINUS)
+
+
 def _as_text(summary: dict[str, Any]) -> str:
     from netsim.report.terminal import aligned
     from netsim.results.survey import PERCENTILES
 
     rows = [["", "5%", "median", "95%"]] + [
-        [title, *(number(summary[key.format(name)]) for name in PERCENTILES)]
+        [title, *(_level(summary[key.format(name)]) for name in PERCENTILES)]
         for title, key in (("RSRP (dBm)", "rsrp_{}_dbm"), ("SINR (dB)", "sinr_{}_db"))
     ]
     shares = [f"{tier} {ratio:.1%}" for tier, ratio in summary["tier_ratios"].items()]

@@ -15,6 +15,7 @@ from netsim.report.style import MOST_POINTS, Chart
 from netsim.report.variants import Variants, evenly
 from netsim.report.wording import counted
 from netsim.results.distributions import COLUMNS, cdf_of_run, pooled_cdfs
+from netsim.results.metric import Metric
 from netsim.results.metrics import BLOCKING, METRICS, OUTAGE, RATE, leading_metrics
 from netsim.results.rates import FLOOR_MBPS
 from netsim.results.run_tables import RunTables
@@ -95,11 +96,13 @@ def of_study(quantity: str, variants: Variants, sheet: Sheet) -> Chart | None:
         if len(groups[0]) > MOST_CURVES or len(facets[0]) > 1:
             groups = evenly(facets, len(sheet.axes) or _MOST_PANELS)
         if (count := sum(map(len, groups))) < len(names):
-            note = f"{count} of the {len(names):,} variants are shown"
+            note = f"{count} of the {len(variants.points):,} variants are shown"
             note += f": each policy's best in {variants.ranking.title.lower()}" * variants.is_tuned
             note += "."
+    if missing := len(variants.points) - len(names):
+        note += f" {counted(missing, 'variant')} had nothing to count."
     width_in = style.COLUMN_IN if len(groups) == 1 else style.PAGE_IN
-    height_in = 2.4 + 0.12 * len(groups[0])
+    height_in = 2.6 + 0.15 * (len(groups[0]) + len(variants.shared[1:]) - 1) * (len(groups) > 1)
     panels = sheet.panels(width_in, height_in, len(groups), len(groups), sharex=True, sharey=True)
     titled = variants.shared if len(groups) > 1 or _is_one_facet(variants, groups[0]) else []
     for axes, group in zip(panels, groups, strict=True):
@@ -108,7 +111,7 @@ def of_study(quantity: str, variants: Variants, sheet: Sheet) -> Chart | None:
             (name, look, variants.name(name, without=titled))
             for name, look in zip(group, _looks(variants, group), strict=True)
         ])  # fmt: skip
-        axes.set_title(style.printable(variants.settings(group[0], titled), 48))
+        style.set_title(axes, variants.title(group[0], titled, sheet.letters_across(axes)))
         if len(groups) > 1:
             style.legend(axes, named_lines(axes), loc="upper center", bbox_to_anchor=(0.5, -0.25))
             axes.set_ylabel(axes.get_ylabel() * (sheet.is_given or axes is panels[0]))
@@ -189,13 +192,16 @@ def _marks(result: RunTables, quantity: str) -> list[tuple[float, str]]:
         metrics = [METRICS["rate_mean_mbps"] if metric == RATE else metric for metric in metrics]
     short_s = result.scenario.handover.short_stay_s
     return [(short_s, f"short: under {short_s:g} s")] * (quantity == "stay") + [
-        (
-            value,
-            f"{metric.short or metric.title[0].lower() + metric.title[1:]} {metric.show(summary)}",
-        )
+        (value, f"{_statistic(metric)} {metric.show_with_unit(summary)}")
         for metric in metrics
         if (value := metric.value(summary)) is not None
     ]
+
+
+def _statistic(metric: Metric) -> str:
+    """Leave out the quantity, which the axis names."""
+    word = metric.title.split()[0].lower()
+    return word.replace("-", " ")
 
 
 def _counts(result: RunTables, quantity: str, rows: int) -> str:

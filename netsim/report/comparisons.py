@@ -14,7 +14,7 @@ from netsim.report.sheet import Sheet
 from netsim.report.style import Chart, policy_look
 from netsim.report.variants import Variants, evenly
 from netsim.report.wording import setting
-from netsim.results.metric import Metric
+from netsim.results.metric import MINUS, Metric
 from netsim.results.metrics import BLOCKING, FAILURES, HANDOVERS, METRICS, OUTAGE, POWER
 
 # As many panels, lines and labels as stay legible in a page-wide figure.
@@ -50,13 +50,14 @@ def frontier(variants: Variants, sheet: Sheet, cost: Metric = HANDOVERS) -> Char
     for axes, metric in zip(columns[0], metrics, strict=True):
         axes.set_ylabel(_folded(metric, 44 if axes is columns[0][0] else 24))
     for facet, (lead, *rest) in zip(facets, columns, strict=True):
-        titles = (variants.settings(facet[0], [key]) for key in variants.shared)
-        lead.set_title("\n".join(style.printable(t, 110 // len(facets)) for t in titles))
+        style.set_title(lead, variants.title(facet[0], variants.shared, sheet.letters_across(lead)))
         lead.margins(0.12 if any(labels) else 0.08, 0.1)
-        if variants.means(cost)["mean"].min() >= 0:  # a bar may reach under zero
-            lead.set_xlim(left=max(lead.get_xlim()[0], -0.05 * lead.get_xlim()[1]))
+        _within_reason(lead, metrics[0])
+        _within_reason(lead, cost, "x")
         for axes, metric in zip(rest, metrics[1:], strict=True):
             _from_zero(axes, metric)
+            _within_reason(axes, metric)
+    is_cut = any(labels) and _focus_on_points([lead for lead, *_ in columns], not sheet.is_given)
     looks = []
     for policy, own in variants.by_policy(variants.points.index):
         keys = [variants.key_words(key) for key in _own_keys(variants, policy)]
@@ -67,6 +68,7 @@ def frontier(variants: Variants, sheet: Sheet, cost: Metric = HANDOVERS) -> Char
         looks.append((RING, "baseline" + " of the paired bars" * variants.has_intervals))
         caption = _intervals(variants, "the paired difference from the ringed baseline")
     sheet.legend_of_looks(looks)
+    caption += " Long bars run off the panel." * is_cut
     if variants.is_tuned:
         caption += (
             " A line joins the settings of a policy that no other of its settings beats in both "
@@ -89,7 +91,7 @@ def frontier(variants: Variants, sheet: Sheet, cost: Metric = HANDOVERS) -> Char
 def differences(variants: Variants, sheet: Sheet) -> Chart | None:
     """The variants that matter, each less its baseline on the same seeds."""
     usual = variants.ranking, variants.second_goal, HANDOVERS, BLOCKING, OUTAGE
-    metrics, left_out = variants.to_draw(*usual)
+    metrics, left_out = variants.to_draw(*usual, as_changes=True)
     metrics, (few, choice) = sheet.fitting(metrics), variants.few()
     rows = variants.changes(metrics[0])["mean"].dropna().index if metrics else few[:0]
     rows = rows[rows.isin(few)]
@@ -107,7 +109,8 @@ def differences(variants: Variants, sheet: Sheet) -> Chart | None:
             clear = (own["low"] > 0) | (own["high"] < 0)
             axes.plot(own["mean"][clear], own["row"][clear], **look)
             axes.plot(own["mean"][~clear], own["row"][~clear], mfc="white", **look)
-        axes.set_title(textwrap.fill(metric.title, max(60 // len(metrics), 15)), size=8.5)
+        title, letters = variants.change_title(metric), max(60 // len(metrics), 15)
+        axes.set_title(textwrap.fill(title, letters, break_on_hyphens=False), size=8.5)
         unit = variants.change_unit(metric)
         axes.set_xlabel("Change" + f" ({unit})" * bool(unit), size=8)
         axes.locator_params(axis="x", nbins=3)
@@ -148,6 +151,15 @@ def trends(variants: Variants, sheet: Sheet, x: str | None = None) -> Chart | No
     panels = sheet.panels(*size if metrics[1:] else (style.COLUMN_IN, 2.7), len(metrics), across)
     lines, choice = _lines(variants, key)
     places, names = _places(variants, key)
+    if names and not measured:  # nothing lies between two names
+        lines = [
+            (look | {"linestyle": ""} if members[0] in places.index else look, name, members)
+            for look, name, members in lines
+        ]
+    # Marks over one name stand side by side.
+    firsts = pd.Series([places.get(members[0]) if key == "policy" else 0 for *_, members in lines])
+    beside = firsts.groupby(firsts)
+    asides = 0.4 * ((beside.cumcount() + 0.5) / beside.transform("size") - 0.5)
     for index, (axes, metric) in enumerate(zip(panels, metrics, strict=True)):
         means = variants.means(metric)
         for rank, (look, name, members) in enumerate(lines):
@@ -159,14 +171,16 @@ def trends(variants: Variants, sheet: Sheet, x: str | None = None) -> Chart | No
             elif members[0] not in places.index:
                 _level(axes, means.loc[members[0]], look)
             else:
-                aside = 0.4 * ((rank + 0.5) / len(lines) - 0.5) * bool(names and key in study.grid)
-                along = (places[members] + aside).to_frame("mean")
-                _plot(axes, along, means.loc[members], look | {"linestyle": ""} if names else look)
+                along = (places[members] + asides[rank] * bool(names)).to_frame("mean")
+                _plot(axes, along, means.loc[members], look)
         axes.use_sticky_edges = False
         axes.set_ylabel(_folded(metric, 30 if metrics[1:] else 44))
         _from_zero(axes, metric)
+        _within_reason(axes, metric)
         if not measured:
-            _scale_axis(axes, places, names)
+            _scale_axis(axes, places, names, sheet.letters_across(axes))
+        else:
+            _within_reason(axes, measured, "x")
         if key != "policy" or measured:
             label = measured.label if measured else style.printable(variants.axis_label(key))
             axes.set_xlabel(label * (sheet.is_given or index >= len(metrics) - across))
@@ -253,16 +267,18 @@ def _places(variants: Variants, key: str) -> tuple["pd.Series[float]", list[str]
     return words.map(names.index).astype(float), names
 
 
-def _scale_axis(axes: Axes, places: "pd.Series[float]", names: list[str]) -> None:
+def _scale_axis(axes: Axes, places: "pd.Series[float]", names: list[str], letters: int) -> None:
     if names:
         slant: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
         texts = [style.printable(name, 20) for name in names]
-        slant = slant if len(names) * max(map(len, texts)) > 30 else {}
+        slant = slant if len(names) * (max(map(len, texts)) + 2) > letters else {}
         axes.set_xticks(range(len(names)), texts, parse_math=False, usetex=False, **slant)
         axes.set_xlim(-0.5, len(names) - 0.5)
     elif places.min() > 0 and places.max() > max(15 * places.min(), 5 * places.median()):
         axes.set_xscale("log")
         style.label_in_decimals(axes.xaxis)
+    elif len(ticks := np.unique(places)) > 1 and np.diff(ticks).min() > np.ptp(ticks) / 7:
+        axes.set_xticks(ticks, [setting(tick).replace("-", MINUS) for tick in ticks.tolist()])
 
 
 def _frontier_panels(sheet: Sheet, columns: int, rows: int, cost: Metric) -> list[list[Axes]]:
@@ -305,6 +321,32 @@ def _from_zero(axes: Axes, metric: Metric) -> None:
         top = 1.08 * max(panel.dataLim.y1 for panel in row)
         top = top if top > 0 else 1
         axes.set_ylim(-0.08 * top, top)
+
+
+def _within_reason(axes: Axes, metric: Metric, along: str = "y") -> None:
+    """With few seeds a bar reaches values that cannot be: under zero, or over 100%."""
+    if metric.unit != "dB":
+        low, high = axes.get_ylim() if along == "y" else axes.get_xlim()
+        top = min(high, 100) if metric.is_ratio else high
+        room = 0.08 * (top - max(low, 0))
+        set_view = axes.set_ylim if along == "y" else axes.set_xlim
+        set_view(max(low, -room), min(high, top + room), auto=None)  # a later plot may widen it
+
+
+def _focus_on_points(leads: list[Axes], is_one_row: bool) -> bool:
+    """Keep long bars from squeezing the points and their labels, and return whether any is cut."""
+    is_cut = False
+    for axes in leads:
+        for column, (low, high) in enumerate((axes.get_xlim(), axes.get_ylim())):
+            panels = leads if column and is_one_row else [axes]
+            means = np.concatenate([line.get_xydata() for own in panels for line in own.lines])
+            means = means[np.isfinite(means).all(axis=1), column]
+            if len(means) and (room := 0.4 * np.ptp(means)):
+                view = max(low, means.min() - room), min(high, means.max() + room)
+                axes.set(**{"ylim" if column else "xlim": view})
+                reach = axes.dataLim.get_points()[:, column]
+                is_cut |= bool(reach[0] < view[0] or reach[1] > view[1])
+    return is_cut
 
 
 def _intervals(variants: Variants, of_what: str) -> str:

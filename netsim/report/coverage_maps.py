@@ -46,6 +46,7 @@ def draw_maps(names: Sequence[str], survey: Survey, sheet: Sheet) -> Chart:
     if (survey.table["cell"] < 0).any():
         entries.append((Patch(color=_NO_SERVER), "no server"))
     sheet.legend([(mark, f"{tier} site") for mark, tier in sites] + entries)
+    sheet.settle()  # with equal axes, one pass of the layout leaves a colour bar's label outside
     return sheet.chart("")
 
 

@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from netsim.errors import InputError
 from netsim.report import tuning_text
@@ -43,11 +43,12 @@ def of_study(variants: Variants, differences: bool) -> str:
     ]
     units = [variants.change_unit(metric) if differences else metric.unit for metric in metrics]
     how = ", with half the 95% interval" * variants.has_intervals
-    return _tabular(f"{what} over {variants.seeds_text()}{how}. {choice}", metrics, units, rows)
+    titles = [variants.change_title(m) if differences else m.title for m in metrics]
+    return _tabular(f"{what} over {variants.seeds_text()}{how}. {choice}", titles, units, rows)
 
 
 def of_tuning(summary: tuning_text.Summary, metrics: list[Metric], names: Mapping[str, str]) -> str:
-    """Write every setting of the frontiers, under its label in the figure."""
+    """Write every setting of the frontiers, under its label in the figure, and its values."""
     metrics = metrics or [METRICS[key] for key in tuning_text.shown_keys(summary)]
     rows = [
         [escape(f"{names[label]}, {setting.tag}"), *(_cell(setting.figures(m)) for m in metrics)]
@@ -56,7 +57,12 @@ def of_tuning(summary: tuning_text.Summary, metrics: list[Metric], names: Mappin
     ]
     seeds = counted(len(summary["seeds"]), "seed")
     note = f"Means over {seeds} that the search never saw, with half the 95% interval."
-    return _tabular(note, metrics, [metric.unit for metric in metrics], rows)
+    key = "".join(
+        f"% {one_line(f'{names[label]}, {setting.tag}: {setting.values}', 1000)}\n"
+        for label in summary["best"]
+        for setting in tuning_text.settings(summary, label)
+    )
+    return _tabular(note, [m.title for m in metrics], [m.unit for m in metrics], rows) + key
 
 
 def _cell(figures: Mapping[str, float], signed: bool = False) -> str:
@@ -64,15 +70,15 @@ def _cell(figures: Mapping[str, float], signed: bool = False) -> str:
     return text if text == MISSING else "$" + text.replace("±", r"\pm ") + "$"
 
 
-def _tabular(note: str, metrics: Sequence[Metric], units: list[str], rows: list[list[str]]) -> str:
-    def heading(metric: Metric, unit: str) -> str:
-        lines = [*textwrap.wrap(metric.title, 16), *[f"({unit})"] * bool(unit)]
+def _tabular(note: str, titles: list[str], units: list[str], rows: list[list[str]]) -> str:
+    def heading(title: str, unit: str) -> str:
+        lines = [*textwrap.wrap(title, 16, break_on_hyphens=False), *[f"({unit})"] * bool(unit)]
         return r"\shortstack[r]{" + r" \\ ".join(map(escape, lines)) + "}"
 
-    header = ["", *map(heading, metrics, units)]
+    header = ["", *map(heading, titles, units)]
     lines = [" & ".join(row) + r" \\" for row in (header, *rows)]
     return "\n".join([
         f"% {one_line(note, 1000).strip()} Needs \\usepackage{{booktabs}}.",
-        rf"\begin{{tabular}}{{l{'r' * len(metrics)}}}",
+        rf"\begin{{tabular}}{{l{'r' * len(titles)}}}",
         r"\toprule", lines[0], r"\midrule", *lines[1:], r"\bottomrule", r"\end{tabular}", "",
     ])  # fmt: skip

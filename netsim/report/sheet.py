@@ -21,6 +21,7 @@ Entries = list[tuple[Any, str]]
 _USERS_OWN = ("savefig.", "svg.")
 _NOTEBOOK_DPI = 120
 _LETTERS_PER_IN = 17.5
+_LEGEND_ROW_IN = 0.17
 
 
 class PaperFigure(Figure):
@@ -99,11 +100,18 @@ class Sheet:
             widths = [len(name) + 9 for _, name in entries]
             rows = 1 if sum(widths) <= room else -(-len(widths) // max(room // max(widths), 1))
             options.setdefault("ncols", -(-len(widths) // rows))
+            further = -(-len(widths) // options["ncols"]) - 1
+            self.figure.set_figheight(self.figure.get_figheight() + _LEGEND_ROW_IN * further)
             style.legend(self.figure, entries, loc="outside upper center", **options)
 
     def legend_of_looks(self, looks: Sequence[tuple[dict[str, Any], str]]) -> None:
         entries = [(Line2D([], [], **look), style.printable(name, 56)) for look, name in looks[:24]]
         self.legend(entries, handlelength=2.8)
+
+    def letters_across(self, axes: Axes) -> int:
+        """Return about how many letters of a title fit over a panel."""
+        size_pt = float(axes.title.get_fontsize())
+        return max(int(72 * axes.bbox.width / axes.figure.dpi / (0.43 * size_pt)), 12)
 
     def settle(self) -> None:
         """Give the panels their final size, for what is placed by the room that it needs."""

@@ -29,8 +29,12 @@ COLOURS = (BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, INDIGO, OLIVE)
 INK, GREY, PALE = "#1b1f24", "#6b7480", "#e9ecef"
 MARKERS = "osD^vPX"
 DASHES = ("-", "--", "-.", ":")
-# A built-in policy looks the same in every study, so that a paper's figures agree.
-_USUAL_POLICIES = ("ceas", "a3", "mlb", "cho", "dual", "max-sinr", "exact", "ceas-paper")
+# A built-in policy looks the same in every study, so that a paper's figures agree. Of two with one
+# look in a study, the earlier here keeps it.
+_USUAL_LOOKS = {
+    "ceas": 0, "a3": 1, "mlb": 2, "cho": 3, "dual": 4, "max-sinr": 5, "exact": 6, "ceas-paper": 7,
+    "ltm": 2, "mro": 6, "a5": 5, "sleep": 2,
+}  # fmt: skip
 
 # Both come with Matplotlib. STIX matches a paper set in Times, and is far quicker to embed.
 _BUNDLED_FONTS = ("STIXGeneral", "DejaVu Sans")
@@ -95,6 +99,10 @@ def printable(name: object, most: int = 40) -> str:
     return one_line(text, most * len(text) // (len(text) + wide))
 
 
+def set_title(axes: Axes, lines: Sequence[str]) -> None:
+    axes.set_title("\n".join(printable(line, 200) for line in lines))
+
+
 def amend(original: dict[str, Any], **changes: Any) -> dict[str, Any]:
     return original | changes
 
@@ -109,11 +117,12 @@ def look(index: int) -> dict[str, Any]:
 
 
 def policy_look(policies: list[str], policy: str) -> dict[str, Any]:
-    if policy in _USUAL_POLICIES:
-        return look(_USUAL_POLICIES.index(policy))
-    taken = {index for index, name in enumerate(_USUAL_POLICIES) if name in policies}
-    free = [index for index in range(len(policies)) if index not in taken]
-    return look(free[[name for name in policies if name not in _USUAL_POLICIES].index(policy)])
+    owners = {index: name for name, index in reversed(_USUAL_LOOKS.items()) if name in policies}
+    others = [name for name in policies if name not in owners.values()]
+    if policy not in others:
+        return look(_USUAL_LOOKS[policy])
+    free = [index for index in range(len(policies)) if index not in owners]
+    return look(free[others.index(policy)])
 
 
 def legend(owner: Axes | Figure, entries: Sequence[tuple[Any, str]], **options: Any) -> None:

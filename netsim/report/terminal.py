@@ -151,7 +151,7 @@ def _study_notes(variants: "Variants", rows: Rows) -> list[str]:
     cells = "".join(cell for row in rows for cell in row[1:])
     notes = [note for mark, note in _NOTES.items() if mark in cells]
     if choice := variants.few()[1]:
-        notes.append(f"{choice} The tables means and differences have all.")
+        notes.append(f"{choice} All are in `means` and `differences`.")
     return notes
 
 

@@ -122,7 +122,7 @@ def _tags(metric: Metric, settings: list[Setting], colour: str) -> list[PointLab
     for setting in settings:
         tags.setdefault(_place(setting, metric), []).append(setting.tag)
     return [
-        PointLabel(*place, " = ".join(names), colour)
+        PointLabel(*place, ", ".join(names), colour)
         for place, names in tags.items()
         if math.isfinite(sum(place))
     ]

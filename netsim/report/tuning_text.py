@@ -91,17 +91,24 @@ def _toml_key(key: str) -> str:
 def terms(summary: Summary) -> list[str]:
     """Say what was sought, and where."""
     limits = [
-        f"{key} {'at most' if METRICS[key].better == 'less' else 'at least'} "
+        f"{_words(key)} {'at most' if METRICS[key].better == 'less' else 'at least'} "
         + (f"{summary['baseline']}'s" if isinstance(worst, str) else amount(key, worst))
         for key, worst in summary["limits"].items()
     ]
-    aim = f"the {'most' if summary['better'] == 'more' else 'least'} {summary['objective']}"
+    aim = f"the {'highest' if summary['better'] == 'more' else 'lowest'}"
+    aim += f" {_words(summary['objective'])}"
     return [
         f"{summary['scenario']}: {aim}, with {', '.join(limits) or 'no limits'}",
         f"Searched with up to {summary['budget']} runs of {summary['search_duration_s']:g} s for "
         f"each policy. Reported on {counted(len(summary['seeds']), 'other seed')} of "
         f"{summary['duration_s']:g} s, with 95% intervals.",
     ]
+
+
+def _words(key: str) -> str:
+    metric = METRICS[key]
+    words = metric.title[0].lower() + metric.title[1:]
+    return f"{words} {metric.unit}" if metric.unit.startswith("per ") else words
 
 
 def percent(figures: Mapping[str, float | None], unit: str = "%") -> str:

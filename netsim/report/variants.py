@@ -1,5 +1,6 @@
 """The variants of a study that are to be shown: their figures side by side, and their names."""
 
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -12,6 +13,7 @@ from netsim.report import wording
 from netsim.results.metric import Metric
 from netsim.results.metrics import HANDOVERS, headline, metrics_named, service_pair
 from netsim.results.study_tables import StudyTables
+from netsim.scenario.overrides import split_key
 
 Item = TypeVar("Item")
 Names = str | Sequence[str] | None
@@ -35,7 +37,7 @@ class Variants:
     ) -> None:
         self.study, self.metrics, self._labels = study, metrics_named(metrics), dict(labels or {})
         self.ranking, self.second_goal = service_pair(study.leading_metrics)
-        self._short = _short_keys(list(study.grid))
+        self._words = _words_of_keys(list(study.grid), study.groups)
         runs = study.runs.drop_duplicates("variant").set_index("variant")
         self.points = runs[["policy", *study.grid]]
         names = [*study.policies, *self.points.index]
@@ -74,15 +76,12 @@ class Variants:
     def headline(self) -> list[Metric]:
         return self.metrics or headline(self.study.leading_metrics, self.has)
 
-    def to_draw(self, *usual: Metric) -> tuple[list[Metric], str]:
+    def to_draw(self, *usual: Metric, as_changes: bool = False) -> tuple[list[Metric], str]:
         """Return the chosen metrics or else the usual, less empty panels, and a note on those."""
         defined = [metric for metric in dict.fromkeys(self.metrics or usual) if self.has(metric)]
-        zero = (
-            []
-            if self.metrics
-            else [m for m in defined[1:] if not self.means(m)["mean"].abs().max()]
-        )
-        note = f"Left out, as zero throughout: {', '.join(m.title.lower() for m in zero)}."
+        figures, why = (self.changes, "unchanged") if as_changes else (self.means, "zero")
+        zero = [m for m in defined[1:] if not (self.metrics or figures(m).any(axis=None))]
+        note = f"Left out, as {why} throughout: {', '.join(m.title.lower() for m in zero)}."
         return [metric for metric in defined if metric not in zero], note * bool(zero)
 
     def means(self, metric: Metric) -> pd.DataFrame:
@@ -118,6 +117,11 @@ class Variants:
         if metric.is_ratio:
             return "% points"
         return "%" if self._in_percent(metric) else metric.unit
+
+    def change_title(self, metric: Metric) -> str:
+        """A change in percent has lost the unit that tells the metrics of handovers apart."""
+        is_lost = metric.unit.startswith("per ") and self._in_percent(metric)
+        return f"{metric.title} {metric.unit}" if is_lost else metric.title
 
     def seeds(self) -> "pd.Series[int]":
         """Return how many runs of each variant finished."""
@@ -192,8 +196,15 @@ class Variants:
             if not pd.isna(value)
         )
 
+    def title(self, variant: str, keys: Sequence[str], letters: int) -> list[str]:
+        """Write `settings` in lines of so many letters: in one, or else each in its own."""
+        if len(whole := self.settings(variant, keys)) <= letters:
+            return [whole]
+        texts = (wording.one_line(self.settings(variant, [key]), 2 * letters) for key in keys)
+        return [line for t in texts for line in textwrap.wrap(t, letters, break_on_hyphens=False)]
+
     def key_words(self, key: str) -> str:
-        return self._labels.get(key) or wording.key_words(self._short[key])
+        return self._labels.get(key) or self._words[key]
 
     def axis_label(self, key: str) -> str:
         words, unit = self.key_words(key), wording.unit_of(key)
@@ -232,16 +243,19 @@ def evenly(items: Sequence[Item], most: int) -> list[Item]:
     return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
 
 
-def _short_keys(keys: list[str]) -> dict[str, str]:
-    """Drop `policy.NAME.` and `users.NAME.` from each key, unless that would confuse two."""
+def _words_of_keys(keys: list[str], groups: list[str]) -> dict[str, str]:
+    """Leave out a key's policy, and its group if it is the only one, unless that confuses two."""
 
-    def tail(key: str) -> str:
-        if key.startswith("policy.") and ":" in key:  # a plug-in's module may have dots
-            return key.partition(":")[2].partition(".")[2]
-        return key.split(".", 2)[-1] if key.startswith(("policy.", "users.")) else key
+    def short(key: str) -> str:
+        table, *rest = split_key(key)
+        is_implied = table == "policy" or (table == "users" and len(groups) < 2)
+        return wording.key_words(key, with_owner=not (is_implied and rest[1:]))
 
     def clash(a: str, b: str) -> bool:
         of_two_policies = a.startswith("policy.") and b.startswith("policy.")
-        return a != b and tail(a) == tail(b) and not of_two_policies
+        return a != b and short(a) == short(b) and not of_two_policies
 
-    return {key: key if any(clash(key, other) for other in keys) else tail(key) for key in keys}
+    return {
+        key: wording.key_words(key) if any(clash(key, other) for other in keys) else short(key)
+        for key in keys
+    }

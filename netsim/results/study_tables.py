@@ -39,6 +39,8 @@ class StudyTables:
     """If asked for: one row for each point of the shared grid, seed and handover cost."""
     leading: list[str] = field(default_factory=list, repr=False, kw_only=True)
     """The keys of the metrics that fit the traffic. Older studies have none, and lead with rate."""
+    groups: list[str] = field(default_factory=list, repr=False, kw_only=True)
+    """The names of the groups of users. Older studies have none."""
     distributions: pd.DataFrame | None = field(default=None, repr=False, kw_only=True)
     """One row a run and quantity: the `values` and `weight` behind `cdf`. None in older studies."""
 

@@ -96,7 +96,8 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
     try:
         manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_bytes())
         is_newer = manifest["format"] > FORMAT
-        is_whole = is_newer or set(MANIFEST_KEYS) <= {*manifest, "leading"}  # older ones lack it
+        # Older studies lack these two.
+        is_whole = is_newer or set(MANIFEST_KEYS) <= {*manifest, "leading", "groups"}
     except (ValueError, TypeError, KeyError):
         is_whole = False
     if not is_whole:

@@ -129,6 +129,7 @@ class _Runner:
         self._bounds = plan_bounds(grid, self._dispatcher.inputs) if grid.design.bound else []
         variants = dict.fromkeys(variant for variant, _ in self._plan)
         self._leading = list({m.key: None for v in variants for m in leading_metrics(v.scenario)})
+        self._groups = list({name: None for v in variants for name in v.scenario.users})
         self._outcomes = self._dispatcher.outcomes
 
     def run(self, progress: Progress | None, report: bool, metrics: Names) -> Study:
@@ -191,6 +192,7 @@ class _Runner:
             metrics=metrics,
             versions=package_versions(self._dispatcher.inputs.ns3),
             leading=self._leading,
+            groups=self._groups,
             runs=pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(metrics, "float64")),
             bounds=table_of_bounds(self._bounds, self._outcomes),
             distributions=table_of_samples(

@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,6 +39,23 @@ DRIVE = "time_s,user,cell,rsrp_dbm\n" + "".join(
 @pytest.fixture(scope="session")
 def hostile():
     return HOSTILE
+
+
+@pytest.fixture(scope="session")
+def clashes():
+    """Return a figure's titles, labels and legend entries that overlap or leave the paper."""
+
+    def find(figure):
+        figure.draw_without_rendering()
+        panels = [own for axes in figure.axes for own in (axes, *axes.child_axes)]
+        texts = [t for axes in panels for t in (axes.title, axes.xaxis.label, axes.yaxis.label)]
+        legends = filter(None, [*figure.legends, *(axes.get_legend() for axes in panels)])
+        texts += [text for legend in legends for text in legend.get_texts()]
+        boxes = [(t.get_text(), t.get_window_extent().padded(-1)) for t in texts if t.get_text()]
+        cut = [text for text, box in boxes if figure.bbox.count_contains(box.corners()) < 4]
+        return cut + [(a[0], b[0]) for a, b in combinations(boxes, 2) if a[1].overlaps(b[1])]
+
+    return find
 
 
 @pytest.fixture(scope="session")

@@ -151,6 +151,12 @@ def test_the_command(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+def test_three_panels_keep_their_labels_on_the_paper(make_scenario, clashes):
+    scenario = make_scenario(sites=[(0, 0), (2000, 1300)])
+    assert not clashes(netsim.plot_coverage(scenario, step_m=100))
+
+
+@pytest.mark.slow
 def test_the_commands_figures(tmp_path):
     done = CliRunner().invoke(app, ["map", "hetnet", "--step-m", "50", "--out", str(tmp_path)])
     assert "SINR (dB)" in done.stdout

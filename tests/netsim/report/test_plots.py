@@ -5,7 +5,7 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 
 import matplotlib
@@ -15,8 +15,9 @@ from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 import netsim
+from ceas.policies import BUILT_IN
 from netsim.cli import app
-from netsim.report import plots, wording, write_study_report
+from netsim.report import plots, style, wording, write_study_report
 from netsim.results.distributions import Sample, table_of_samples
 
 pytestmark = pytest.mark.filterwarnings(
@@ -75,6 +76,10 @@ def sweep(make_study):
         ("handover.t310_s", "handover T310", "s"),
         ("layout.site_distance_m", "site distance", "m"),
         ("users", "users", ""),
+        ("tiers.pico_w.cap", "pico_w cap", ""),
+        ('users."count 5.0_m".count', "count 5.0_m users", ""),
+        ("bias_db.radio", "radio bias", "dB"),
+        ("users.*.speed_kmh", "speed", "km/h"),
     ],
 )
 def test_keys_become_words_and_units(key, name, unit):
@@ -95,6 +100,57 @@ def test_a_metric_against_a_key_a_metric_and_the_policy(sweep):
     [axes] = study.plot("handovers_per_user_min", where=where | {SPEED: 30}).axes
     assert [text.get_text() for text in axes.get_xticklabels()] == ["a3", "ceas"]
     assert curves(axes) == {"a3": [[0, 30]], "ceas": [[1, 15]]}
+
+
+def test_a_key_names_its_group_if_there_is_another(sweep):
+    for groups, label in ((["cars"], "Speed (km/h)"), (["cars", "bikes"], "Cars speed (km/h)")):
+        assert replace(sweep(), groups=groups).plot("rate_p5_mbps").axes[0].get_xlabel() == label
+
+
+def test_a_second_study_in_the_same_axes_is_in_view(sweep):
+    axes = Figure().subplots()
+    for speeds in ((3, 30), (140, 160)):
+        sweep([1], speeds).plot("utilisation_ratio", ax=axes)
+    assert axes.get_ylim()[1] > 80
+
+
+def test_built_in_policies_keep_their_look_and_no_two_share_one():
+    assert style.policy_look(["ltm", "a3"], "ltm") == style.policy_look(["ceas", "ltm"], "ltm")
+    names = ["mine", *BUILT_IN]
+    assert len({str(style.policy_look(names, name)) for name in names}) == len(names)
+
+
+def test_long_settings_are_written_whole_and_apart(make_study, clashes):
+    keys = ["users.cars.mobility", "tiers.small_cells.cap"]
+    rows = [
+        (policy, dict(zip(keys, point, strict=True)), {
+            "rate_geomean_mbps": [1 + rank, 3 + 2 * rank], "handovers_per_user_min": 2 + rank,
+            "blocking_ratio": 0.01,
+        })
+        for rank, policy in enumerate(("a3", "cho"))
+        for point in product(("random-direction", "random-waypoint"), ("1", "3", "none"))
+    ]  # fmt: skip
+    study = make_study(rows, keys)
+    samples = [(name, 0, {"rate": Sample(1, [1, 2])}) for name in study.runs["variant"].unique()]
+    study = replace(study, distributions=table_of_samples(samples))
+    for kind in ("rate-cdf", "frontier"):
+        figure = study.plot(kind)
+        assert figure.axes[0].get_title().split() == [
+            "mobility",
+            "random-direction",
+            "small_cells",
+            "cap",
+            "1",
+        ]
+        assert not clashes(figure)
+    figure = study.plot("rate_geomean_mbps", x="mobility")
+    assert not clashes(figure)
+    assert figure.axes[0].bbox.height / figure.dpi > 1.8  # inches, under a legend of six lines
+    assert figure.axes[0].get_ylim()[0] > -0.1 * figure.axes[0].get_ylim()[1]  # bars reach -15
+    titles = [axes.get_title() for axes in study.plot("differences").axes]
+    assert [" ".join(title.split()) for title in titles] == [
+        "Geometric-mean rate", "Handovers per user-minute",
+    ]  # fmt: skip
 
 
 def test_a_cdf_overlays_the_policies_with_the_seeds_weighed(sweep):
