@@ -17,13 +17,16 @@ def report(
 ) -> None:
     """Draw the page and figures of a run or a study again, from its folder."""
     from netsim.report import write_run_report, write_study_report, write_tuning_report
+    from netsim.report.variants import Variants
     from netsim.runs.folder import SUMMARY
     from netsim.runs.result import load_result
     from netsim.studies import is_study, load_study
     from netsim.tuning import is_tuning, load_tuning
 
     if is_study(folder):
-        page = write_study_report(load_study(folder), folder, metrics)
+        study = load_study(folder)
+        Variants(study, metrics).check_measured()  # or an empty report would replace a good one
+        page = write_study_report(study, folder, metrics)
     elif is_tuning(folder):
         tuning = load_tuning(folder)
         page = write_tuning_report(

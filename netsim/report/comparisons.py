@@ -1,6 +1,7 @@
 """The figures of a study. Unless told otherwise, they show blocking and outage beside service."""
 
 import textwrap
+from itertools import chain
 from numbers import Real
 from typing import Any
 
@@ -36,11 +37,11 @@ def frontier(variants: Variants, sheet: Sheet, cost: Metric = HANDOVERS) -> Char
     """Service against a cost, in a column for each shared grid point."""
     # Power is saved most easily by serving nobody.
     goals = [variants.ranking, *[variants.second_goal] * (variants.ranking == POWER)]
-    metrics, left_out = variants.to_draw(*goals, BLOCKING, OUTAGE)
+    facets = evenly(every := variants.facets(), len(sheet.axes) or MOST_FACETS)
+    metrics, left_out = variants.to_draw(chain(*facets), *goals, BLOCKING, OUTAGE)
     metrics = [metric for metric in metrics if metric != cost]
     if not (metrics and variants.has(cost)):
         return None
-    facets = evenly(every := variants.facets(), len(sheet.axes) or MOST_FACETS)
     metrics = metrics[: len(sheet.axes) // len(facets)] if sheet.is_given else metrics
     columns = _frontier_panels(sheet, len(facets), len(metrics), cost)
     labels = [
@@ -91,10 +92,10 @@ def frontier(variants: Variants, sheet: Sheet, cost: Metric = HANDOVERS) -> Char
 def differences(variants: Variants, sheet: Sheet) -> Chart | None:
     """The variants that matter, each less its baseline on the same seeds."""
     usual = variants.ranking, variants.second_goal, HANDOVERS, BLOCKING, OUTAGE
-    metrics, left_out = variants.to_draw(*usual, as_changes=True)
-    metrics, (few, choice) = sheet.fitting(metrics), variants.few()
-    rows = variants.changes(metrics[0])["mean"].dropna().index if metrics else few[:0]
-    rows = rows[rows.isin(few)]
+    few, choice = variants.few()
+    metrics, left_out = variants.to_draw(few, *usual, as_changes=True)
+    metrics = sheet.fitting(metrics)
+    rows = few[few.isin(variants.changes(metrics[0])["mean"].dropna().index if metrics else [])]
     if rows.empty:
         return None
     width_in = style.PAGE_IN if len(metrics) > 1 else style.COLUMN_IN
@@ -142,14 +143,14 @@ def trends(variants: Variants, sheet: Sheet, x: str | None = None) -> Chart | No
     if x and not measured:
         key = x if x == "policy" else variants.axis(x, "x", ["policy", *METRICS])
     usual = variants.ranking, variants.second_goal, HANDOVERS, BLOCKING, OUTAGE, FAILURES
-    metrics, left_out = variants.to_draw(*usual)
+    lines, choice = _lines(variants, key)
+    metrics, left_out = variants.to_draw(chain(*(members for *_, members in lines)), *usual)
     metrics = sheet.fitting([metric for metric in metrics if metric != measured])
     if not metrics or (measured and not variants.has(measured)):
         return None
     across = len(metrics) if len(metrics) <= 3 else 2 if len(metrics) == 4 else 3
     size = (style.PAGE_IN, 0.7 + 1.7 * -(-len(metrics) // across))
     panels = sheet.panels(*size if metrics[1:] else (style.COLUMN_IN, 2.7), len(metrics), across)
-    lines, choice = _lines(variants, key)
     places, names = _places(variants, key)
     if names and not measured:  # nothing lies between two names
         lines = [
@@ -190,8 +191,14 @@ def trends(variants: Variants, sheet: Sheet, x: str | None = None) -> Chart | No
             (look | {"marker": ""} if level else look, name)
             for (look, name, _), level in zip(lines, is_level, strict=True)
         ])  # fmt: skip
-    level_note = f"A level line is a policy to which {key} does not apply." * any(is_level)
-    notes = _intervals(variants, "the mean"), level_note, choice, left_out
+    words = variants.key_words(key) if key in study.grid else key
+    note = f"A level line is a policy to which {words} does not apply." * any(is_level)
+    if measured and key in study.grid:  # no axis shows the key
+        sheet.settle()
+        for axes, metric in zip(panels, metrics, strict=True):
+            label_points(axes, _labels_along(variants, lines, key, measured, metric))
+        note = f"Labels give {words}."
+    notes = _intervals(variants, "the mean"), note, choice, left_out
     return sheet.chart(" ".join(filter(None, notes)))
 
 
@@ -255,6 +262,23 @@ def _lines(variants: Variants, key: str) -> tuple[list[_Line], str]:
                 look = style.look(rank) | ({"color": look["color"]} if len(sets) > 1 else {})
             lines.append((look, variants.name(members[0], without=[key]), members))
     return lines, note
+
+
+def _labels_along(
+    variants: Variants, lines: list[_Line], key: str, x: Metric, y: Metric
+) -> list[PointLabel]:
+    """Return a key's values at the points of each line, or of the first if there are many."""
+    places = pd.concat([variants.means(metric)["mean"] for metric in (x, y)], axis=1).dropna()
+    has_key = variants.points[key].dropna().index.intersection(places.index)
+    own = [
+        (look, names) for look, _, members in lines if len(names := members.intersection(has_key))
+    ]
+    xs, ys = places.iloc[:, 0], places.iloc[:, 1]
+    return [
+        PointLabel(xs[name], ys[name], variants.settings(name, [key], False), look["color"])
+        for look, names in (own if len(own) <= 2 else own[:1])
+        for name in evenly(list(names), _MOST_LABELS)
+    ]
 
 
 def _places(variants: Variants, key: str) -> tuple["pd.Series[float]", list[str]]:

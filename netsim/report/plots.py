@@ -90,9 +90,7 @@ def of_study(study: StudyTables, kind: str, ax: Any, x: str | None, **choice: An
         drawing = partial(comparisons.frontier, cost=metrics_named([x], "x")[0])
     elif x is not None:
         drawing = partial(comparisons.trends, x=x)
-    for metric in [*variants.metrics, *([METRICS[x]] if x in METRICS else [])]:
-        if not variants.has(metric):
-            raise InputError(f"no finished run of this study has a value of {metric.key}")
+    variants.check_measured(*([METRICS[x]] if x in METRICS else []))
     return _figure(draw(drawing, variants, ax), "study", asked, why_none(kind, study.distributions))
 
 

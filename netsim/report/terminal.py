@@ -166,7 +166,7 @@ def _study_rows(variants: "Variants", columns: Sequence[Metric], short: bool) ->
     rows = [["", *(m.short_label if short else m.title for m in columns)]]
     rows += [["", *(metric.unit for metric in columns)]]
     rows += [row(study.means, variant, False) for variant in names]
-    baselines = variants.baselines[variants.baselines.index.isin(names)]
+    baselines = variants.baselines.reindex(names).dropna()
     for baseline, own in baselines.groupby(baselines, sort=False):
         rows.append([f"Less {baseline}, seed by seed:"])
         rows += [row(study.differences, variant, True) for variant in own.index]

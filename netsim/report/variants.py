@@ -73,14 +73,23 @@ class Variants:
     def has(self, metric: Metric) -> bool:
         return bool(self.means(metric)["mean"].notna().any())
 
+    def check_measured(self, *others: Metric) -> None:
+        """Refuse a chosen metric, or one of the others, of which there is nothing to draw."""
+        for metric in [*self.metrics, *others]:
+            if not self.has(metric):
+                raise InputError(f"no finished run of this study has a value of {metric.key}")
+
     def headline(self) -> list[Metric]:
         return self.metrics or headline(self.study.leading_metrics, self.has)
 
-    def to_draw(self, *usual: Metric, as_changes: bool = False) -> tuple[list[Metric], str]:
-        """Return the chosen metrics or else the usual, less empty panels, and a note on those."""
+    def to_draw(
+        self, shown: Iterable[str], *usual: Metric, as_changes: bool = False
+    ) -> tuple[list[Metric], str]:
+        """Return the chosen metrics or else the usual, and a note on those that are left out."""
         defined = [metric for metric in dict.fromkeys(self.metrics or usual) if self.has(metric)]
         figures, why = (self.changes, "unchanged") if as_changes else (self.means, "zero")
-        zero = [m for m in defined[1:] if not (self.metrics or figures(m).any(axis=None))]
+        rows, optional = list(shown), [] if self.metrics else defined[1:]
+        zero = [m for m in optional if not figures(m).reindex(rows).any(axis=None)]
         note = f"Left out, as {why} throughout: {', '.join(m.title.lower() for m in zero)}."
         return [metric for metric in defined if metric not in zero], note * bool(zero)
 

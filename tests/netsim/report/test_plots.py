@@ -97,9 +97,41 @@ def test_a_metric_against_a_key_a_metric_and_the_policy(sweep):
     [axes] = study.plot("rate_geomean_mbps", x="utilisation_ratio", variants="ceas").axes
     assert axes.get_xlabel() == "Utilisation (%)"
     np.testing.assert_allclose(curves(axes)["ceas, cost 2"], [[1.5, 10.82], [15, 10.55]])
+    [axes] = study.plot("rate_geomean_mbps", x="utilisation_ratio", where=where).axes
+    assert [(text.get_text(), *text.xy) for text in axes.texts] == [
+        (speed, pytest.approx(x), pytest.approx(y))
+        for speed, x, y in [
+            ("3 km/h", 1.5, 9.87), ("30 km/h", 15, 9.6),
+            ("3 km/h", 1.5, 10.82), ("30 km/h", 15, 10.55),
+        ]
+    ]  # fmt: skip
     [axes] = study.plot("handovers_per_user_min", where=where | {SPEED: 30}).axes
     assert [text.get_text() for text in axes.get_xticklabels()] == ["a3", "ceas"]
     assert curves(axes) == {"a3": [[0, 30]], "ceas": [[1, 15]]}
+
+
+def test_a_panel_is_left_out_if_only_variants_out_of_view_would_fill_it(make_study):
+    rows = [
+        (policy, {key: k, SPEED: speed}, {
+            "rate_geomean_mbps": [20 - k, 21 - k + (policy == "ceas")],
+            "outage_ratio": k / 100, "handovers_per_user_min": 1,
+        })
+        for policy, key in (("a3", HYSTERESIS), ("ceas", COST))
+        for k in range(6)
+        for speed in (3, 30)
+    ]  # fmt: skip
+    study = make_study(rows, [SPEED])
+    for kind in ("trends", "differences"):
+        titles = [axes.get_title() + axes.get_ylabel() for axes in study.plot(kind).axes]
+        assert not any("Outage" in title for title in titles)
+    assert "Outage (%)" in [axes.get_ylabel() for axes in study.plot("frontier").axes]
+
+
+def test_a_report_is_not_replaced_by_one_of_a_metric_that_no_run_has(tmp_path):
+    folder = shutil.copytree(FORMAT_1 / "study", tmp_path / "study")
+    done = CliRunner().invoke(app, ["report", str(folder), "--metrics", "upt_mean_mbps"])
+    assert "has a value of upt_mean_mbps" in str(done.exception)
+    assert not (folder / "report.html").exists()
 
 
 def test_a_key_names_its_group_if_there_is_another(sweep):
