@@ -57,7 +57,7 @@ class A3(BuiltIn):
         self._safeguards = Safeguards(self.parameters)
         self._adopt(network)
 
-    def admit(self, reports: Reports) -> Floats:
+    def _admission_scores(self, reports: Reports) -> Floats:
         return self._admission_levels_dbm(reports, None)
 
     def on_reports(self, reports: Reports) -> Orders:

@@ -96,9 +96,9 @@ class LayerPriorities(A3):
         self._event_timers = TttTimers(0.0, settings.time_to_trigger_s)
         self._gaps = GapControl(settings.search_period_s)
 
-    def admit(self, reports: Reports) -> Floats:
+    def _admission_scores(self, reports: Reports) -> Floats:
         """Rank the layers that pass A4 by priority, and the others after them by their level."""
-        levels_dbm = super().admit(reports)
+        levels_dbm = super()._admission_scores(reports)
         if len(self._carriers) == 1 or levels_dbm.size == 0:
             return levels_dbm
         level_db, usable, _ = self._measure(reports)

@@ -20,8 +20,6 @@ class ControllerParameters(BuiltIn.Parameters):
     """Let cells answer every report on the prices. False is a purely periodic controller."""
     admit_by_price: bool = True
     """Admit an arrival where its utility less the price is highest, not to the strongest."""
-    guard_ratio: float = Field(0.0, ge=0, lt=1)
-    """Share of each cell's slots that is kept for handovers. It buys rate with blocking."""
     forecast_s: float = Field(0.4, ge=0, le=10)
     """How far ahead to forecast each link from its reports. With 0 they are taken as they are."""
     max_moves: int | None = Field(None, ge=0)

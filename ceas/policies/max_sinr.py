@@ -35,7 +35,7 @@ class MaxSinr(BuiltIn):
         super().start(network, seed)
         self._adopt(network)
 
-    def admit(self, reports: Reports) -> Floats:
+    def _admission_scores(self, reports: Reports) -> Floats:
         cells, levels_db, offsets_db = self._strengths(reports)
         return levels_db + offsets_db[cells]
 

@@ -36,8 +36,8 @@ class LoadBalancing(A3):
         self._mean_users: Floats = np.zeros(0)
         self._load_db: Delayed[Floats] = Delayed(np.zeros(0, np.float32))
 
-    def admit(self, reports: Reports) -> Floats:
-        biased_dbm = super().admit(reports)
+    def _admission_scores(self, reports: Reports) -> Floats:
+        biased_dbm = super()._admission_scores(reports)
         if biased_dbm.size == 0:
             return biased_dbm
         camped = best_cells(reports, biased_dbm)
