@@ -31,9 +31,8 @@ NETWORK = {
     "measurement": {"period_s": 0.2, "error_db": 1.2, "filter_k": 4},
     "handover": {"preparation_s": 0.05, "execution_s": 0.04, "qout_db": -8, "qin_db": -6},
 }
-FLOORS = {"entry_floor_db": -6, "stay_floor_db": -7}
 SAFE = {"hysteresis_db": 2, "time_to_trigger_s": 0.32, "min_sinr_db": -6}
-COSTS = [FLOORS | {"handover_cost": cost} for cost in (0.1, 0.3, 0.7)]
+COSTS = [{"handover_cost": cost} for cost in (0.1, 0.3, 0.7)]
 GRIDS = {
     "ceas": COSTS,
     "unaware": COSTS,

@@ -7,6 +7,7 @@ from typing import Any
 
 import netsim
 from benchmarks.random_networks import random_network
+from ceas.policies.a3 import A3
 
 FIRST_SEED = 301
 DEVELOPED_ON, UNSEEN = range(1, 21), range(21, 31)
@@ -96,7 +97,7 @@ def named_cases() -> dict[str, Case]:
             limits={"blocking_ratio": 0.08},
             ranges={"guard_ratio": (0, 0.4)},
         ),
-        "nr-layers": Case("`nr-layers`", _bundled("nr-layers", 40, 5), ("a3", "mlb", "a5"), 15),
+        "nr-layers": Case("`nr-layers`", _bundled("nr-layers", 35, 5), ("a5", "mlb"), 12),
         "video": Case(
             "`video`", _bundled("video", 70, 10), ("mlb", "a3", "ltm"), 35, utility="demands-met"
         ),
@@ -119,7 +120,7 @@ def tuned_baselines(case: Case, out: Path, jobs: int | None) -> Iterator[tuple[s
     """Tune each baseline on the limits of the first. A finished tuning in `out` is kept."""
     scenario, limits = case.scenario, case.limits
     for name in case.baselines:
-        if (out / name / "tuning.json").is_file():
+        if (out / name / "runs.csv").is_file():
             tuning = netsim.load_tuning(out / name)
         else:
             tuning = netsim.tune(
@@ -144,9 +145,11 @@ def tuned_baselines(case: Case, out: Path, jobs: int | None) -> Iterator[tuple[s
 
 
 def _start(name: str, best: dict[str, Any]) -> dict[str, Any]:
-    shared = {key: x for key, x in best.items() if key not in ("slope_db", "max_offset_db")}
+    shared = {key: x for key, x in best.items() if key in A3.Parameters.model_fields}
     if name == "a5":
-        del shared["bias_db"]
+        shared.pop("bias_db", None)
+    elif "a4_threshold_db" in best:  # from `a5`: the same order of the layers, by a bias
+        shared |= {"bias_db": {"macro": -25, "small": 20}, "min_sinr_db": 0}
     return shared | ({"recovery": True} if name in ("cho", "ltm") else {})
 
 

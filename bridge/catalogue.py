@@ -9,9 +9,14 @@ from bridge import effort, limits
 from bridge.errors import BridgeError
 from ceas.parameters import suggest
 from ceas.policies import BUILT_IN, policy_class
+from ceas.policies.controller import Controller
 from ceas.policy import Policy
 
 DEFAULT_POLICY = "ceas"
+_NO_UTILITY = (
+    "a utility function cannot be named over the wire. Make it the default of a subclass, "
+    "and name that with `netsim serve --policy`"
+)
 
 
 class Catalogue:
@@ -33,8 +38,11 @@ class Catalogue:
         parameters = {key: value for key, value in (choice or {}).items() if key != "name"}
         if not isinstance(name, str) or name not in self.names:
             raise BridgeError("bad-policy", f"policy: unknown name {name!r}; {self._hint(name)}")
+        kind = self._plugins.get(name) or policy_class(name)
+        if issubclass(kind, Controller) and ":" in str(parameters.get("utility", "")):
+            raise BridgeError("bad-policy", f"policy {name}: {_NO_UTILITY}")
         try:
-            policy = (self._plugins.get(name) or policy_class(name))(**parameters)
+            policy = kind(**parameters)
         except (Exception, SystemExit) as error:
             raise BridgeError("bad-policy", f"policy {name}: {error}") from None
         effort.check_parameters(policy)

@@ -26,20 +26,13 @@ def check_tick(policy: Policy, reports: Reports) -> None:
         return
     samples = getattr(policy.parameters, "samples", 1)
     iterations = getattr(policy.parameters, "iterations", None) or _USUAL_ITERATIONS
-    solves = (
-        max(policy.parameters.search_sets, 1) if reports.network.interference == "active" else 1
-    )
     cells = len(reports.loads)
     limits.check("samples x (users + cells)", samples * (len(reports.users) + cells), limits.DRAWS)
     limits.check(
-        "(gains + cells) x samples x iterations x search_sets",
-        (reports.gain_db.size + cells) * samples * iterations * solves,
+        "(gains + cells) x samples x iterations",
+        (reports.gain_db.size + cells) * samples * iterations,
         limits.WORK,
     )
     # Each user too many costs a search of the whole network for a free slot.
     too_many = len(reports.users) - int(reports.network.caps.sum())
-    limits.check(
-        "(users - sum of caps) x gains x search_sets",
-        too_many * reports.gain_db.size * solves,
-        limits.WORK,
-    )
+    limits.check("(users - sum of caps) x gains", too_many * reports.gain_db.size, limits.WORK)

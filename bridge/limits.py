@@ -14,7 +14,7 @@ SESSIONS = 256
 IDLE_S = 600.0
 
 # Together these keep a built-in controller's tick to about a minute.
-PARAMETERS = {"iterations": 1000, "samples": 10_000, "search_sets": 256}
+PARAMETERS = {"iterations": 1000, "samples": 10_000}
 DRAWS = 5_000_000
 WORK = 2_000_000_000
 

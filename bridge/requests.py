@@ -85,6 +85,7 @@ class Procedures(Fields):
     qout_db: Decibels | None = None
     order_latency_s: Duration = 0.0
     prepares_targets: bool = False
+    links_never_fail: bool = False
     gap_ratio: Ratio = 0.0
 
 

@@ -23,6 +23,7 @@ _OPTIONAL = (
     "order_latency_s",
     "prepares_targets prepared",
     "gap_ratio",
+    "links_never_fail",
     "noise_figures_db",
     "subcarrier_khz",
     "blank_ratios",

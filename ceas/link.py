@@ -75,6 +75,16 @@ def spectral_efficiency(sinr: Floats, link: Link) -> Floats:
     return np.where(sinr < ATTENUATED_LEAST_SINR, 0.0, attenuated)
 
 
+def least_sinr_db(link: Link) -> float:
+    """Return the SINR under which a link model gives no rate."""
+    least = {
+        "attenuated": ATTENUATED_LEAST_SINR,
+        "cqi": _CQI_THRESHOLD[0],
+        "ns3-lte": NS3_LTE_LEAST_SINR,
+    }
+    return 10 * math.log10(least[link]) if link in least else -math.inf
+
+
 @kernel_step
 def _ns3_lte_bits(sinr: float) -> float:
     if sinr < NS3_LTE_LEAST_SINR:

@@ -118,6 +118,7 @@ class MockNetwork:
             "qout_db": -8.0,
             "order_latency_s": 0.3,
             "prepares_targets": True,
+            "links_never_fail": "qout_db" not in self._optional,
             "gap_ratio": 0.15,
             "noise_figures_db": np.where(first, 7.0, 10.0),
             "subcarrier_khz": np.where(carriers == 0, np.nan, 30.0),

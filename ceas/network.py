@@ -44,6 +44,8 @@ class Network:
     """How long the orders and prices of a tick take to reach the cells."""
     prepares_targets: bool = False
     """The network carries out `Orders.candidates`."""
+    links_never_fail: bool = False
+    """No link or message is lost, however weak. Without it or `qout_db`, the limit is unknown."""
     gap_ratio: float = 0.0
     """Share of its time that a user needs to measure other carriers."""
 

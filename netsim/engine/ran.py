@@ -38,6 +38,8 @@ def simulated_network(world: World) -> Network:
         qout_db=scenario.handover.qout_db,
         order_latency_s=scenario.handover.order_latency_s,
         prepares_targets=True,
+        links_never_fail=scenario.handover.qout_db is None
+        and scenario.handover.signalling == "ideal",
         gap_ratio=scenario.measurement.gap_ratio if network.carriers.any() else 0.0,
     )
 

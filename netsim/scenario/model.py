@@ -220,8 +220,10 @@ def build_scenario(
 
 
 def plug_in_modules(scenario: Scenario) -> set[str]:
-    """Return the module of each `module:Class` that a scenario names."""
+    """Return the module of each `module:Class` or `module:function` that a scenario names."""
     names = [scenario.policy_name, *scenario.policy]
+    tables = (table for table in scenario.policy.values() if isinstance(table, Mapping))
+    names += [str(table.get("utility", "")) for table in tables]
     names += [group.mobility_name for group in scenario.users.values()]
     names += [tier.path_loss or "" for tier in scenario.tiers.values()]
     return {name.rpartition(":")[0].removesuffix(".py") for name in names if ":" in name}

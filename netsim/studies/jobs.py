@@ -150,12 +150,14 @@ def replace_files(value: Any, replacement: Callable[[str], str | None]) -> Any:
 
 
 def _plugins(variant: Variant) -> Iterator[tuple[str, list[dict[str, Any]]]]:
-    """Yield each `module:Class` that a variant uses, with its tables of parameters."""
-    scenario = variant.scenario
+    """Yield each `module:Class` or function that a variant uses, with its tables of parameters."""
+    scenario, policy = variant.scenario, variant.policy_object
     uses = [(group.mobility_name, group.mobility_parameters) for group in scenario.users.values()]
     uses += [(tier.path_loss or "", tier.path_loss_parameters) for tier in scenario.tiers.values()]
-    if variant.policy_object is None:
+    if policy is None:
         uses.append((scenario.policy_name, scenario.policy_parameters()))
+    own = scenario.policy_parameters() if policy is None else policy_table(policy)
+    uses.append((str(own.get("utility", "")), {}))
     for name in dict.fromkeys(name for name, _ in uses if ":" in name):
         yield name, [table for used, table in uses if used == name]
 

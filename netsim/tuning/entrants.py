@@ -16,6 +16,8 @@ from netsim.tuning.search import Search, Trial
 from netsim.tuning.usual_ranges import usual_ranges
 
 GUARD = "guard_ratio"
+# Searched for every policy once any has a guard.
+_GUARDS = (0.0, 0.4)
 
 
 @dataclass(eq=False)
@@ -64,10 +66,11 @@ def enter(
             raise InputError(f"ranges: {label} needs a dict from its parameters to their ranges")
     variants = grid.variants()
     unguarded = [v.label for v in variants if GUARD not in _class_of(v).Parameters.model_fields]
+    starts = [{} if v.policy_object else parameters_of_policy(v.scenario) for v in variants]
+    has_guard = any(table.get(GUARD) for table in (*starts, *ranges.values()))
     entrants, notes = [], []
-    for variant in variants:
+    for variant, given in zip(variants, starts, strict=True):
         label, kind = variant.label, _class_of(variant)
-        given = {} if variant.policy_object else parameters_of_policy(variant.scenario)
         declared = getattr(kind, "tuning_ranges", {})
         declared = declared(variant.scenario) if callable(declared) else declared
         stated = {**declared, **ranges.get(label, {})}
@@ -76,6 +79,8 @@ def enter(
             notes.append(f"{label}: {GUARD} is set to 0, since {unguarded[0]} has no guard.")
         elif unguarded and GUARD in stated:
             notes.append(f"{label} may use {GUARD}, and {unguarded[0]} has no such guard.")
+        elif has_guard and not unguarded:
+            stated.setdefault(GUARD, _GUARDS)
         try:
             own = {key: stated_range(kind, key, value) for key, value in stated.items()}
             space = Space(kind, given, usual_ranges(kind, given, variant.scenario, network), own)

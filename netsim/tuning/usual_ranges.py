@@ -10,16 +10,16 @@ import numpy as np
 
 from ceas.network import Network
 from ceas.policies import BUILT_IN
-from ceas.policies.controller_parameters import ControllerParameters
+from ceas.policies.controller.parameters import ControllerParameters
 from ceas.policy import Policy
 from netsim.scenario import Scenario
-from netsim.tuning.ranges import Choices, Interval, Range
+from netsim.tuning.ranges import Interval, Range
 
 # Where links never fail, the floors are sought around the usual Qout all the same.
 _USUAL_QOUT_DB = -8.0
-# The most that a move may be made to cost, in units of each utility.
-_MOST_HANDOVER_COST = {"log": 3.0, "alpha-fair": 3.0, "demands-met": 1.0, "sum-rate": 20.0}
-_OTHER_CARRIER_BIAS = Interval(-10, 40)
+# The most that a move may be made to cost, in units of the utility.
+_MOST_HANDOVER_COST, _MOST_COST_OF = 3.0, {"sum-rate": 20.0, "demands-met": 2.0, "least-power": 2.0}
+_OTHER_CARRIER_BIAS = Interval(-40, 40)
 # For a threshold of `a5`: from near Qout to where hardly any user reaches it.
 _THRESHOLDS = {"rsrq": Interval(-22, -10), "rsrp": Interval(-125, -75)}
 _FIXED: dict[str, dict[str, Range]] = {
@@ -56,20 +56,11 @@ def usual_ranges(
         for event in ("a2", "a4", "a5_serving", "a5_neighbour"):
             ranges[f"{event}_threshold_db"] = _THRESHOLDS[start.quantity]
     if isinstance(start, ControllerParameters):
-        ranges |= _controller(getattr(start, "utility", "log"), scenario, network)
+        most = _MOST_COST_OF.get(getattr(start, "utility", "log"), _MOST_HANDOVER_COST)
+        ranges["handover_cost"] = Interval(0, most, "square")
     for name in kin:
         ranges |= _FIXED.get(name, {})
     return ranges
-
-
-def _controller(utility: str, scenario: Scenario, network: Network) -> dict[str, Range]:
-    return {
-        "handover_cost": Interval(0, _MOST_HANDOVER_COST.get(utility, 3.0), "square"),
-        "entry_floor_db": _floor(scenario, network),
-        "stay_floor_db": _floor(scenario, network),
-        "forecast_s": _timer(scenario),
-        "adapt_to_speed": Choices((False, True)),
-    }
 
 
 def _timer(scenario: Scenario) -> Interval:

@@ -118,7 +118,6 @@ def test_solver_effort_is_bounded(wire):
     for name, parameter in (
         ("ceas", "iterations"),
         ("ceas-paper", "samples"),
-        ("exact", "search_sets"),
     ):
         policy = {"name": name, parameter: limits.PARAMETERS[parameter] + 1}
         assert wire.open(policy=policy)["error"] == "too-large"
@@ -150,6 +149,12 @@ def test_a_plug_in_is_served_only_if_the_operator_named_it(tmp_path, monkeypatch
         assert other.open(policy={"name": "wire_plug_in:Other"})["error"] == "bad-policy"
         assert other.open(policy={"name": "wire_plug_in:Mine"})["ok"]
         assert other.step(**STEP)["cells"] == [1, 1]
+
+
+def test_a_utility_function_is_never_imported_for_a_client(wire):
+    reply = wire.open(policy={"name": "ceas", "utility": "this:s"})
+    assert (reply["error"], "over the wire" in reply["message"]) == ("bad-policy", True)
+    assert "this" not in sys.modules
 
 
 def test_a_mistyped_policy_or_parameter_gets_a_suggestion(wire):

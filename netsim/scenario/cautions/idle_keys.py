@@ -1,8 +1,9 @@
 """Keys that have no effect beside the rest of their scenario."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from operator import attrgetter
+from typing import Any
 
 from ceas.policies import BUILT_IN, policy_class
 from netsim.path_loss.base import LineOfSightPathLoss
@@ -157,10 +158,23 @@ def of_policy(facts: Facts) -> Iterator[Caution]:
         yield from idle(_A5_KEYS, "on one carrier, where a5 is a3")
     if name == "sleep" and not any(tier.energy for tier in tiers):
         yield Caution("policy.name", "sleep acts as a3, since no tier has energy")
-    if scenario.radio.interference != "active":
-        yield from idle("search_sets", 'unless radio.interference = "active"')
+    if scenario.radio.interference == "full":
+        yield from idle("search_sets", 'while radio.interference = "full"')
+    yield from _idle_utility(facts, f"policy.{name}.utility", given)
     if not facts.has_listed_cells and all(tier.cap is None for tier in tiers):
         yield from idle("guard_ratio", "as no tier has a cap")
+
+
+def _idle_utility(facts: Facts, key: str, given: Mapping[str, Any]) -> Iterator[Caution]:
+    scenario, utility = facts.scenario, given.get("utility")
+    groups = scenario.users.values()
+    has_demands = given.get("demand_mbps") or any(group.demand_mbps for group in groups)
+    if utility in ("demands-met", "least-power") and not has_demands:
+        yield Caution(key, f"{utility} has no demand to meet; give a group of users demand_mbps")
+    if utility == "least-power" and not any(tier.energy for tier in scenario.tiers.values()):
+        yield Caution(key, "least-power acts as demands-met, since no tier has energy")
+    if utility == "file-throughput" and not any(group.file_mb for group in groups):
+        yield Caution(key, "file-throughput acts as log, since no group of users has file_mb")
 
 
 def _links_can_fail(facts: Facts) -> bool:

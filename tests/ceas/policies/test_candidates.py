@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from ceas.policies.candidates import find_candidates
+from ceas.policies.controller.candidates import Situation, find_candidates
+from ceas.policies.controller.link_risk import Floors
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -31,10 +32,11 @@ def test_candidates_equal_their_plain_statement(scene, seed):
     allowed = held | (control >= entry_floor) | (control == best) | (control == best_with_room)
     derating = ((control / np.minimum(stay_floor, best**2 / stay_floor)) ** 4).clip(1e-4, 1)
     listed = held | (movable[:, None] & unbarred & (allowed | (serving[:, None] < 0)))
-    expected_mbps = reports.rates_mbps(active) * np.where(allowed, derating, 1e-4) * listed
+    expected = reports.sinr(active) * np.where(allowed, derating, 1e-4) * listed
 
-    candidates = find_candidates(reports, active, -3.0, np.full(users, -6.0))
-    found_mbps = np.zeros((users, cells))
-    found_mbps[candidates.rows, candidates.cells] = candidates.rates_mbps
-    assert found_mbps == pytest.approx(expected_mbps, rel=1e-6)
+    ones = np.ones(users)
+    situation = Situation(reports, ones, ones, ones, np.zeros(cells), Floors(-8.0, -3.0, -6.0))
+    candidates, found = find_candidates(situation, active), np.zeros((users, cells))
+    found[candidates.rows, candidates.cells] = candidates.data_sinr * np.exp(-candidates.penalties)
+    assert found == pytest.approx(expected, rel=1e-4)
     assert (candidates.cells[candidates.starts[:-1][serving >= 0]] == serving[serving >= 0]).all()

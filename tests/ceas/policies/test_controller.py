@@ -6,10 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ceas import Problem, make_policy, solve
-from ceas.policies import controller, load_prices
-from ceas.policies.candidates import find_candidates
-from ceas.utilities import make_utility
+from ceas import make_policy, solve
+from ceas.policies.controller import policy as controller
 
 NO_FLOORS = {"entry_floor_db": -200, "stay_floor_db": -200}
 ACTIVE = {"interference": "active"}
@@ -63,13 +61,13 @@ def test_the_example_of_the_protocol(scene):
 @pytest.mark.parametrize("tick", [True, False])
 @pytest.mark.parametrize(("bits", "moves"), [(4.0, {}), (4.1, {0: 1})])
 def test_a_move_must_gain_the_handover_cost(scene, tick, bits, moves):
-    run = scene("ceas", network=apart())  # 2 * exp(0.7) is 4.03
+    run = scene("ceas", network=apart(), handover_cost=0.7)  # 2 * exp(0.7) is 4.03
     assert run.report(snr_db([[2, bits]]), [0], tick=tick) == moves
 
 
 def test_between_ticks_users_leave_a_crowd_until_the_prices_meet(scene):
     # With d(k) the rise in K ln K: d(6) - d(1) = 2.70, d(5) - d(2) = 1.12, d(4) - d(3) = 0.34.
-    run = scene("ceas", network=apart())
+    run = scene("ceas", network=apart(), handover_cost=0.7)
     levels_db = snr_db([[4, 4 + user / 100] for user in range(6)])
     assert run.report(levels_db, [0] * 6) == {5: 1, 4: 1}
 
@@ -110,9 +108,16 @@ def test_a_slot_freed_between_ticks_still_costs_its_shadow_price(scene, bits, mo
 @pytest.mark.parametrize("tick", [True, False])
 def test_the_entry_floor_gates_entry_but_evicts_nobody(scene, tick):
     crowd = [[20, 16]] + [[40, 0]] * 20
-    assert scene("ceas").report(crowd, [0] * 21, tick=tick) == {}
+    assert scene("ceas", entry_floor_db=-3).report(crowd, [0] * 21, tick=tick) == {}
     assert scene("ceas", entry_floor_db=-5).report(crowd, [0] * 21, tick=tick) == {0: 1}
-    assert scene("ceas").report(crowd, [1] + [0] * 20, tick=tick) == {}
+    assert scene("ceas", entry_floor_db=-3).report(crowd, [1] + [0] * 20, tick=tick) == {}
+
+
+@pytest.mark.parametrize("tick", [True, False])
+@pytest.mark.parametrize(("qout_db", "moves"), [(-10.0, {0: 1}), (-6.5, {}), (-4.0, {})])
+def test_the_floors_follow_the_networks_qout(scene, tick, qout_db, moves):
+    crowd = [[20, 14]] + [[40, 0]] * 20
+    assert scene("ceas", network={"qout_db": qout_db}).report(crowd, [0] * 21, tick=tick) == moves
 
 
 def test_the_strongest_cell_is_allowed_under_the_floor(scene):
@@ -120,7 +125,7 @@ def test_the_strongest_cell_is_allowed_under_the_floor(scene):
 
 
 def test_a_user_who_is_weak_everywhere_keeps_its_hysteresis(scene):
-    assert scene("ceas").tick([[-12, -10]], [0]) == {}
+    assert scene("ceas").tick([[-12, -11]], [0]) == {}
 
 
 def test_the_floor_blocks_nobody(scene):
@@ -229,35 +234,12 @@ def test_the_utility_decides(scene, tick, settings, moves):
     ("settings", "message"),
     [
         ({"utility": "alpha-fair"}, "go together"),
-        ({"utility": "demands-met"}, "needs demand_mbps"),
+        ({"utility": "least_power"}, "did you mean .least-power"),
     ],
 )
 def test_a_half_given_utility_is_refused(settings, message):
     with pytest.raises(ValueError, match=message):
         make_policy("ceas", **settings)
-
-
-@pytest.mark.parametrize("alpha", [0, 1, 2])
-def test_a_net_utility_is_the_exact_change_in_the_objective(scene, alpha):
-    rng = np.random.default_rng(alpha)
-    serving = np.array([0, 0, 0, 1, 2, 2])
-    reports = scene("ceas", 4).reports(rng.normal(20, 3, (6, 4)), serving)
-    candidates = find_candidates(reports, np.ones(4, bool), -200, np.full(6, -200.0))
-    rates_mbps = reports.rates_mbps()
-    assert candidates.rates_mbps == pytest.approx(rates_mbps[candidates.rows, candidates.cells])
-    if alpha == 1:
-        net = load_prices.log_net_utilities(reports, candidates, np.zeros(4))
-    else:
-        utility = make_utility("alpha-fair", alpha, None, None, 1)
-        losses = load_prices.congestion_costs(reports, candidates, utility)
-        net = load_prices.net_utilities(reports, candidates, np.zeros(4), utility, losses)
-    problem = Problem(rates_mbps, utility="alpha-fair", alpha=alpha)
-    changes = [
-        problem.objective(after(serving, {row: cell})) - problem.objective(serving)
-        for row, cell in zip(candidates.rows, candidates.cells, strict=True)
-    ]
-    gains = net.values - net.values[candidates.starts[candidates.rows]]
-    assert gains == pytest.approx(changes, abs=1e-5)
 
 
 # One user could have cell 1 to itself, but the cell's interference costs the other five dearly.

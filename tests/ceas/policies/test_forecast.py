@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ceas.policies.forecast import Forecast
+from ceas.policies.controller.forecast import Forecast
 
 STEPS, USERS, CELLS = 120, 10, 12
 
@@ -23,16 +23,19 @@ def follow(run, reported_db, forecast):
         run.reports(levels_db, [0] * USERS, 0.2 * step)
         for step, levels_db in enumerate(reported_db)
     )
-    return np.array([forecast.gain_db(report) for report in reports]) - run.NOISE_DBM
+    return np.array([forecast.update(report).gain_db for report in reports]) - run.NOISE_DBM
 
 
-@pytest.mark.parametrize(("step_db", "speed_factor"), [(0.1, (1, 1.1)), (3, (2, 2.5))])
-def test_the_forecast_beats_the_report_for_slow_and_fast_users(scene, step_db, speed_factor):
+@pytest.mark.parametrize(("step_db", "speed"), [(0.1, (1, 1.1)), (3, (20, 45))])
+def test_the_forecast_beats_the_report_and_knows_its_error(scene, step_db, speed):
+    # Steps of 3 dB in 0.2 s are 45 dB squared a second, or 30 times a walker's.
     true_db, reported_db = truth_and_reports(step_db)
-    forecast = Forecast(0.4)
-    expected_db = follow(scene("a3", CELLS), reported_db, forecast)
-    assert (expected_db - true_db)[20:].std() < 0.85 * (reported_db - true_db)[20:].std()
-    assert speed_factor[0] <= forecast.speed_factors().mean() <= speed_factor[1]
+    run, forecast = scene("a3", CELLS), Forecast(0.4)
+    error_db = (follow(run, reported_db, forecast) - true_db)[20:].std()
+    assert error_db < 0.85 * (reported_db - true_db)[20:].std()
+    outlook = forecast.update(run.reports(reported_db[-1], [0] * USERS, 0.2 * (STEPS - 1)))
+    assert speed[0] <= outlook.speeds.mean() <= speed[1]
+    assert 0.5 < outlook.errors_db.mean() / error_db < 2
 
 
 def test_the_forecast_follows_links_through_reordering_and_repeated_calls(scene):
@@ -46,7 +49,7 @@ def test_the_forecast_follows_links_through_reordering_and_repeated_calls(scene)
         shuffled_db = np.take_along_axis(levels_db[users], cells, axis=1)
         reports = run.reports(shuffled_db, [0] * len(users), 0.2 * step, users=users, cells=cells)
         for _ in range(2):
-            found_db = forecast.gain_db(reports) - run.NOISE_DBM
+            found_db = forecast.update(reports).gain_db - run.NOISE_DBM
             expected_db = np.take_along_axis(plain_db[step, users], cells, axis=1)
             assert found_db == pytest.approx(expected_db, abs=1e-3)
 
@@ -55,22 +58,23 @@ def test_a_cell_that_comes_and_goes_starts_afresh(scene):
     run, forecast = scene("a3"), Forecast(0.4)
     for step, level_db in enumerate([10, 12, 14, -np.inf, 30]):
         reports = run.reports([[20 - 2 * step, level_db]], [0], 0.2 * step)
-        expected_db = forecast.gain_db(reports)
+        expected_db = forecast.update(reports).gain_db
         assert not np.isnan(expected_db).any()
     assert expected_db[0, 1] == reports.gain_db[0, 1]
     assert expected_db[0, 0] < reports.gain_db[0, 0]
 
 
-def test_the_forecast_stays_within_3_db_of_the_report(scene):
+def test_the_forecast_stays_within_10_db_of_the_report(scene):
     run, forecast = scene("a3"), Forecast(0.4)
     for step in range(5):
-        reports = run.reports([[10 * step, -10 * step]], [0], 0.2 * step)
-        correction_db = forecast.gain_db(reports) - reports.gain_db
-    assert correction_db[0] == pytest.approx([3, -3])
+        reports = run.reports([[20 * step, -20 * step]], [0], 0.2 * step)
+        correction_db = forecast.update(reports).gain_db - reports.gain_db
+    assert correction_db[0] == pytest.approx([10, -10])
 
 
-def first_move(run):
+def first_move(scene, **settings):
     """Return the lead of cell 1, which gains 2 dB in each report, when the user is moved."""
+    run = scene("ceas", network={"links_never_fail": True}, handover_cost=0.7, **settings)
     for step, lead_db in enumerate(range(-20, 20, 2)):
         if run.report([[40 - lead_db / 2, 40 + lead_db / 2]], [0], 0.2 * step):
             return lead_db
@@ -79,20 +83,18 @@ def first_move(run):
 
 def test_the_controller_moves_a_user_earlier_on_a_steady_trend(scene):
     # log2(1 + x) / log2(1 + 1 / x) passes exp(0.7) at 2.1 dB.
-    assert first_move(scene("ceas", forecast_s=0)) == 4
-    assert first_move(scene("ceas")) <= 0
+    assert first_move(scene, forecast_s=0, adapt_to_speed=False) == 4
+    assert first_move(scene, adapt_to_speed=False) <= 0
 
 
-def test_adapting_to_speed_holds_a_fast_user_longer(scene):
-    settings = {"forecast_s": 0, "handover_cost": 0.9, "stay_floor_db": -20}
-    assert first_move(scene("ceas", **settings)) == 4
-    assert first_move(scene("ceas", adapt_to_speed=True, **settings)) == 6
+def test_adapting_to_speed_spares_a_fast_user_handovers(scene):
+    def handovers(**settings):
+        run, serving, count = scene("ceas", CELLS, network=network, **settings), [0] * USERS, 0
+        for step, levels_db in enumerate(truth_and_reports(3)[1][:40]):
+            moves = run.report(levels_db, serving, 0.2 * step)
+            serving = [moves.get(user, cell) for user, cell in enumerate(serving)]
+            count += len(moves) * (step > 5)
+        return count
 
-
-@pytest.mark.parametrize(("speed_factor", "moves"), [(1.0, {0: 1}), (2.5, {})])
-def test_a_fast_user_has_a_lower_stay_floor(scene, monkeypatch, speed_factor, moves):
-    # The move gains 1.13 in ln(rate) and costs 2.25 in price. A link 2 dB under the floor of -4 dB
-    # is derated by 1.84, but it is above the fast user's floor of -6.25 dB.
-    monkeypatch.setattr(Forecast, "speed_factors", lambda _: np.full(4, speed_factor))
-    run = scene("ceas", network={"carriers": np.arange(2)}, adapt_to_speed=True, handover_cost=0)
-    assert run.report([[-6, 0]] + [[-30, 30]] * 3, [0, 1, 1, 1]) == moves
+    network = {"links_never_fail": True}
+    assert 0 < handovers() < 0.8 * handovers(adapt_to_speed=False)

@@ -8,6 +8,12 @@ from ceas.arrays import Bools, Floats, Ints
 from ceas.network import Reports
 
 
+def count_moves(reports: Reports, wanted: Ints) -> int:
+    return int(
+        np.count_nonzero((wanted != reports.serving) & (wanted >= 0) & (reports.serving >= 0))
+    )
+
+
 def best_movers(reports: Reports, wanted: Ints, gains: Floats, most_moves: int) -> Bools:
     """Pick up to `most_moves` of the served users who are to move, by falling gain.
 
