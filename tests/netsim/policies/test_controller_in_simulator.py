@@ -36,7 +36,7 @@ def test_predicted_and_achieved_rates_agree_for_every_user(effect):
     scenario = at_rest(EFFECTS[effect])
     policy = scenario.make_policy()
     result = netsim.run(scenario, policy=policy)
-    achieved_mbps = result.users.sort_values("user")["rate_mean_mbps"].to_numpy()
+    achieved_mbps = result.tracks.groupby("user")["rate_mbps"].last().to_numpy()
     assert policy._true_rates.rates_mbps == pytest.approx(achieved_mbps, rel=0.01)
     assert result.ticks["predicted_mbps"].iloc[-1] == pytest.approx(achieved_mbps.sum(), rel=0.01)
 
