@@ -15,7 +15,7 @@ from netsim.tuning.ranges import Space, stated_range
 from netsim.tuning.search import Search, Trial
 from netsim.tuning.usual_ranges import usual_ranges
 
-GUARD = "guard_ratio"
+GUARD, _TARGETS = "guard_ratio", "prepared_targets"
 # Searched for every policy once any has a guard.
 _GUARDS = (0.0, 0.4)
 
@@ -68,8 +68,10 @@ def enter(
     unguarded = [v.label for v in variants if GUARD not in _class_of(v).Parameters.model_fields]
     starts = [{} if v.policy_object else parameters_of_policy(v.scenario) for v in variants]
     has_guard = any(table.get(GUARD) for table in (*starts, *ranges.values()))
+    pairs = list(zip(variants, starts, strict=True))
+    on_layer1 = [v.label for v, given in pairs if _class_of(v)(**given).layer1_reports]
     entrants, notes = [], []
-    for variant, given in zip(variants, starts, strict=True):
+    for variant, given in pairs:
         label, kind = variant.label, _class_of(variant)
         declared = getattr(kind, "tuning_ranges", {})
         declared = declared(variant.scenario) if callable(declared) else declared
@@ -81,6 +83,9 @@ def enter(
             notes.append(f"{label} may use {GUARD}, and {unguarded[0]} has no such guard.")
         elif has_guard and not unguarded:
             stated.setdefault(GUARD, _GUARDS)
+        if on_layer1 and _TARGETS in kind.Parameters.model_fields.keys() - {*given, *stated}:
+            stated[_TARGETS] = ["cho", "ltm"]
+            notes.append(f"{label} may use layer 1 reports ({_TARGETS}), as {on_layer1[0]} does.")
         try:
             own = {key: stated_range(kind, key, value) for key, value in stated.items()}
             space = Space(kind, given, usual_ranges(kind, given, variant.scenario, network), own)

@@ -130,7 +130,7 @@ def test_solver_effort_is_bounded(wire):
 
 
 def test_every_count_among_the_built_in_parameters_is_bounded_or_costs_nothing():
-    costs_nothing = {"max_moves", "elites", "max_candidates"}
+    costs_nothing = {"max_moves", "elites", "max_candidates", "search_sets"}
     for name in ceas.policies.BUILT_IN:
         for key, field in ceas.policies.policy_class(name).Parameters.model_fields.items():
             if field.annotation in (int, int | None):

@@ -51,6 +51,7 @@ def optional_network(rng):
         "qout_db": -rng.random(),
         "order_latency_s": rng.random(),
         "prepares_targets": True,
+        "links_never_fail": True,
         "gap_ratio": rng.random(),
         "noise_figures_db": rng.random(3),
         "subcarrier_khz": np.array([np.nan, 30, 120]),

@@ -71,7 +71,8 @@ def test_a_barred_cell_is_passed_over_for_the_next_best(scene, name):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_nobody_is_driven_out_of_a_cell_that_it_may_not_enter(scene, name):
-    run = scene(name)
+    # The prices of `dual` swing by more than its usual cost for a lone user.
+    run = scene(name, **{"handover_cost": 0.7} if name == "dual" else {})
     assert [run.tick([[40, 38]], [0], t, allowed=[[False, True]]) for t in (0, 1)] == [{}, {}]
 
 

@@ -22,6 +22,8 @@ BANDS = SMALL | {"tiers.small.carrier_ghz": 3.5}
 FAILING = {"handover.qout_db": -8}
 SHADOWED = {"tiers.macro.shadowing_db": 8}
 ENERGY = {"idle_w": 9, "full_w": 12, "sleep_w": 3}
+CEAS, DEMANDING = {"policy.name": "ceas"}, {"users.a.demand_mbps": 1}
+FILES = {"arrivals_per_s": 1, "file_mb": 0.5}
 DOWNSTAIRS = {"users.a.indoor": {"ratio": 1, "upper_floors": False}}
 LAW, LOS, RING = "tiers.macro.path_loss", "tiers.macro.los", "tiers.small.ring_m"
 
@@ -90,7 +92,11 @@ CASES = [
     ("policy.a3.backoff_s", 2, {}, FAILING),
     ("policy.a3.backoff_db", 6, FAILING, {"policy.a3.backoff_s": 2}),
     ("policy.a5.a4_threshold_db", -12, {"policy.name": "a5"}, BANDS),
-    ("policy.ceas.guard_ratio", 0.1, {"policy.name": "ceas"}, {"tiers.macro.cap": 9}),
+    ("policy.ceas.guard_ratio", 0.1, CEAS, {"tiers.macro.cap": 9}),
+    ("policy.ceas.search_sets", 0, CEAS, {"radio.interference": "active"}),
+    ("policy.ceas.utility", "demands-met", CEAS, DEMANDING),
+    ("policy.ceas.utility", "least-power", CEAS | DEMANDING, {"tiers.macro.energy": ENERGY}),
+    ("policy.ceas.utility", "file-throughput", CEAS, {"users.a": FILES}),
     ("policy.name", "sleep", {}, {"tiers.macro.energy": ENERGY}),
     ("output.track_step_s", 0.01, {"output.track_rows": 500}, {"output.track_rows": 2001}),
 ]  # fmt: skip

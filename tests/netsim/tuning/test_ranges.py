@@ -24,9 +24,12 @@ def test_every_built_in_policy_has_ranges_that_it_accepts(name):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_policy_with_a_sinr_floor_may_search_the_same_range(name):
-    floors = {"min_sinr_db", "entry_floor_db"} & set(policy_class(name).Parameters.model_fields)
-    for key in floors:
-        assert ranges_of(name)[key] == ranges_of("ceas")["entry_floor_db"]
+    if "min_sinr_db" in policy_class(name).Parameters.model_fields:
+        assert ranges_of(name)["min_sinr_db"] == Interval(-9, 0, "square")  # Qout is -8 dB
+
+
+def test_the_controller_has_one_knob():
+    assert [*ranges_of("ceas")] == ["handover_cost"]
 
 
 def test_ranges_follow_tiers_carriers_and_qout():

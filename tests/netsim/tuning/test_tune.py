@@ -195,6 +195,18 @@ def test_a_guard_is_open_to_all_or_to_none(formula):
     tuning = tune([OLD, "ceas"], **options)
     assert tuning.best["ceas"]["parameters"]["guard_ratio"] == 0
     assert noted(tuning, "guard_ratio is set to 0")
+    both = tune(["a3", "ceas"], **options).best
+    assert [best["ranges"]["guard_ratio"] for best in both.values()] == [
+        {"low": 0, "high": 0.4}
+    ] * 2
+
+
+@pytest.mark.parametrize("rival", ["cho", "ltm"])
+def test_the_controller_may_use_layer_1_reports_only_beside_a_policy_that_does(formula, rival):
+    formula.world = lambda name, seed, honest=formula.world, **own: honest(name, seed)
+    tuning = tune([rival, "ceas"], budget=12)
+    is_open = "prepared_targets" in tuning.best["ceas"]["ranges"]
+    assert is_open == noted(tuning, "layer 1 reports") == (rival == "ltm")
 
 
 @pytest.mark.parametrize(
