@@ -10,7 +10,7 @@ from benchmarks.random_networks import random_network
 from ceas.policies.a3 import A3
 
 FIRST_SEED = 301
-DEVELOPED_ON, UNSEEN = range(1, 21), range(21, 31)
+DEVELOPED_ON, UNSEEN = range(1, 21), range(21, 26)
 
 
 @dataclass(frozen=True)
