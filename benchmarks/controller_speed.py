@@ -10,18 +10,24 @@ from benchmarks.measuring import apart, cpu_s, print_table
 
 CALLS = ("on_tick", "on_reports", "admit")
 CASES: list[tuple[str, str, dict[str, Any]]] = [
-    ("hetnet", "hetnet", {}),
-    ("hetnet, no warm start", "hetnet", {"duration_s": 100, "policy.ceas.warm_start": False}),
-    ("hetnet, exact", "hetnet", {"duration_s": 100, "policy.name": "exact"}),
+    ("hetnet", "hetnet", {"duration_s": 100}),
     ("hetnet, a3", "hetnet", {"duration_s": 100, "policy.name": "a3"}),
     ("hetnet, empty cells silent", "hetnet", {"duration_s": 60, "radio.interference": "active"}),
+    ("hotspot", "hotspot", {"duration_s": 100}),
+    ("highway", "highway", {"duration_s": 45}),
+    ("nr-layers", "nr-layers", {"duration_s": 30}),
+    ("video", "video", {"duration_s": 70}),
+    ("ftp", "ftp", {"duration_s": 25}),
+    ("night", "night", {}),
     ("city", "city", {"duration_s": 6, "warmup_s": 0}),
 ]
 
 
 def profile(name: str, overrides: dict[str, Any]) -> list[str]:
-    scenario = netsim.load_scenario(name, overrides=overrides)
-    netsim.run(scenario.with_overrides({"duration_s": 1.5, "warmup_s": 0}))
+    scenario = netsim.load_scenario(name, overrides={"policy.name": "ceas"} | overrides)
+    netsim.run(
+        scenario.with_overrides({"duration_s": min(scenario.duration_s / 4, 20), "warmup_s": 0})
+    )
     policy = scenario.make_policy()
     spent_s: dict[str, float] = dict.fromkeys(CALLS, 0.0)
     counts: Counter[str] = Counter()

@@ -25,6 +25,8 @@ class Interval:
     high: float
     spacing: Literal["even", "square", "log"] = "even"
     is_whole: bool = False
+    unset_share: float = 0.0
+    """Where a parameter that is None stands."""
 
     def value(self, share: float) -> float:
         """Return the number at a share of the way, with no more digits than matter."""
@@ -39,7 +41,7 @@ class Interval:
 
     def share(self, value: Any) -> float:
         if not _is_number(value):
-            return 0.0
+            return self.unset_share
         value = min(max(value, self.low), self.high)
         if self.spacing == "log":
             return math.log(value / self.low) / math.log(self.high / self.low)

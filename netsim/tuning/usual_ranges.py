@@ -19,6 +19,8 @@ from netsim.tuning.ranges import Interval, Range
 _USUAL_QOUT_DB = -8.0
 # The most that a move may be made to cost, in units of the utility.
 _MOST_HANDOVER_COST, _MOST_COST_OF = 3.0, {"sum-rate": 20.0, "demands-met": 2.0, "least-power": 2.0}
+# About where each utility's default cost lies in its range.
+_DEFAULT_COST_SHARE = 0.35
 _OTHER_CARRIER_BIAS = Interval(-40, 40)
 # For a threshold of `a5`: from near Qout to where hardly any user reaches it.
 _THRESHOLDS = {"rsrq": Interval(-22, -10), "rsrp": Interval(-125, -75)}
@@ -57,7 +59,7 @@ def usual_ranges(
             ranges[f"{event}_threshold_db"] = _THRESHOLDS[start.quantity]
     if isinstance(start, ControllerParameters):
         most = _MOST_COST_OF.get(getattr(start, "utility", "log"), _MOST_HANDOVER_COST)
-        ranges["handover_cost"] = Interval(0, most, "square")
+        ranges["handover_cost"] = Interval(0, most, "square", unset_share=_DEFAULT_COST_SHARE)
     for name in kin:
         ranges |= _FIXED.get(name, {})
     return ranges

@@ -1,4 +1,4 @@
-"""The controller. `policy` has its course, and docs/policies.md a map of the other modules."""
+"""The controller. `policy` has its course, and each other module states its rule."""
 
 from ceas.policies.controller.policy import Ceas, CeasPaper, Controller, Dual, Exact
 

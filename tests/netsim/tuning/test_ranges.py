@@ -32,6 +32,11 @@ def test_the_controller_has_one_knob():
     assert [*ranges_of("ceas")] == ["handover_cost"]
 
 
+def test_a_search_places_the_unset_cost_near_its_default_of_0_3():
+    space = Space(policy_class("ceas"), {}, ranges_of("ceas"), {})
+    assert space.parameters(space.point({}))["handover_cost"] == pytest.approx(0.3, abs=0.1)
+
+
 def test_ranges_follow_tiers_carriers_and_qout():
     shared = ranges_of("a3")
     assert [key for key in shared if key.startswith("bias_db")] == ["bias_db.small"]
