@@ -1,4 +1,15 @@
-"""HandoverLab's engine on gains that we give it, as it comes or with three of our conventions."""
+"""HandoverLab's engine on gains that we give it, as it comes or with three of our conventions.
+
+- Qout and Qin: we take sliding means, so T310 starts sooner. Its exponential filters lag twice as
+  much.
+- State 3: we take the target's mean SINR, so fewer handovers fail in fading. It takes the last
+  sample.
+- CHO's TTT: ours may run in the preparation, which gives 10% more handovers. Its own starts after
+  the configuration.
+
+In the fourth difference we take its convention: reports arrive, and commands wait for Qout. Our
+messages can be lost, so more handovers fail with a long TTT.
+"""
 
 from collections import Counter
 from typing import Any, NamedTuple

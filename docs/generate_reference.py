@@ -66,6 +66,8 @@ MEMBERS = {
 RECORDS = (netsim.Geometry, ceas.Candidates, ceas.LinkFailure, ceas.Network)
 SPELT_OUT = (ceas.Reports, ceas.Orders)
 
+Told = dict[str, dict[str, str]]  # for each section so far, the line of each key
+
 
 def one_line(text: str | None) -> str:
     return " ".join((text or "").split())
@@ -97,18 +99,28 @@ def keys(model: type[BaseModel]) -> dict[str, str]:
     return lines
 
 
-def section(title: str, about: object, lines: dict[str, str], told: set[str]) -> str:
-    """Describe a table or model. Keys that earlier ones have `told` of are only named."""
-    text = f"\n### `{title}`\n\n{inspect.getdoc(about)}"
-    shared = [key for key, line in lines.items() if line in told]
-    if len(shared) > 3:
-        text += f"\n\nAs above: {', '.join(f'`{key}`' for key in shared)}."
-        lines = {key: line for key, line in lines.items() if key not in shared}
-    told.update(lines.values())
+def section(title: str, about: object, lines: dict[str, str], told: Told) -> str:
+    """Describe a table or model. Keys that earlier ones have `told` of are only referred to."""
+    text, own = f"\n### `{title}`\n\n{inspect.getdoc(about)}", lines
+    shared = [key for key in own if any(other.get(key) == own[key] for other in told.values())]
+    if len(shared) > 1:
+        wordings = [f"As above: {quoted(shared)}."]
+        for name, other in told.items():
+            if all(other.get(key) == own[key] for key in shared):
+                missing = [key for key in other if key not in own]
+                but = f", without {quoted(missing)}" * bool(missing)
+                wordings.append(f"It has the keys of `{name}`{but}.")
+        text += f"\n\n{min(wordings, key=len)}"
+        lines = {key: line for key, line in own.items() if key not in shared}
+    told[title] = own
     return "\n".join([text, "", *lines.values()]).rstrip()
 
 
-def tables(model: type[BaseModel], path: str, told: set[str]) -> Iterator[str]:
+def quoted(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def tables(model: type[BaseModel], path: str, told: Told) -> Iterator[str]:
     for key, field in model.model_fields.items():
         if inner := table_in(field.annotation):
             name = path + key + ".NAME" * (key in ("tiers", "users"))
@@ -119,7 +131,7 @@ def tables(model: type[BaseModel], path: str, told: set[str]) -> Iterator[str]:
 
 def models(title: str, names: Iterable[str], find: Callable[[str], Any]) -> Iterator[str]:
     yield f"\n## {title}"
-    told: set[str] = set()
+    told: Told = {}
     for name in names:
         model = find(name)
         yield section(name, model, keys(getattr(model, "Parameters", model)), told)
@@ -130,7 +142,7 @@ def scenario_page() -> str:
         SCENARIO_INTRODUCTION,
         "## Tables\n",
         *keys(netsim.Scenario).values(),
-        *tables(netsim.Scenario, "", set()),
+        *tables(netsim.Scenario, "", {}),
         *models("Policies", policies.BUILT_IN, policies.policy_class),
         *models("Mobility models", mobility.BUILT_IN, mobility.mobility_class),
         *models("Path-loss models", path_loss.BUILT_IN, path_loss.path_loss_class),
@@ -174,7 +186,7 @@ def fields(kind: type) -> Iterator[str]:
     }
     plain = [name for name in inspect.get_annotations(kind) if name not in described]
     if plain:
-        yield "- " + ", ".join(f"`{name}`" for name in plain)
+        yield f"- {quoted(plain)}"
     yield from (f"- `{name}`: {text}" for name, text in described.items())
 
 
