@@ -29,6 +29,7 @@ void
 X2Guard::Install()
 {
     m_device->GetNode()->GetObject<EpcX2>()->SetEpcX2SapUser(this);
+    m_scheduler.Install(m_device);
 }
 
 bool

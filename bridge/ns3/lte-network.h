@@ -2,6 +2,7 @@
 #pragma once
 
 #include "measurement-tap.h"
+#include "scheduler-guard.h"
 
 #include <nlohmann/json.hpp>
 #include <ns3/lte-common.h>
@@ -36,6 +37,7 @@ class X2Guard : public ns3::EpcX2SpecificEpcX2SapUser<ns3::LteEnbRrc>
     bool InState(uint16_t rnti, ns3::UeManager::State state) const;
 
     ns3::Ptr<ns3::LteEnbNetDevice> m_device;
+    SchedulerGuard m_scheduler; ///< A failure over X2 removes a context at any instant.
 };
 
 class Cell

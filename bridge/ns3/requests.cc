@@ -151,7 +151,7 @@ OpenFields(const Network& network)
         {"bandwidth_mhz", bandwidthMhz},
         {"noise_figure_db", phy->GetNoiseFigure()},
         {"seed", RngSeedManager::GetRun()},
-        {"link", "attenuated"},
+        {"link", "ns3-lte"},
         // A foreign cell's users are not reported, so it must not pass for empty and silent.
         {"interference", network.foreignCells.empty() ? "active" : "full"},
     };

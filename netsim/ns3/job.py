@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ceas.link import THERMAL_NOISE_DBM_PER_HZ
 from netsim.ns3.own_models import ISOTROPIC, Job, as_text, cell_models
 from netsim.ns3.paths import UserPath
 from netsim.ns3.size import MOST_USERS
@@ -17,9 +18,10 @@ from netsim.world.world import World
 
 # At ns-3's 1 ms, CQI takes most of the run time. This is still no longer than a usual radio step.
 CQI_PERIOD_MS = 20
-# A policy's reports do not cross ns-3's air, so under real RRC we lose those of a link under this.
-# It is 3GPP's usual Qout, at which our A3 fared most like ns-3's own (docs/ns3.md).
-LEAST_REPORT_SINR_DB = -8.0
+# ns-3 grants no uplink to a UE whose sounding signal, 23 dBm over the whole band, arrives under
+# CQI 1: -2.2 dB over the noise of an eNB with a noise figure of 5 dB. Downlink and uplink have one
+# gain, so in any bandwidth that is where RSRP lies this far under the cell's power.
+UPLINK_REACH_DB = 23 + 2.2 - (THERMAL_NOISE_DBM_PER_HZ + 5 + 10 * math.log10(15e3))
 
 
 def make_job(world: World, users: list[User], paths: list[UserPath]) -> Job:
@@ -30,6 +32,7 @@ def make_job(world: World, users: list[User], paths: list[UserPath]) -> Job:
     give_up_s = handover.give_up_s if handover.t311_s is None else handover.t311_s
     # ns-3 needs a measurement and some broadcasts to connect, however good the cell.
     connect_s = 1 + 2 * measurement.period_s + measurement.delay_s
+    reach_dbm = world.cells["power_dbm"] - UPLINK_REACH_DB
     return {
         "seed": world.seed,
         "duration_s": scenario.duration_s,
@@ -41,7 +44,7 @@ def make_job(world: World, users: list[User], paths: list[UserPath]) -> Job:
             "noise_dbm": subcarrier_noise_dbm(scenario),
             "quantise": measurement.quantise,
             **({} if detection_db is None else {"detection_db": detection_db}),
-            **({"least_report_sinr_db": LEAST_REPORT_SINR_DB} if on_air else {}),
+            **({"least_report_rsrp_dbm": reach_dbm.tolist()} if on_air else {}),
         },
         "execution_s": handover.execution_s,
         "fail_on_t310": handover.fail_on_t310,
@@ -59,14 +62,13 @@ def make_job(world: World, users: list[User], paths: list[UserPath]) -> Job:
 def controller_settings(world: World, address: str) -> Job:
     """Tell the helper where the policy is, and what the policy should assume of the links."""
     seed = stream_key(world.seed, "policy") >> 1
-    radio = world.scenario.radio
     # An empty cell sends no data, and a busy one only in the subframes that it needs.
-    interference = "load" if radio.interference == "load" else "active"
+    interference = "load" if world.scenario.radio.interference == "load" else "active"
     return {
         "address": address,
         "report_delay_s": world.scenario.measurement.delay_s,
         "order_latency_s": world.scenario.handover.order_latency_s,
-        "open": {"seed": seed, "link": radio.link, "interference": interference},
+        "open": {"seed": seed, "interference": interference},
     }
 
 

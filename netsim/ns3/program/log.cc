@@ -30,7 +30,8 @@ WriteStep(const nlohmann::json& request, const nlohmann::json& reply)
     for (size_t move = 0; move < reply.at("handovers").size(); ++move)
     {
         const nlohmann::json usual = request.at("tick") ? "tick" : "report";
-        const auto reason = reply.contains("reasons") ? reply["reasons"][move] : usual;
+        const bool given = reply.contains("reasons") && reply["reasons"][move] != "";
+        const auto reason = given ? reply["reasons"][move] : usual;
         const auto gain = reply.contains("expected_gains") ? reply["expected_gains"][move] : nlohmann::json();
         std::printf("[\"grounds\",%.4f,%d,%s,%s]\n", Simulator::Now().GetSeconds(),
                     int(reply["handovers"][move]["user"]) - 1, reason.dump().c_str(),

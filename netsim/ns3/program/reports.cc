@@ -3,10 +3,13 @@
 #include "log.h"
 #include "parent.h"
 
+#include <ns3/lte-mi-error-model.h>
+#include <ns3/lte-spectrum-value-helper.h>
 #include <ns3/simulator.h>
 
 #include <algorithm>
 #include <cmath>
+#include <random>
 
 namespace netsim
 {
@@ -14,8 +17,11 @@ namespace netsim
 using namespace ns3;
 using nlohmann::json;
 
+constexpr double GRANT_PERIOD_S = 0.02; // RLC asks again so often while a report waits.
+
 Reports::Reports(const json& job, const Radio& radio)
     : m_settings(job.at("measurement")),
+      m_seed(job.at("seed")),
       m_radio(radio)
 {
 }
@@ -72,11 +78,28 @@ bool
 Reports::Arrives(uint64_t imsi, ceas::CellId serving)
 {
     const json& draws = Draws(imsi);
+    const bool onAir = m_settings.contains("least_report_rsrp_dbm");
+    return (draws.is_null() || !draws["lost"]) && (!onAir || GetsUplinkGrant(imsi, serving));
+}
+
+/// A policy's reports do not cross ns-3's air, so they are held to what stops ns-3's own. The eNB
+/// must hear the UE's sounding, and the UE must decode one of the grants of this period.
+bool
+Reports::GetsUplinkGrant(uint64_t imsi, ceas::CellId serving)
+{
     const auto own = m_trueDbm[imsi].find(serving);
-    const double sinrDb =
-        own == m_trueDbm[imsi].end() ? -UNHEARD_DB : own->second - InterferenceDbm(imsi, serving);
-    return (draws.is_null() || !draws["lost"]) &&
-           sinrDb >= m_settings.value("least_report_sinr_db", -HUGE_VAL);
+    if (own == m_trueDbm[imsi].end() ||
+        own->second < m_settings["least_report_rsrp_dbm"][serving - 1].get<double>())
+    {
+        return false;
+    }
+    SpectrumValue sinr(LteSpectrumValueHelper::GetSpectrumModel(100, 6)); // Flat, so any band.
+    sinr = std::pow(10, (own->second - InterferenceDbm(imsi, serving)) / 10);
+    const double grants = std::max(m_settings.at("period_s").get<double>() / GRANT_PERIOD_S, 1.0);
+    // Drawn from the UE and the time, so that every policy meets the same luck.
+    std::seed_seq key{m_seed, imsi, uint64_t(Simulator::Now().GetMilliSeconds())};
+    const double luck = std::minstd_rand(key)() / double(std::minstd_rand::modulus);
+    return luck >= std::pow(LteMiErrorModel::GetPcfichPdcchError(sinr), grants);
 }
 
 bool

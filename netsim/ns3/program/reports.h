@@ -29,8 +29,10 @@ class Reports
     /// Noise and the true power of all other cells, in dBm per subcarrier.
     double InterferenceDbm(uint64_t imsi, ceas::CellId cell);
     bool Arrives(uint64_t imsi, ceas::CellId serving);
+    bool GetsUplinkGrant(uint64_t imsi, ceas::CellId serving);
 
     const nlohmann::json& m_settings;
+    const uint64_t m_seed;
     const Radio& m_radio;
     int64_t m_period = -1;
     std::map<uint64_t, nlohmann::json> m_draws;

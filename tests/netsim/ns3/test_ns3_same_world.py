@@ -6,6 +6,7 @@ import pytest
 import ceas
 import netsim
 import netsim.ns3
+from benchmarks.ns3_link import probe
 
 # Some cars jump, so that a level changes at a known time.
 pytestmark = [pytest.mark.ns3, pytest.mark.filterwarnings("ignore:.*faster than sound")]
@@ -191,6 +192,19 @@ def test_radio_signalling_loses_a_command_that_ideal_signalling_delivers(road, p
         assert result.stays.groupby("user")["cell"].last().tolist() == [1, 1, 1]
 
 
+@pytest.mark.parametrize("policy", ["a3", "ns3-a3"])
+def test_real_rrc_carries_a_report_at_a_low_sinr_but_not_beyond_the_uplink(policy):
+    # Gains and SINRs in dB. The uplink of 10 MHz ends at a gain of -124.7 dB.
+    outcomes = probe(policy, 10, [(-100, -8.5), (-124, -3), (-125.5, -3)], seed=1)
+    assert outcomes == [[True, False], [True, True], [False, False]]
+
+
+def test_a_source_may_give_up_a_ue_whose_harq_feedback_is_on_the_way():
+    # Commands at these SINRs mostly come too late, while the source goes on sending data.
+    outcomes = probe("ns3-a3", 10, [(-100, db) for db in np.linspace(-3.5, -6, 10)], seed=1)
+    assert [True, False] in outcomes
+
+
 def test_a_cell_sleeps_once_it_is_empty_and_wakes_in_its_own_time(road):
     class Nap(ceas.Policy):
         period_s = 0.5
@@ -230,5 +244,6 @@ def test_a_policy_learns_of_demands_failures_and_unlisted_cells(road):
     assert failure[1:] == (0, -1, stay_s, 1)
     last = seen[-1]
     assert (last.demands_mbps.tolist(), last.network.qout_db) == ([2], -5)
+    assert last.network.link == "ns3-lte"  # whatever the scenario has
     west_dbm = 43 - 15.3 - 37.6 * np.log10(np.hypot(300, 30))
     assert 10 * np.log10(last.unlisted_mw.item()) == pytest.approx(west_dbm, abs=0.01)
