@@ -15,7 +15,7 @@ from netsim.tuning.goal import Score, read_objective
 from netsim.tuning.search import CHURN
 
 # Fixed beforehand: they only trace the controller's frontier on both sides of its default.
-_HANDOVER_COSTS = {"demands-met": (0.2, 1.0), "least-power": (0.1, 1.0)}
+_HANDOVER_COSTS = {"demands-met": (0.2, 1.0, 2.0), "least-power": (0.1, 1.0)}
 _USUAL_HANDOVER_COSTS = (0.1, 0.7, 1.5, 3.0)
 _GUARD_RATIOS = (0.05, 0.1, 0.2, 0.3, 0.4)
 _BOUNDED_SEEDS = 2

@@ -49,7 +49,7 @@ class Valuation:
         """That of a typical report."""
         self.may_sleep: Bools = np.zeros(self.cell_count, np.bool_)
         self._files: FilePrices | None = None
-        self._network, self._rules = network, TimeSharing(network).rules
+        self._follow_network(network)
         self._activity: Floats = np.ones(self.cell_count)
 
     def follow(self, reports: Reports, is_everyone: bool) -> None:
@@ -58,7 +58,7 @@ class Valuation:
         if self.shares_equally and self.goal.is_log:
             return
         if reports.network is not self._network:
-            self._network, self._rules = reports.network, TimeSharing(reports.network).rules
+            self._follow_network(reports.network)
         if self._files is None and fetch_files(reports) is not None:
             self._files = FilePrices(self.cell_count, self.goal.name == "file-throughput")
         if self._files is not None:
@@ -103,9 +103,10 @@ class Valuation:
         if reports.demands_mbps is not None:
             weights = weights * (reports.demands_mbps > 0)
 
-        running_costs, load_costs = self._power_costs(reports.network, off_air)
+        may_sleep = self.may_sleep
+        factors = may_sleep if off_air is None else np.where(off_air, _WAKING_FACTOR, may_sleep)
         is_coupled = reports.network.interference == "load" and self._files is None
-        costs = charges, running_costs, load_costs
+        costs = charges, factors * self._running_costs, self._load_costs
         stakes = Stakes(terms, weights, targets_mbps, *costs, switchable, is_coupled)
         prediction = Prediction(reports, candidates, self._rules, stakes, activity)
         if goal.counts_demands:
@@ -141,13 +142,11 @@ class Valuation:
             activity = reports.activity()
         return activity, nowhere | (has_full_buffers and self._may_mute)
 
-    def _power_costs(self, network: Network, off_air: Bools | None) -> tuple[Floats, Floats]:
+    def _follow_network(self, network: Network) -> None:
+        self._network, self._rules = network, TimeSharing(network).rules
+        self._running_costs = self._load_costs = np.zeros(self.cell_count)
         per_watt = self.goal.per_watt(network)
         idle_w, full_w, sleep_w = network.idle_w, network.full_w, network.sleep_w
-        if not per_watt or idle_w is None or full_w is None or sleep_w is None:
-            return np.zeros(self.cell_count), np.zeros(self.cell_count)
-        factors = (
-            self.may_sleep if off_air is None else np.where(off_air, _WAKING_FACTOR, self.may_sleep)
-        )
-        running_w, load_w = idle_w - sleep_w, full_w - idle_w
-        return per_watt * factors * np.nan_to_num(running_w), per_watt * np.nan_to_num(load_w)
+        if per_watt and idle_w is not None and full_w is not None and sleep_w is not None:
+            self._running_costs = per_watt * np.nan_to_num(idle_w - sleep_w)
+            self._load_costs = per_watt * np.nan_to_num(full_w - idle_w)
