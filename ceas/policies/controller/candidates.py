@@ -294,5 +294,6 @@ def _append_links(
             if sinr_db < (serving_db if serving >= 0 else best_db):
                 move_cost = users.move_costs[row]
                 penalty += link_risk.short_stay_cost(floors, sinr_db, move_cost)
+                penalty += link_risk.entry_cost(floors, error_db, sinr_db) * (serving >= 0)
             found.penalties[link] = penalty if allowed else link_risk.LAST_RESORT
     found.starts[row + 1] = end

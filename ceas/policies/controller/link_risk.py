@@ -5,7 +5,8 @@ chance
 
     risk = 1 / (1 + exp(1.7 (x - Qout) / s))
 
-and is charged that times what an outage loses, which is less for a fast user.
+and is charged that times what an outage loses, which is less for a fast user. A move to a weaker
+link is charged for it again, since such a handover would fail.
 
 A move is worth its gain times the stay that follows. If the difference of two links is a random
 walk, the best rule moves at a gain h, and comes back when the lead has fallen by 2 h / b dB, where
@@ -32,6 +33,8 @@ _UNSTATED_QOUT_DB = -5.5
 _NO_QOUT_DB = -25.0
 # A walker stays under Qout until the link fails, and a driver passes through. Chosen by trial.
 _FAILURE_LOSS, _DIP_LOSS = 4.5, 1.5
+# A handover into a link under Qout fails at once, where a link in use has T310 to come back.
+_FAILED_ENTRY_LOSS = 5.0
 # A lead of 1 dB raises one rate and lowers the other by a sixth each. Twice that did best.
 _GAIN_PER_DB = 0.66
 _LEAST_ERROR_DB = 0.3
@@ -86,6 +89,15 @@ def risk_cost(
     if errors > 8:
         return 0.0
     return (_DIP_LOSS + _FAILURE_LOSS / math.sqrt(speed)) / (1 + math.exp(1.7 * errors))
+
+
+@kernel_step
+def entry_cost(floors: Floors, error_db: float, sinr_db: float) -> float:
+    """Return the charge for the chance that a handover into a link fails."""
+    errors = (sinr_db - floors.qout_db) / max(error_db, _LEAST_ERROR_DB)
+    if floors.entry_db == floors.entry_db or errors > 8:
+        return 0.0
+    return _FAILED_ENTRY_LOSS / (1 + math.exp(1.7 * errors))
 
 
 @kernel_step

@@ -40,3 +40,12 @@ def test_candidates_equal_their_plain_statement(scene, seed):
     found[candidates.rows, candidates.cells] = candidates.data_sinr * np.exp(-candidates.penalties)
     assert found == pytest.approx(expected, rel=1e-4)
     assert (candidates.cells[candidates.starts[:-1][serving >= 0]] == serving[serving >= 0]).all()
+
+
+def test_entering_a_link_at_qout_costs_more_than_staying_on_it(scene):
+    """By hand: an even chance of an outage, which loses 6, and of a failed handover, 5."""
+    run = scene("a3", 2, [9, 9], network={"carriers": np.array([0, 1])})
+    reports, ones = run.reports([[20, -8], [20, -8]], [0, 1]), np.ones(2)
+    situation = Situation(reports, ones, ones, 0 * ones, 0 * ones, Floors(-8.001, np.nan, np.nan))
+    candidates = find_candidates(situation, ones)
+    assert candidates.penalties[candidates.cells == 1] == pytest.approx([5.5, 3], abs=0.01)
