@@ -1,7 +1,6 @@
 """The rules that keep every cell within its cap, whichever policy and network are in use."""
 
 from collections import defaultdict, deque
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ceas.policy import ONE_FOR_ALL, Orders, Policy, PolicyError
 def admit_arrivals(policy: Policy, reports: Reports, usable: Bools | None = None) -> Ints:
     """Give each user in turn the policy's favourite cell with room, or -1."""
     scores = np.asarray(policy.admit(reports), np.float64)
-    if scores.shape != reports.cells.shape or np.isnan(scores).any():
+    if scores.shape != reports.cells.shape or np.count_nonzero(np.isnan(scores)):
         raise PolicyError(
             f"{type(policy).__name__}.admit must return scores of shape {reports.cells.shape} "
             "(users x columns) without NaN"
@@ -152,8 +151,8 @@ def check_orders(name: str, orders: Orders, reports: Reports) -> Orders:
     if reports.allowed is not None and (barred := _barred(reports, rows, cells) & moves).any():
         moves &= ~barred  # and with them go the moves that needed their slots
         moves[moves] = admit_together(sources[moves], cells[moves], reports.loads, caps)
-    orders = replace(orders, users=users, cells=cells)
-    return orders if moves.all() else orders.only(moves)
+    orders = orders._with(users=users, cells=cells)
+    return orders if np.count_nonzero(moves) == len(moves) else orders.only(moves)
 
 
 def _barred(reports: Reports, rows: Ints, cells: Ints) -> Bools:

@@ -221,6 +221,8 @@ class Reports:
         network = self.network
         if self.unlisted_mw is None:
             return np.zeros((len(self.users), network.carriers.max() + 1))
+        if not np.count_nonzero(np.not_equal(activity, 1)):
+            return np.array(self.unlisted_mw, np.float64)
         on_air_mw = network.power_mw * (network.caps > 0)
         full_mw, sent_mw = (np.bincount(network.carriers, on_air_mw * a) for a in (1, activity))
         share = np.divide(sent_mw, full_mw, out=np.ones(len(full_mw)), where=full_mw > 0)

@@ -21,7 +21,7 @@ import numpy as np
 
 from ceas import link
 from ceas.arrays import Bools, Floats, Ints
-from ceas.jit import kernel, kernel_step
+from ceas.jit import inline_kernel, kernel, kernel_step
 from ceas.network import Network
 
 # Columns of `Links.sinr` and `Links.receives`.
@@ -123,7 +123,12 @@ class TimeSharing:
 
 @kernel
 def _share_cells(links: Links, rules: CellRules, changed: Bools, utilisations: Floats) -> None:
-    members = group_by_cell(links, len(changed))
+    # Most events change a cell or two, so only their users are sorted.
+    rows, count = np.empty(len(links.cells) + 1, np.int64), 0
+    for row in range(len(links.cells)):
+        cell, rows[np.uint64(count)] = links.cells[row], row
+        count += cell < 0 or changed[np.uint64(cell)]
+    members = _group(links, rows[:count], len(changed))
     for cell in range(len(changed)):
         if changed[cell]:
             utilisations[cell], changed[cell] = share_cell(cell, links, rules, members), False
@@ -132,13 +137,18 @@ def _share_cells(links: Links, rules: CellRules, changed: Bools, utilisations: F
 @kernel
 def group_by_cell(links: Links, cell_count: int) -> Members:
     """Sort the users by cell, and give those without one a rate of 0."""
-    cells, count = links.cells, len(links.cells)
+    return _group(links, np.arange(len(links.cells)), cell_count)
+
+
+@inline_kernel
+def _group(links: Links, chosen: Ints, cell_count: int) -> Members:
+    cells, count = links.cells, len(chosen)
     starts, rows = np.zeros(cell_count + 3, np.int64), np.empty(count, np.int64)
-    for row in range(count):
+    for row in chosen:
         starts[cells[row] + 3] += 1
     for cell in range(cell_count + 2):
         starts[cell + 1] += starts[cell]
-    for row in range(count):
+    for row in chosen:
         rows[starts[cells[row] + 2]] = row
         starts[cells[row] + 2] += 1
     for index in range(starts[1]):

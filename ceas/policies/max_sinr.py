@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from ceas.arrays import Bools, Floats, Ints
+from ceas.interference import column_of
 from ceas.jit import kernel, kernel_step
 from ceas.network import Network, Reports
 from ceas.policies.base import BuiltIn
@@ -83,6 +84,8 @@ def _moves_to_strongest(
         if not free[row]:
             continue
         source = serving[row]
+        if source >= 0 and free_slots[source] >= 0 and _none_is_stronger(strengths, row, source):
+            continue
         if source >= 0:
             free_slots[source] += 1
         target = _strongest_with_room(strengths, row, source, free_slots)
@@ -92,6 +95,23 @@ def _moves_to_strongest(
             moved[count], targets[count] = users[row], target
             count += 1
     return moved[:count], targets[:count]
+
+
+@kernel_step
+def _none_is_stronger(strengths: _Strengths, row: int, cell: int) -> bool:
+    """This is so for most users, and takes vector code to find out."""
+    cells, levels_db, offsets_db = (
+        strengths.cells[row],
+        strengths.levels_db[row],
+        strengths.offsets_db,
+    )
+    own, stronger = column_of(cell, cells), 0
+    if own < 0:
+        return False
+    own_db = levels_db[own] + offsets_db[cell]
+    for column in range(len(cells)):
+        stronger += levels_db[column] + offsets_db[np.uint32(max(cells[column], 0))] > own_db
+    return stronger == 0
 
 
 @kernel_step

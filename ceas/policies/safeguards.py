@@ -17,9 +17,10 @@ from typing import Any
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
+from ceas.jit import in_place_kernel
 from ceas.network import Network, Reports
 from ceas.policies.base import SAME_TIME_S
-from ceas.policies.report_columns import of_serving, pair_columns
+from ceas.policies.report_columns import pair_columns
 
 # The usual distance between Qin and Qout.
 QIN_OVER_QOUT_DB = 2.0
@@ -42,7 +43,7 @@ class Safeguards:
         if stay_db is not None or entry_db is None:
             return -np.inf if stay_db is None else float(stay_db)
         safe_db = -np.inf if network.qout_db is None else network.qout_db + _STAY_OVER_QOUT_DB
-        return float(np.clip(safe_db, entry_db - QIN_OVER_QOUT_DB, entry_db))
+        return float(min(max(safe_db, entry_db - QIN_OVER_QOUT_DB), entry_db))
 
     def backed_off(self, reports: Reports) -> Bools:
         """Note new failures, and mark the cells that failed a user lately, users x columns."""
@@ -51,6 +52,8 @@ class Safeguards:
             until_s[failure.user, failure.cell] = now_s + self._settings.backoff_s
         for pair in [pair for pair, end_s in until_s.items() if end_s <= now_s + SAME_TIME_S]:
             del until_s[pair]
+        if not until_s:
+            return np.zeros(reports.cells.shape, np.bool_)
         users, cells = np.array(list(until_s), np.int64).reshape(-1, 2).T
         return pair_columns(reports, users, cells)
 
@@ -62,16 +65,40 @@ class Safeguards:
         `wanted_db` is users x columns and `bias_db` is over cells. `sources` has each user's
         serving cell or, for an arrival, its strongest.
         """
-        settings, own_db = self._settings, np.append(bias_db, 0.0)[sources, None]
-        weak = failed = self.backed_off(reports)
-        leaving = np.zeros(len(sources), np.bool_)
-        if self._has_floors:
-            sinr_db = reports.sinr_db()
-            if settings.min_sinr_db is not None:
-                weak = failed | (sinr_db < settings.min_sinr_db)
-            leaving = of_serving(reports, sinr_db) < self.stay_floor_db(reports.network)
-            leaving &= reports.serving >= 0
-        offsets_db = np.where(weak, np.minimum(wanted_db, np.minimum(own_db, 0)), wanted_db)
-        offsets_db[leaving] = np.maximum(offsets_db[leaving], own_db[leaving])
-        offsets_db[failed] -= settings.backoff_db
-        return np.where(reports.cells == reports.serving[:, None], wanted_db, offsets_db)
+        settings, offsets_db = self._settings, wanted_db.astype(np.float64)
+        entry_db = -np.inf if settings.min_sinr_db is None else float(settings.min_sinr_db)
+        limits_db = entry_db, self.stay_floor_db(reports.network), float(settings.backoff_db)
+        # Without floors, no SINR matters.
+        sinr_db = reports.sinr_db() if self._has_floors else np.zeros(offsets_db.shape)
+        links = reports.serving, reports.cells, reports.gain_db, sinr_db, self.backed_off(reports)
+        _restrict(offsets_db, *links, np.asarray(sources, np.int64), bias_db, limits_db)
+        return offsets_db
+
+
+@in_place_kernel
+def _restrict(
+    offsets_db: Floats,
+    serving: Ints,
+    cells: Ints,
+    gain_db: Floats,
+    sinr_db: Floats,
+    failed: Bools,
+    sources: Ints,
+    bias_db: Floats,
+    limits_db: tuple[float, float, float],
+) -> None:
+    """Apply the three rules to `offsets_db`. A serving cell that is not reported is a weak one."""
+    entry_db, stay_db, backoff_db = limits_db
+    for row in range(len(serving)):
+        own_db, serving_db = bias_db[sources[row]] if sources[row] >= 0 else 0.0, -np.inf
+        for column in range(cells.shape[1]):
+            if cells[row, column] == serving[row] and gain_db[row, column] > -np.inf:
+                serving_db = max(serving_db, sinr_db[row, column])
+        least_db = own_db if serving[row] >= 0 and serving_db < stay_db else -np.inf
+        for column in range(cells.shape[1]):
+            if cells[row, column] != serving[row]:
+                weak = failed[row, column] | (sinr_db[row, column] < entry_db)
+                offset_db = min(offsets_db[row, column], min(own_db, 0.0) if weak else np.inf)
+                offsets_db[row, column] = (
+                    max(offset_db, least_db) - backoff_db * failed[row, column]
+                )

@@ -6,7 +6,8 @@ import threading
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from enum import IntEnum, auto
-from typing import Any
+from heapq import heappush
+from typing import Any, cast
 
 import simpy
 from simpy.core import EmptySchedule, StopSimulation
@@ -45,12 +46,10 @@ class Priority(IntEnum):
     PAUSE = auto()
 
 
-class _Alarm(simpy.Timeout):
-    """A timeout with a priority."""
+class _Alarm(simpy.Event):
+    """An event that is sure to succeed, like a timeout, but does not schedule itself."""
 
-    def __init__(self, env: simpy.Environment, delay_s: float, priority: Priority) -> None:
-        self.priority = EventPriority(priority)
-        super().__init__(env, delay_s)
+    _ok, _value = True, None
 
 
 class _EscapeError(Exception):
@@ -74,31 +73,32 @@ class Clock(simpy.Environment):
 
     @property
     def now(self) -> float:
-        return super().now / 1e9
+        return self._now / 1e9
 
     def at(self, time_s: float, priority: Priority) -> simpy.Event:
-        return _Alarm(self, max(rounded(time_s) - self.now, 0.0), priority)
+        return self.after(max(rounded(time_s) - self._now / 1e9, 0.0), priority)
 
     def after(self, delay_s: float, priority: Priority) -> simpy.Event:
-        return _Alarm(self, delay_s, priority)
+        if delay_s < 0:
+            raise ValueError(f"Negative delay {delay_s}")
+        self.schedule(alarm := _Alarm(self), priority, delay_s)
+        return alarm
 
     def start(self, process: Process) -> None:
         self.process(_carrying_errors(process))
 
-    def schedule(
-        self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0
-    ) -> None:
-        now_ns = super().now
-        delay_ns = _nanoseconds(now_ns / 1e9 + delay) - now_ns if delay else 0
-        super().schedule(event, event.priority if type(event) is _Alarm else priority, delay_ns)
+    def schedule(self, event: simpy.Event, priority: int = NORMAL, delay: float = 0) -> None:
+        due_ns = _nanoseconds(self._now / 1e9 + delay) if delay else self._now
+        heappush(self._queue, (due_ns, cast(EventPriority, priority), next(self._eid), event))
 
     def peek(self) -> float:
         next_ns = super().peek()
         return next_ns / 1e9 if next_ns <= self._end_ns else math.inf
 
     def step(self) -> None:
-        self.check_running()
-        if super().peek() > self._end_ns:
+        if self.finished or self.failure is not None:
+            self.check_running()
+        if self._queue and self._queue[0][0] > self._end_ns:
             raise EmptySchedule
         try:
             return super().step()

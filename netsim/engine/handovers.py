@@ -86,7 +86,8 @@ class Handovers:
             if retry_s >= t304_end_s - RESOLUTION_S:
                 break
             rows = self._complete(rows, kind)
-        self._reestablishment.after_failure(rows, "state-3")
+        if len(rows):
+            self._reestablishment.after_failure(rows, "state-3")
 
     def _send_command(self, rows: Ints) -> tuple[Ints, Ints]:
         """Return the users who may now leave, and those who have not heard it."""
@@ -97,7 +98,7 @@ class Handovers:
         if not ran.signalling.is_lossy:
             return rows, rows[:0]
         heard = ran.signalling.arrives(Message.COMMAND, rows, ran.scheduler.monitored_sinr[rows])
-        if not heard.all():
+        if not all(heard.tolist()):
             heard[heard] = self._fit(rows[heard])  # a move may need the slot of one who stays
         return rows[heard], rows[~heard]
 
@@ -114,7 +115,7 @@ class Handovers:
             return rows[:0]
         else:
             through = ~self._monitor.target_under_qout(rows)
-        if through.any():
+        if any(through.tolist()):
             ran.connections.complete_handover(rows[through])
         return rows[~through]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ceas.arrays import Floats, Ints
 from ceas.interference import Gains
-from ceas.jit import kernel
+from ceas.jit import in_place_kernel
 from netsim.engine.paths import Paths
 from netsim.engine.user_table import UserTable, per_user
 from netsim.radio.channel import Channel, Listeners
@@ -59,11 +59,16 @@ class LinkGains:
         return links.gain_db
 
 
-@kernel
 def to_linear(gain_db: Floats, gain: Floats) -> None:
-    """Fill `gain` with 10^(gain_db / 10) as 2^whole x 2^rest, which compiles to vector code."""
-    f, levels_db, out = np.float32, gain_db.ravel(), gain.ravel()
-    exponents = out.view(np.int32)
+    """Fill the contiguous `gain` with 10^(gain_db / 10)."""
+    out = gain.ravel()
+    _fill_powers(gain_db.ravel(), out, out.view(np.int32))
+
+
+@in_place_kernel
+def _fill_powers(levels_db: Floats, out: Floats, exponents: Ints) -> None:
+    """As 2^whole x 2^rest, which compiles to vector code. `exponents` are the bits of `out`."""
+    f = np.float32
     for link in range(len(out)):
         doublings = min(max(levels_db[link] * f(_DOUBLINGS_PER_DB), f(-127)), f(127))
         exponents[link] = np.int32(np.rint(doublings) + f(127)) << 23  # -127 gives 0

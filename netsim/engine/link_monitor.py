@@ -96,11 +96,12 @@ class LinkMonitor:
         if not self._is_on:
             return np.zeros(len(rows), np.bool_)
         sinr = self._links.now.target_sinr[rows]
-        samples = np.count_nonzero(~np.isnan(sinr), axis=1)
+        sampled = ~np.isnan(sinr)
+        samples, total = np.add.reduce(sampled, 1), np.add.reduce(np.where(sampled, sinr, 0.0), 1)
         enough = samples > 1
         if self._window <= 2:  # a sample is held so long that the source may have gone to sleep
             enough = self._ran.scheduler.monitored_sinr[rows] < self._rules.qout
-        return np.asarray(enough & (np.nansum(sinr, axis=1) < self._rules.qout * samples))
+        return np.asarray(enough & (total < self._rules.qout * samples))
 
     def _watch_new_targets(self, rows: Ints) -> None:
         self._links.now.target_sinr[rows] = math.nan

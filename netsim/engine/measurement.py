@@ -62,7 +62,7 @@ class Measurements:
         self.settings, self._table, self._cells = settings, table, cells
         self._gains, self._connections = sinr.gains, connections
         self.filters = MeasurementFilters(settings, table, sinr.gains)
-        self._contents = contents = ReportContents(settings, cells.network, sinr)
+        self._contents = contents = ReportContents(settings, table, cells.network, sinr)
         nothing = Measured(
             per_user(np.float64),
             per_user(
@@ -103,7 +103,7 @@ class Measurements:
         table, gains, filters = self._table, self._gains.now, self.filters
         gain_db = filters.filtered_db(period, block, gain_db, self._unheard(block))
         l1 = Gains(gains.lists[block], filters.l1_gain(block), gains.far_mw[block])
-        contents = self._contents.compose(gain_db, l1, self._connections.serving[block])
+        contents = self._contents.compose(block, gain_db, l1, self._connections.serving[block])
         batch = Batch(time_s, table.ids[block].copy(), block, table.compactions, *contents)
         if filters.filtered_error_db and batch.unlisted_mw.size:
             batch.unlisted_mw *= self._errors(period, block, batch.unlisted_mw.shape)

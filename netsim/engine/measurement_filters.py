@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
-from ceas.jit import kernel
+from ceas.jit import in_place_kernel
 from ceas.link import NEPERS_PER_DB
 from netsim.engine.link_gains import LinkGains
 from netsim.engine.user_table import UserTable, per_user
@@ -54,11 +54,13 @@ class MeasurementFilters:
         state, gains, cell_lists = self._state.now, self._gains.now, self._gains.cell_lists
         if len(cell_lists) > 1:
             old_lists, lists = state.lists[block], gains.lists[block]
-            for values in (state.l1_gain[block], state.l3_gain_db[block]):
-                _follow_lists(values, old_lists, lists, cell_lists, self._cell_count)
-            old_lists[:] = lists
+            if old_lists.tobytes() != lists.tobytes():
+                by_cell = np.full(self._cell_count, np.nan, np.float32)
+                for values in (state.l1_gain, state.l3_gain_db):
+                    _follow_lists(values[block], old_lists, lists, cell_lists, by_cell)
+                old_lists[:] = lists
         if self._settings.average_steps:
-            _smooth(state.l1_gain[block], gains.gain[block].copy(), 1 / count)
+            _smooth(state.l1_gain[block].ravel(), gains.gain[block].flatten(), 1 / count)
 
     def l1_gain(self, block: slice) -> Floats:
         """Return the linear gains of the period, without error."""
@@ -81,26 +83,25 @@ class MeasurementFilters:
                 gain_db, keys, lists, gains.cell_lists, period, settings.error_db
             )
         if settings.filter_k:
-            _smooth(self._state.now.l3_gain_db[block], gain_db, self._newness)
+            _smooth(self._state.now.l3_gain_db[block].ravel(), gain_db.ravel(), self._newness)
         return gain_db
 
 
-@kernel
-def _smooth(state: Floats, values: Floats, newness: float) -> None:
-    """Filter `values` in place. After NaN or an unheard cell the first sample starts afresh."""
-    states, samples, weight = state.ravel(), values.ravel(), np.float32(newness)
+@in_place_kernel
+def _smooth(states: Floats, samples: Floats, newness: float) -> None:
+    """Filter `samples` in place. After NaN or an unheard cell the first sample starts afresh."""
+    weight = np.float32(newness)
     for link in range(len(samples)):
         old, new = states[link], samples[link]
         blended = (np.float32(1) - weight) * old + weight * new
         states[link] = samples[link] = blended if blended > -np.inf else new
 
 
-@kernel
+@in_place_kernel
 def _follow_lists(
-    state: Floats, old_lists: Ints, lists: Ints, cell_lists: Ints, cell_count: int
+    state: Floats, old_lists: Ints, lists: Ints, cell_lists: Ints, by_cell: Floats
 ) -> None:
-    """Move each cell's state to its column in the user's new list."""
-    by_cell = np.full(cell_count, np.nan, np.float32)
+    """Move each cell's state to its column in the user's new list. `by_cell` is all NaN."""
     for row in range(len(lists)):
         if old_lists[row] != lists[row]:
             old, new = cell_lists[old_lists[row]], cell_lists[lists[row]]

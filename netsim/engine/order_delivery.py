@@ -1,7 +1,5 @@
 """Carries orders from a policy to the cells, and hands each to its procedure."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ceas.arrays import Ints
@@ -27,9 +25,9 @@ class OrderDelivery:
         """
         if len(orders.users):
             if isinstance(given := orders.reasons, str | None):
-                orders = orders if given else replace(orders, reasons=reason)
+                orders = orders if given else orders._with(reasons=reason)
             else:
-                orders = replace(orders, reasons=[own or reason for own in given])
+                orders = orders._with(reasons=[own or reason for own in given])
             self._send_moves(orders, latency_s)
         if orders.candidates is not None:
             self._conditional.prepare(orders.candidates)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Floats, Ints
-from ceas.jit import kernel
+from ceas.jit import in_place_kernel
 from netsim.engine.user_table import UserTable, per_user
 from netsim.errors import InputError
 from netsim.regions import Points
@@ -42,7 +42,7 @@ class Paths:
         """Return where users are, and how far they have come. Time must not go back."""
         legs = self._legs.now
         points, travelled_m = np.empty(len(rows), np.complex128), np.empty(len(rows))
-        while _along_legs(time_s, rows, legs, points, travelled_m):
+        while _along_legs(time_s, rows, *legs, points, travelled_m):
             for row in rows[legs.end_s[rows] < time_s].tolist():
                 self._next_leg(row, time_s)
         return points, travelled_m
@@ -79,15 +79,25 @@ class Paths:
         legs.velocity_m_per_s[row] = covered / (end_s - start_s)
 
 
-@kernel
+@in_place_kernel
 def _along_legs(
-    time_s: float, rows: Ints, legs: _Legs, points: Points, travelled_m: Floats
+    time_s: float,
+    rows: Ints,
+    start_s: Floats,
+    end_s: Floats,
+    start: Points,
+    velocity_m_per_s: Points,
+    odometer_m: Floats,
+    points: Points,
+    travelled_m: Floats,
 ) -> bool:
     """Fill in start + velocity x (time - start time), and say whether any leg has run out."""
     any_ended = False
-    for index, row in enumerate(rows):
-        covered = legs.velocity_m_per_s[row] * (time_s - legs.start_s[row])
-        points[index] = legs.start[row] + covered
-        travelled_m[index] = legs.odometer_m[row] + np.sqrt(covered.real**2 + covered.imag**2)
-        any_ended |= legs.end_s[row] < time_s
+    for index in range(len(rows)):
+        row = np.uint64(rows[index])
+        velocity, elapsed_s = velocity_m_per_s[row], time_s - start_s[row]
+        x_m, y_m = velocity.real * elapsed_s, velocity.imag * elapsed_s
+        points[index] = complex(start[row].real + x_m, start[row].imag + y_m)
+        travelled_m[index] = odometer_m[row] + math.sqrt(x_m * x_m + y_m * y_m)
+        any_ended |= end_s[row] < time_s
     return any_ended

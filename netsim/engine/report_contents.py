@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Floats, Ints
-from ceas.interference import Gains, Transmitters, received_mw
-from ceas.jit import in_place_kernel, kernel, kernel_step
+from ceas.interference import Gains, Transmitters, column_of, received_mw
+from ceas.jit import in_place_kernel, kernel_step
 from ceas.network import Network
 from netsim.engine.sinr import Sinr
+from netsim.engine.user_table import UserTable, per_user
 from netsim.radio.neighbours import LARGE_NETWORK_CELLS
 from netsim.scenario.procedures import Measurement
 
@@ -35,50 +36,73 @@ class _Report(NamedTuple):
     unlisted_mw: Floats
 
 
+class _Listed(NamedTuple):
+    columns: Ints
+    """Users x entries: the column of its gains in each entry of a user's last report, or -1."""
+
+
+class _Ranking(NamedTuple):
+    reference_dbm: Floats
+    rankings: Ints
+    """For each cell: with which others it competes to be listed."""
+    length: int
+    levels: Floats
+    contenders: Ints
+    """Room to work in, over the entries of a report and over the listed cells."""
+
+
 class ReportContents:
     """Detection, the choice of the strongest cells, and quantisation, in that order.
 
     The serving cell is always listed. What the others add up to is `ceas.Reports.unlisted_mw`.
     """
 
-    def __init__(self, settings: Measurement, network: Network, sinr: Sinr) -> None:
+    def __init__(
+        self, settings: Measurement, table: UserTable, network: Network, sinr: Sinr
+    ) -> None:
         self._settings, self._sinr, self._cell_lists = settings, sinr, sinr.gains.cell_lists
         self._reference_dbm = network.subcarrier_power_dbm.astype(np.float32)
         listed, carriers = self._cell_lists.shape[1], int(network.carriers.max()) + 1
         usual = USUAL_REPORT_CELLS if len(network.caps) > LARGE_NETWORK_CELLS else listed
         self._count = min(settings.report_cells or usual, listed)
         self._rankings = network.carriers * settings.report_per_carrier
-        """For each cell: with which others it competes to be listed."""
         self.lists_all = self._count == listed
         rankings = carriers if settings.report_per_carrier else 1
         self.width = listed if self.lists_all else rankings * self._count + 1
         self._hides = settings.quantise or settings.detection_db is not None
         leaves_out = self._hides or not self.lists_all or len(sinr.far_weights) > 0
         self.unlisted_width = carriers if leaves_out else 0
+        entries = 0 if self.lists_all else self.width
+        self._listed = table.add_columns(_Listed(per_user(np.int32, -1, entries)))
 
     def compose(
-        self, gain_db: Floats, l1: Gains, serving: Ints
+        self, block: slice, gain_db: Floats, l1: Gains, serving: Ints
     ) -> tuple[Ints | None, Floats, Floats]:
         """Return cells, gains and unlisted power, using up the measured `gain_db`.
 
         The cells are None where every report has the same.
         """
-        measured = _Measured(gain_db, l1, self._cell_lists, serving)
         unlisted_mw = np.empty((len(serving), self.unlisted_width))
+        if not self.unlisted_width:
+            cells = None if len(self._cell_lists) == 1 else self._cell_lists[l1.lists]
+            return cells, gain_db, unlisted_mw
+        measured = _Measured(gain_db, l1, self._cell_lists, serving)
         signals = self._sinr.reference_signals[0]
-        if self.unlisted_width:
-            _fill_received(measured, signals, unlisted_mw)
+        _fill_received(l1, self._cell_lists, signals, unlisted_mw)
         if self._hides:
             self._hide_weak_cells(measured, signals, unlisted_mw)
         if self.lists_all:
             cells = None if len(self._cell_lists) == 1 else self._cell_lists[l1.lists]
-            if self.unlisted_width:
-                _subtract_heard(measured, signals, unlisted_mw)
+            _subtract_heard(measured, signals, unlisted_mw)
         else:
             shape = len(serving), self.width
-            cells, gain_db = np.full(shape, -1, np.int32), np.full(shape, -np.inf, np.float32)
-            ranking = self._reference_dbm, self._rankings, self._count
-            _list_strongest(measured, ranking, signals, _Report(cells, gain_db, unlisted_mw))
+            cells, gain_db = np.empty(shape, np.int32), np.empty(shape, np.float32)
+            room = np.empty(self.width, np.float32), np.empty(self._cell_lists.shape[1], np.uint32)
+            ranking = _Ranking(self._reference_dbm, self._rankings, self._count, *room)
+            columns = self._listed.now.columns[block]
+            _list_strongest(
+                measured, ranking, columns, signals, _Report(cells, gain_db, unlisted_mw)
+            )
         if self._settings.quantise:
             reference_dbm = self._reference_dbm[self._cell_lists if cells is None else cells]
             gain_db = _quantised(gain_db, reference_dbm)
@@ -108,13 +132,11 @@ def _quantised(gain_db: Floats, reference_dbm: Floats) -> Floats:
 
 
 @in_place_kernel
-def _fill_received(measured: _Measured, sent: Transmitters, total_mw: Floats) -> None:
+def _fill_received(gains: Gains, cell_lists: Ints, sent: Transmitters, total_mw: Floats) -> None:
     """Fill in all the power that each user receives on each carrier."""
     for row in range(total_mw.shape[0]):
         for carrier in range(total_mw.shape[1]):
-            total_mw[row, carrier] = received_mw(
-                row, carrier, measured.l1, measured.cell_lists, sent
-            )
+            total_mw[row, carrier] = received_mw(row, carrier, gains, cell_lists, sent)
 
 
 @in_place_kernel
@@ -133,46 +155,50 @@ def _subtract(
     unlisted_mw[row, sent.carriers[cell]] -= measured.l1.gain[row, column] * sent.power_mw[cell]
 
 
-@kernel
+@in_place_kernel
 def _list_strongest(
-    measured: _Measured, ranking: tuple[Floats, Ints, int], sent: Transmitters, report: _Report
+    measured: _Measured, ranking: _Ranking, columns: Ints, sent: Transmitters, report: _Report
 ) -> None:
     """List the cells of highest RSRP in each ranking, and last the serving one if it is weaker."""
-    last = report.cells.shape[1] - 1
-    levels, columns = np.empty(last + 1, np.float32), np.empty(last + 1, np.int64)
     for row in range(len(measured.serving)):
-        _rank(row, measured, ranking, levels, columns)
-        for entry in range(last + 1):
-            if levels[entry] > -np.inf:
-                column = columns[entry]
-                report.cells[row, entry] = measured.cell_lists[measured.l1.lists[row], column]
+        listed, own = measured.cell_lists[measured.l1.lists[row]], columns[row]
+        _rank(listed, measured.gain_db[row], ranking, own)
+        serving, last = measured.serving[row], len(own) - 1
+        for entry in range(last):
+            serving = -1 if own[entry] >= 0 and listed[own[entry]] == serving else serving
+        own[last] = column_of(serving, listed) if serving >= 0 else -1
+        for entry in range(len(own)):
+            column = np.int64(own[entry])
+            report.cells[row, entry], report.gain_db[row, entry] = -1, -np.inf
+            if column >= 0 and measured.gain_db[row, column] > -np.inf:
+                report.cells[row, entry] = listed[column]
                 report.gain_db[row, entry] = measured.gain_db[row, column]
                 _subtract(row, column, measured, sent, report.unlisted_mw)
 
 
 @kernel_step
-def _rank(
-    row: int, measured: _Measured, ranking: tuple[Floats, Ints, int], levels: Floats, columns: Ints
-) -> None:
-    """Fill in the RSRPs and columns of one user's report, by insertion; -inf where it has none."""
-    reference_dbm, rankings, count = ranking
-    listed, gain_db = measured.cell_lists[measured.l1.lists[row]], measured.gain_db[row]
-    serving, serving_column, last = measured.serving[row], -1, len(levels) - 1
-    for entry in range(last + 1):
-        levels[entry] = -np.inf
+def _rank(listed: Ints, gain_db: Floats, ranking: _Ranking, columns: Ints) -> None:
+    """Replace the `columns` of a user's last report by those of the strongest cells now.
+
+    Any full report bounds the levels of the strongest from below, and the last one does so
+    closely. So only a few cells are left to sort, by insertion.
+    """
+    reference_dbm, rankings, count, levels, contenders = ranking
+    floor, found = np.float32(np.inf), 0
+    for entry in range(len(columns) - 1):
+        column, level = columns[entry], np.float32(-np.inf)
+        if column >= 0 and 0 <= entry - rankings[listed[column]] * count < count:
+            level = gain_db[column] + reference_dbm[listed[column]]
+        floor, levels[entry], columns[entry] = min(floor, level), -np.inf, -1
     for column in range(len(listed)):
-        cell = np.uint32(listed[column])
-        level = gain_db[column] + reference_dbm[cell]
-        first = 0 if count == last else rankings[cell] * count
-        serving_column = column if cell == serving else serving_column
+        contenders[np.uint32(found)] = column
+        found += gain_db[column] + reference_dbm[np.uint32(listed[column])] >= floor
+    for index in range(found):
+        cell = np.uint32(listed[contenders[index]])
+        level, first = gain_db[contenders[index]] + reference_dbm[cell], rankings[cell] * count
         rank = first + count - 1
         if level > levels[rank]:
             while rank > first and levels[rank - 1] < level:
                 levels[rank], columns[rank] = levels[rank - 1], columns[rank - 1]
                 rank -= 1
-            levels[rank], columns[rank] = level, column
-    for entry in range(last):
-        if levels[entry] > -np.inf and columns[entry] == serving_column:
-            serving_column = -1
-    if serving_column >= 0:
-        levels[last], columns[last] = gain_db[serving_column], serving_column
+            levels[rank], columns[rank] = level, contenders[index]

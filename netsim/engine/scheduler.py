@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
-from ceas.interference import fill_serving_sinr
+from ceas.interference import Gains, Transmitters, fill_serving_sinr, sinr_of
 from ceas.jit import in_place_kernel
 from ceas.scheduler import BLANK, NORMAL, Links, TimeSharing
 from netsim.engine.cells import Cells
@@ -129,7 +129,10 @@ class Scheduler:
         """Likewise that of data, before any gain of antennas or scheduling."""
         self._share()
         links = self._links.now
-        sinr = links.sinr[rows, np.where(links.range_expanded[rows], BLANK, NORMAL)]
+        blanks = self._sinr.blanking is not None
+        sinr = links.sinr[
+            rows, np.where(links.range_expanded[rows], BLANK, NORMAL) if blanks else NORMAL
+        ]
         return np.asarray(sinr * (links.cells[rows] >= 0))
 
     @property
@@ -189,22 +192,33 @@ class Scheduler:
     def _monitor_links(self, rows: Ints) -> None:
         """Give these links the SINR of the reference signals, and see which carry data at all."""
         links, sinr = self._links.now, self._sinr
+        gains, cell_lists, sent = sinr.gains.now, sinr.gains.cell_lists, sinr.reference_signals
         if sinr.blanking is not None:
             links.range_expanded[rows] = sinr.range_expanded(rows, links.cells[rows, None])[:, 0]
-        gains, cell_lists = sinr.gains.now, sinr.gains.cell_lists
-        for subframe, sent in enumerate(sinr.reference_signals):
-            fill_serving_sinr(rows, links.cells, gains, cell_lists, sent, links.sinr[:, subframe])
-        _gate(rows, links, self._flows.now, self._usage.users.service, self._qout)
+            fill_serving_sinr(rows, links.cells, gains, cell_lists, sent[1], links.sinr[:, BLANK])
+        flows, service = self._flows.now, self._usage.users.service
+        _monitor(rows, links, gains, cell_lists, sent[0], service, self._qout, flows.monitored_sinr)
+        flows.stale[rows] = False
 
 
 @in_place_kernel
-def _gate(rows: Ints, links: Links, flows: _Flows, service: Ints, qout: float) -> None:
+def _monitor(
+    rows: Ints,
+    links: Links,
+    gains: Gains,
+    cell_lists: Ints,
+    sent: Transmitters,
+    service: Ints,
+    qout: float,
+    monitored_sinr: Floats,
+) -> None:
     for row in rows:
+        cell = links.cells[row]
+        links.sinr[row, NORMAL] = 0.0 if cell < 0 else sinr_of(row, cell, gains, cell_lists, sent)
         for subframe in (NORMAL, BLANK):
             usable = links.sinr[row, subframe] >= qout and links.sinr[row, subframe] > 0
             links.receives[row, subframe] = usable and service[row] == Service.RECEIVING.value
-        flows.monitored_sinr[row] = links.sinr[row, BLANK if links.range_expanded[row] else NORMAL]
-        flows.stale[row] = False
+        monitored_sinr[row] = links.sinr[row, BLANK if links.range_expanded[row] else NORMAL]
 
 
 @in_place_kernel

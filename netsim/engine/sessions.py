@@ -1,6 +1,7 @@
 """A user's life: arrive, attach or be blocked, be served, leave."""
 
-from itertools import groupby
+from collections.abc import Iterator
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -13,6 +14,14 @@ from netsim.engine.radio_steps import first_reports
 from netsim.engine.ran import Ran
 from netsim.world.traffic import User
 
+# Made one by one between other work, a user takes several times as long: its code is not cached.
+_USERS_AT_ONCE = 64
+
+
+def _made_in_batches(users: Iterator[User]) -> Iterator[User]:
+    while batch := list(islice(users, _USERS_AT_ONCE)):
+        yield from batch
+
 
 class Sessions:
     def __init__(self, ran: Ran, policy: Policy) -> None:
@@ -21,7 +30,7 @@ class Sessions:
         ran.clock.start(self._arrivals())
 
     def _arrivals(self) -> Process:
-        users = self._ran.world.users()
+        users = _made_in_batches(self._ran.world.users())
         for time_s, together in groupby(users, lambda user: rounded(user.arrival_s)):
             yield self._ran.clock.at(time_s, Priority.ARRIVAL)
             self._admit(list(together))
@@ -39,7 +48,7 @@ class Sessions:
             self._files.begin(user)
         admitted = cells >= 0
         connections.admit(rows[admitted], cells[admitted])
-        if not admitted.all():
+        if not all(admitted.tolist()):
             heard = reports.gain_db > -np.inf
             covered = (heard if usable is None else heard & usable).any(axis=1)
             connections.block(rows[~admitted & covered], "no-room")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceas.arrays import Floats, Ints
+from ceas.arrays import Bools, Floats, Ints
 from ceas.jit import in_place_kernel
 from ceas.scheduler import Links
 from netsim.engine.cells import Cells
@@ -55,10 +55,10 @@ class Usage:
 
     def add(self, links: Links, utilisations: Floats, elapsed_s: float) -> None:
         cells = self._cells
-        _add_users(links, self.users, self._by_cell, self._times_s, elapsed_s)
-        _add_cells(
-            utilisations, (cells.base_w, cells.load_w), cells.asleep, self._by_cell, elapsed_s
-        )
+        flows, by_cell = (links.cells, links.rate_mbps, links.demand_mbps), self._by_cell
+        _add_users(*flows, *self._users.now, by_cell.user_s, by_cell.mbit, self._times_s, elapsed_s)
+        states = utilisations, cells.base_w, cells.load_w, cells.asleep
+        _add_cells(*states, by_cell.used_s, by_cell.energy_j, by_cell.asleep_s, elapsed_s)
         self._log_rate_s += sum_of_log_rates(links.rate_mbps) * elapsed_s
 
     def take(self) -> tuple[Floats, Floats, Exposure, CellUsage]:
@@ -79,37 +79,49 @@ class Usage:
 
 @in_place_kernel
 def _add_users(
-    links: Links, users: UserUsage, by_cell: CellUsage, times_s: Floats, elapsed_s: float
+    cells: Ints,
+    rate_mbps: Floats,
+    demand_mbps: Floats,
+    services: Ints,
+    user_mbit: Floats,
+    busy_s: Floats,
+    outage_s: Floats,
+    cell_user_s: Floats,
+    cell_mbit: Floats,
+    times_s: Floats,
+    elapsed_s: float,
 ) -> None:
-    for row in range(len(links.cells)):
-        cell, service, mbit = links.cells[row], users.service[row], links.rate_mbps[row] * elapsed_s
+    for row in range(len(cells)):
+        cell, service, mbit = cells[row], services[row], rate_mbps[row] * elapsed_s
         if cell >= 0:
-            by_cell.user_s[cell] += elapsed_s
-            by_cell.mbit[cell] += mbit
+            cell_user_s[cell] += elapsed_s
+            cell_mbit[cell] += mbit
         if service == Service.ABSENT.value:
             continue
-        if links.demand_mbps[row] == 0:
+        if demand_mbps[row] == 0:
             times_s[_SILENT_S] += elapsed_s * (service != Service.DROPPED.value)
             continue
-        users.mbit[row] += mbit
-        users.busy_s[row] += elapsed_s
+        user_mbit[row] += mbit
+        busy_s[row] += elapsed_s
         if service == Service.INTERRUPTED.value:
             times_s[_INTERRUPTED_S] += elapsed_s
         elif mbit == 0:
-            users.outage_s[row] += elapsed_s
+            outage_s[row] += elapsed_s
             times_s[_DROPPED_S] += elapsed_s * (service == Service.DROPPED.value)
 
 
 @in_place_kernel
 def _add_cells(
     utilisations: Floats,
-    supply_w: tuple[Floats, Floats],
-    asleep: np.ndarray,
-    by_cell: CellUsage,
+    base_w: Floats,
+    load_w: Floats,
+    asleep: Bools,
+    used_s: Floats,
+    energy_j: Floats,
+    asleep_s: Floats,
     elapsed_s: float,
 ) -> None:
-    base_w, load_w = supply_w
     for cell in range(len(utilisations)):
-        by_cell.used_s[cell] += utilisations[cell] * elapsed_s
-        by_cell.energy_j[cell] += (base_w[cell] + load_w[cell] * utilisations[cell]) * elapsed_s
-        by_cell.asleep_s[cell] += asleep[cell] * elapsed_s
+        used_s[cell] += utilisations[cell] * elapsed_s
+        energy_j[cell] += (base_w[cell] + load_w[cell] * utilisations[cell]) * elapsed_s
+        asleep_s[cell] += asleep[cell] * elapsed_s

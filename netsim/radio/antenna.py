@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Floats, Ints
-from ceas.jit import inline_kernel, kernel
+from ceas.jit import in_place_kernel
 from netsim.path_loss.base import Geometry
 from netsim.scenario.network import Antenna
 
@@ -41,14 +41,13 @@ class SectorPattern(NamedTuple):
     """The horizontal pattern of the sectors in each neighbour list."""
 
     azimuth_deg: Floats
-    """float32, lists x sectors x sites, anticlockwise from +x."""
+    """float32, lists x sectors x sites, anticlockwise from +x. One list may stand for all."""
     beamwidth_deg: float
     """Full width at -3 dB."""
     floor_db: float
     """The front-to-back ratio, which bounds the loss of both planes together."""
 
 
-@kernel
 def sector_gains_db(
     boresight_db: Floats,
     bearing_deg: Floats,
@@ -61,20 +60,30 @@ def sector_gains_db(
     G (`boresight_db`), the bearings and A_V (`vertical_db`) are users x sites. The 12 makes the
     loss 3 dB at half the beamwidth.
     """
-    azimuth_deg = pattern.azimuth_deg
-    gains = np.empty((len(lists), azimuth_deg.shape[1], azimuth_deg.shape[2]), np.float32)
-    db_per_deg2, floor_db = np.float32(12 / pattern.beamwidth_deg**2), np.float32(pattern.floor_db)
+    azimuth_deg, beamwidth_deg, floor_db = pattern
+    gains_db = np.empty((len(lists), *azimuth_deg.shape[1:]), np.float32)
+    shape = 12 / beamwidth_deg**2, float(floor_db)
+    _fill_sectors(boresight_db, bearing_deg, vertical_db, lists, azimuth_deg, shape, gains_db)
+    return gains_db
+
+
+@in_place_kernel
+def _fill_sectors(
+    boresight_db: Floats,
+    bearing_deg: Floats,
+    vertical_db: Floats,
+    lists: Ints,
+    azimuth_deg: Floats,
+    shape: tuple[float, float],
+    gains_db: Floats,
+) -> None:
+    f = np.float32
+    db_per_deg2, floor_db = f(shape[0]), f(shape[1])
     for user in range(len(lists)):
-        boresight, bearing, vertical = boresight_db[user], bearing_deg[user], vertical_db[user]
-        for sector in range(gains.shape[1]):
-            azimuth, out = azimuth_deg[lists[user], sector], gains[user, sector]
-            for site in range(len(out)):
-                off_deg = _within_half_turn(bearing[site] - azimuth[site])
-                loss_db = db_per_deg2 * off_deg * off_deg + vertical[site]
-                out[site] = boresight[site] - min(loss_db, floor_db)
-    return gains
-
-
-@inline_kernel
-def _within_half_turn(angle_deg: np.float32) -> np.float32:
-    return np.float32(angle_deg - np.float32(360) * np.rint(angle_deg * np.float32(1 / 360)))
+        own_list = lists[user] if len(azimuth_deg) > 1 else 0
+        for sector in range(gains_db.shape[1]):
+            for site in range(gains_db.shape[2]):
+                off_deg = bearing_deg[user, site] - azimuth_deg[own_list, sector, site]
+                off_deg -= f(360) * np.rint(off_deg * f(1 / 360))
+                loss_db = db_per_deg2 * off_deg * off_deg + vertical_db[user, site]
+                gains_db[user, sector, site] = boresight_db[user, site] - min(loss_db, floor_db)

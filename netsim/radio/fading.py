@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ceas.arrays import Floats, Ints
-from ceas.jit import kernel
+from ceas.jit import ZERO, in_place_kernel
 from netsim.radio.channel import Listeners
 from netsim.radio.hashed_random import Keys, splitmix64
 
@@ -48,10 +48,11 @@ class Fading:
     def add(self, gain_db: Floats, listeners: Listeners, lists: Ints, cell_lists: Ints) -> None:
         """Add each link's fade to `gain_db`, users x slots."""
         keys, travelled_m = listeners.keys, listeners.travelled_m
-        _add_fades(gain_db, keys, travelled_m, lists, cell_lists, self._sequence)
+        samples = np.empty(cell_lists.shape[1], np.uint32)
+        _add_fades(gain_db, keys, travelled_m, lists, cell_lists, self._sequence, samples)
 
 
-@kernel
+@in_place_kernel
 def _add_fades(
     gain_db: Floats,
     keys: Keys,
@@ -59,14 +60,19 @@ def _add_fades(
     lists: Ints,
     cell_lists: Ints,
     sequence: _FadeSequence,
+    samples: Ints,
 ) -> None:
     """Read the sequence at hash(user, cell) + the samples that the user has travelled."""
     fade_db, samples_per_m = sequence
     last = np.uint64(len(fade_db) - 1)
     for user in range(len(keys)):
-        key, cells = splitmix64(keys[user], -1), cell_lists[lists[user]]
-        for slot in range(len(cells)):
+        key, own_list, moved_m = splitmix64(keys[user], ZERO - 1), lists[user], travelled_m[user]
+        for slot in range(len(samples)):
             # In 65536ths of a sample, so that links do not all start on a sample's edge.
-            start = splitmix64(key, cells[slot])
-            moved = np.uint64(travelled_m[user] * samples_per_m[cells[slot]] * 65536)
-            gain_db[user, slot] += fade_db[((start + moved) >> np.uint64(16)) & last]
+            cell = np.uint32(cell_lists[own_list, slot])
+            start = splitmix64(key, np.int64(cell))
+            moved = np.uint64(moved_m * samples_per_m[cell] * 65536)
+            samples[slot] = ((start + moved) >> np.uint64(16)) & last
+        # With the fetches in a loop of their own, many of them wait for memory at once.
+        for slot in range(len(samples)):
+            gain_db[user, slot] += fade_db[samples[slot]]

@@ -6,7 +6,7 @@ Arrays over sites are `lists x sites`; `lists` gives each user's row in them.
 import numpy as np
 
 from ceas.arrays import Floats, Ints
-from ceas.jit import inline_kernel, kernel
+from ceas.jit import in_place_kernel, kernel_step
 from netsim.regions import Points
 
 # A table has 128 entries for each doubling of the squared distance, so the leading bits of a
@@ -18,7 +18,6 @@ _TABLE_BITS = _BITS_OF_ONE + (np.arange(_ENTRIES + 1, dtype=np.int32) << _FRACTI
 TABLE_GROUND_M = np.sqrt(_TABLE_BITS.view(np.float32).astype(np.float64))
 
 
-@kernel
 def displace(
     points: Points, lists: Ints, site_x: Floats, site_y: Floats, period: complex, hexagonal: bool
 ) -> Floats:
@@ -27,34 +26,39 @@ def displace(
     A nonzero `period` holds the width and height after which the plane repeats.
     """
     vectors = np.empty((3, len(points), site_x.shape[1]), np.float32)
-    for row in range(len(points)):
-        x, y, squared = vectors[0, row], vectors[1, row], vectors[2, row]
-        _subtract(points[row].real, site_x[lists[row]], period.real, x)
-        _subtract(points[row].imag, site_y[lists[row]], period.imag, y)
-        if hexagonal:
-            _take_nearer_image(x, y, np.float32(period.real / 2), np.float32(period.imag / 2))
-        for site in range(len(x)):
-            squared[site] = x[site] * x[site] + y[site] * y[site]
+    _displace(points, lists, site_x, site_y, period, hexagonal, vectors)
     return vectors
 
 
-@inline_kernel
-def _subtract(user: float, sites: Floats, period: float, out: Floats) -> None:
-    """Write user - site along one axis, taking the nearest image if the axis has a period."""
-    per_period = 1 / period if period else 0.0
-    for site in range(len(out)):
-        gap = user - sites[site]
-        out[site] = gap - period * np.rint(gap * per_period)
+@in_place_kernel
+def _displace(
+    points: Points,
+    lists: Ints,
+    site_x: Floats,
+    site_y: Floats,
+    period: complex,
+    hexagonal: bool,
+    vectors: Floats,
+) -> None:
+    half_x, half_y = np.float32(period.real / 2), np.float32(period.imag / 2)
+    for row in range(len(points)):
+        user, own_list = points[row], lists[row]
+        for site in range(site_x.shape[1]):
+            x = _nearest_image(user.real - site_x[own_list, site], period.real)
+            y = _nearest_image(user.imag - site_y[own_list, site], period.imag)
+            # A hexagonal lattice is a rectangular one with a second image in each middle.
+            other_x, other_y = x - np.copysign(half_x, x), y - np.copysign(half_y, y)
+            squared, other_squared = x * x + y * y, other_x * other_x + other_y * other_y
+            nearer = hexagonal & (other_squared < squared)
+            vectors[0, row, site] = other_x if nearer else x
+            vectors[1, row, site] = other_y if nearer else y
+            vectors[2, row, site] = other_squared if nearer else squared
 
 
-@inline_kernel
-def _take_nearer_image(x: Floats, y: Floats, half_x: np.float32, half_y: np.float32) -> None:
-    """A hexagonal lattice is a rectangular one with a second image in each middle: try that."""
-    for site in range(len(x)):
-        own_x, own_y = x[site], y[site]
-        other_x, other_y = own_x - np.copysign(half_x, own_x), own_y - np.copysign(half_y, own_y)
-        nearer = other_x * other_x + other_y * other_y < own_x * own_x + own_y * own_y
-        x[site], y[site] = other_x if nearer else own_x, other_y if nearer else own_y
+@kernel_step
+def _nearest_image(gap: float, period: float) -> np.float32:
+    """Return the shortest equivalent of a gap along an axis, which has no period if that is 0."""
+    return np.float32(gap - period * np.rint(gap * (1 / period if period else 0.0)))
 
 
 def look_up(
@@ -65,47 +69,61 @@ def look_up(
     `user_heights` (users) and `site_heights` (lists x sites) are indices into the tables. The
     squared ground distances and the result are float32, users x sites.
     """
-    return _interpolate(tables, user_heights, lists, site_heights, squared_m2.view(np.int32))
+    values, entries = (
+        np.empty(squared_m2.shape, np.float32),
+        np.empty(squared_m2.shape[1], np.uint32),
+    )
+    bits, flat = squared_m2.view(np.int32), tables.ravel()
+    _interpolate(flat, tables.shape[1], user_heights, lists, site_heights, bits, values, entries)
+    return values
 
 
-@kernel
+@in_place_kernel
 def _interpolate(
-    tables: Floats, user_heights: Ints, lists: Ints, site_heights: Ints, bits: Ints
-) -> Floats:
+    flat: Floats,
+    site_height_count: int,
+    user_heights: Ints,
+    lists: Ints,
+    site_heights: Ints,
+    bits: Ints,
+    values: Floats,
+    entries: Ints,
+) -> None:
     """A float32's leading bits give the entry, and its last 16 the fraction towards the next."""
-    values = np.empty(bits.shape, np.float32)
-    entries, fractions = np.empty(bits.shape[1], np.uint32), np.empty(bits.shape[1], np.float32)
-    flat, last, u = tables.ravel(), (_ENTRIES << _FRACTION_BITS) - 1, np.uint32
+    last, u = (_ENTRIES << _FRACTION_BITS) - 1, np.uint32
     # With the fetches in a loop of their own, the arithmetic before them becomes vector code.
     for row in range(len(bits)):
-        first_table, own_list = user_heights[row] * tables.shape[1], lists[row]
+        first_table = user_heights[row] * site_height_count
+        own_list = lists[row] if site_height_count > 1 else 0  # all alike, and this one is cached
         for site in range(len(entries)):
             past_one: int = bits[row, site] - _BITS_OF_ONE
             offset = u(min(max(past_one, 0), last))
             table = u(first_table + site_heights[own_list, site])
             entries[site] = table * u(_ENTRIES + 1) + (offset >> u(_FRACTION_BITS))
-            fractions[site] = np.float32(np.uint16(offset)) * np.float32(0.5**_FRACTION_BITS)
+            values[row, site] = np.float32(np.uint16(offset)) * np.float32(0.5**_FRACTION_BITS)
         for site in range(len(entries)):
             low = flat[entries[site]]
-            values[row, site] = low + fractions[site] * (flat[u(entries[site] + 1)] - low)
-    return values
+            values[row, site] = low + values[row, site] * (flat[u(entries[site] + 1)] - low)
 
 
-@kernel
 def bearings_deg(x: Floats, y: Floats) -> Floats:
     """Return arctan2(y, x) to 0.001 degree (Abramowitz and Stegun 4.4.47), in vector code."""
-    f = np.float32
     bearings = np.empty(x.shape, np.float32)
-    flat_x, flat_y, flat = x.ravel(), y.ravel(), bearings.ravel()
-    for link in range(len(flat)):
-        across, up = abs(flat_x[link]), abs(flat_y[link])
-        slope = min(across, up) / max(across, up, f(1e-20))
+    _fill_bearings(x.ravel(), y.ravel(), bearings.ravel())
+    return bearings
+
+
+@in_place_kernel
+def _fill_bearings(x: Floats, y: Floats, bearings: Floats) -> None:
+    f = np.float32
+    for link in range(len(bearings)):
+        across, up = abs(x[link]), abs(y[link])
+        slope = min(across, up) / max(max(across, up), f(1e-20))
         s = slope * slope
         series = f(0.9998660) + s * (
             f(-0.3302995) + s * (f(0.1801410) + s * (f(-0.0851330) + s * f(0.0208351)))
         )
         angle = slope * series * f(180 / np.pi)
         angle = f(90) - angle if up > across else angle
-        angle = f(180) - angle if flat_x[link] < 0 else angle
-        flat[link] = np.copysign(angle, flat_y[link])
-    return bearings
+        angle = f(180) - angle if x[link] < 0 else angle
+        bearings[link] = np.copysign(angle, y[link])

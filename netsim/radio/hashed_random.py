@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ceas.arrays import Floats, Ints
-from ceas.jit import inline_kernel, kernel
+from ceas.jit import ZERO, in_place_kernel, kernel_step
 
 Keys = NDArray[np.uint64]
 
@@ -14,8 +14,8 @@ _NORMAL_BITS = 13
 _NORMAL = special.ndtri((np.arange(2**_NORMAL_BITS) + 0.5) / 2**_NORMAL_BITS).astype(np.float32)
 
 
-@inline_kernel
-def splitmix64(key: np.uint64, index: int) -> np.uint64:
+@kernel_step
+def splitmix64(key: np.uint64, index: int | np.int64) -> np.uint64:
     """Return the `index`-th output of the SplitMix64 generator that `key` seeds."""
     u = np.uint64
     bits = key + u(index + 1) * u(0x9E3779B97F4A7C15)
@@ -28,25 +28,39 @@ def add_errors(
     gain_db: Floats, keys: Keys, lists: Ints, cell_lists: Ints, step: int, sigma_db: float
 ) -> None:
     """Add a Gaussian error, independent between users, cells and steps, to users x slots."""
-    _add_errors(gain_db, keys, lists, cell_lists, step, np.float32(sigma_db) * _NORMAL)
+    draws = np.empty(cell_lists.shape[1], np.uint32)
+    _add_errors(gain_db, keys, lists, cell_lists, step, float(sigma_db), _NORMAL, draws)
 
 
-@kernel
+@in_place_kernel
 def _add_errors(
-    gain_db: Floats, keys: Keys, lists: Ints, cell_lists: Ints, step: int, quantiles: Floats
+    gain_db: Floats,
+    keys: Keys,
+    lists: Ints,
+    cell_lists: Ints,
+    step: int,
+    sigma_db: float,
+    quantiles: Floats,
+    draws: Ints,
 ) -> None:
     for row in range(len(keys)):
-        key, cells = splitmix64(keys[row], step), cell_lists[lists[row]]
-        for slot in range(len(cells)):
-            gain_db[row, slot] += quantiles[
-                splitmix64(key, cells[slot]) >> np.uint64(64 - _NORMAL_BITS)
-            ]
+        key, own_list = splitmix64(keys[row], step), lists[row]
+        # With the fetches in a loop of their own, the hashes become vector code.
+        for slot in range(len(draws)):
+            bits = splitmix64(key, np.int64(cell_lists[own_list, slot]))
+            draws[slot] = bits >> np.uint64(64 - _NORMAL_BITS)
+        for slot in range(len(draws)):
+            gain_db[row, slot] += np.float32(sigma_db) * quantiles[draws[slot]]
 
 
-@kernel
 def uniform(keys: Keys, step: int) -> Floats:
     """Return a value in [0, 1) for each user at this step."""
     values = np.empty(len(keys))
-    for row in range(len(keys)):
-        values[row] = (splitmix64(splitmix64(~keys[row], step), 0) >> np.uint64(11)) * 0.5**53
+    _fill_uniform(keys, step, values)
     return values
+
+
+@in_place_kernel
+def _fill_uniform(keys: Keys, step: int, values: Floats) -> None:
+    for row in range(len(keys)):
+        values[row] = (splitmix64(splitmix64(~keys[row], step), ZERO) >> np.uint64(11)) * 0.5**53

@@ -35,10 +35,16 @@ class ModelledChannel:
         self._any_indoors = any(group.indoor.ratio for group in groups)
         self._any_loss = self._any_indoors or any(group.penetration_db for group in groups)
         self._heights_m = _user_heights_m(world)
+        self._between_heights_m = (self._heights_m[1:] + self._heights_m[:-1]) / 2
         self._climbs: dict[int, tuple[Floats, Floats]] = {}
         self._site_groups = _make_site_groups(world, self._heights_m)
-        self._grid, self._far_mw = list_neighbours(world, self._site_groups, len(self._heights_m))
-        far = self._site_groups if self._far_mw else []
+        self._grid, far_mw = list_neighbours(world, self._site_groups, len(self._heights_m))
+        far = self._site_groups if far_mw else []
+        # A term of the far power is one condition of one group.
+        self._term_groups = np.repeat(np.arange(len(far)), [len(terms) for terms in far_mw] or 0)
+        self._first_terms = self._term_groups.searchsorted(np.arange(len(far)))
+        self._far_mw = np.concatenate(far_mw).transpose(1, 2, 0).copy() if far else None
+        """User heights x tiles x terms."""
         tiers, carriers_ghz = world.cells["tier"].to_numpy(), world.cells["carrier_ghz"].to_numpy()
         self.far_cells = np.array(
             [(tiers == sites.tier_name) & (carriers_ghz == sites.carrier_ghz) for sites in far],
@@ -74,23 +80,34 @@ class ModelledChannel:
         users = UserPositions(points, lists, traits[:, _HEIGHT].astype(np.int64), depth_ratio)
         if self._climbs:
             self._follow_climbs(time_s, listeners.keys.tolist(), users.height_index)
-        parts, far_mw = [], np.zeros((len(points), len(self.far_cells)))
-        for column, sites in enumerate(self._site_groups):
+        parts, commons_db = [], []
+        for column, sites in enumerate(self._site_groups, _FIRST_LOSS):
             gain_db, common_db = sites.gains_db(users)
             if self._any_loss:
-                gain_db -= traits[:, _FIRST_LOSS + column, None].astype(np.float32)
+                gain_db -= traits[:, column, None].astype(np.float32)
             parts.append(gain_db)
-            if self._far_mw:
-                for mean_mw, shadow_db in zip(self._far_mw[column], common_db, strict=True):
-                    factor = np.exp(NEPERS_PER_DB * (shadow_db - traits[:, _FIRST_LOSS + column]))
-                    far_mw[:, column] += mean_mw[users.height_index, lists] * factor
+            commons_db += common_db
         gain_db = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
         if self._fading is not None:
             self._fading.add(gain_db, listeners, lists, self.cell_lists)
-        return Links(lists, gain_db, far_mw)
+        return Links(lists, gain_db, self._far_power_mw(users, traits, commons_db))
+
+    def _far_power_mw(
+        self, users: UserPositions, traits: Floats, commons_db: list[Floats | float]
+    ) -> Floats:
+        """Return each tile's mean, less the user's own loss and with its common shadowing."""
+        if self._far_mw is None:
+            return np.empty((len(traits), 0))
+        change_db = -traits.take(_FIRST_LOSS + self._term_groups, axis=1)
+        for term, common_db in enumerate(commons_db):
+            change_db[:, term] += common_db
+        terms_mw = self._far_mw[users.height_index, users.lists] * np.exp(NEPERS_PER_DB * change_db)
+        if len(commons_db) == len(self._first_terms):
+            return np.asarray(terms_mw)
+        return np.add.reduceat(terms_mw, self._first_terms, axis=1)
 
     def _nearest_height(self, heights_m: Sequence[float]) -> Ints:
-        return ((self._heights_m[1:] + self._heights_m[:-1]) / 2).searchsorted(heights_m)
+        return self._between_heights_m.searchsorted(heights_m)
 
     def _follow_climbs(self, time_s: float, keys: list[int], height_index: Ints) -> None:
         rows = [row for row, key in enumerate(keys) if key in self._climbs]

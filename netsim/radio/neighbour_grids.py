@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
+from ceas.jit import in_place_kernel
 from netsim.regions import Points, Region, Torus
 from netsim.world.world import World
 
@@ -42,14 +43,22 @@ class NeighbourGrid:
 
     def _locate(self, points: Points) -> tuple[Ints, Floats]:
         """Also return where in its tile each point lies: points x 2, from 0 to 1."""
-        offsets = (points - self._origin).view(np.float64).reshape(-1, 2)
-        along = np.einsum("ij,nj->ni", self._to_tiles, offsets)
-        index = floor = np.floor(along).astype(np.int64)
-        if self._wraps:
-            index = index % self._counts
-        else:
-            index = floor = index.clip(0, self._counts - 1)
-        return np.asarray(index[:, 0] * self._counts[1] + index[:, 1]), along - floor
+        tiles, within = np.empty(len(points), np.int64), np.empty((len(points), 2))
+        _fill_tiles(points - self._origin, self._to_tiles, self._counts, self._wraps, tiles, within)
+        return tiles, within
+
+
+@in_place_kernel
+def _fill_tiles(
+    offsets: Points, to_tiles: Floats, counts: Ints, wraps: bool, tiles: Ints, within: Floats
+) -> None:
+    for row in range(len(offsets)):
+        tiles[row] = 0
+        for axis in range(2):
+            along = to_tiles[axis, 0] * offsets[row].real + to_tiles[axis, 1] * offsets[row].imag
+            floor = math.floor(along) if wraps else min(max(math.floor(along), 0), counts[axis] - 1)
+            tiles[row] = tiles[row] * counts[axis] + floor % counts[axis]
+            within[row, axis] = along - floor
 
 
 class NearestSites:

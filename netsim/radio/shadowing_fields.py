@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from ceas.arrays import Floats, Ints
-from ceas.jit import inline_kernel, kernel
+from ceas.jit import in_place_kernel, kernel_step
 from netsim.regions import Points, Region, Torus
 
 # The map is this many decorrelation distances wide, so that hundreds of sites find offsets at which
@@ -64,7 +64,7 @@ class GaussianField:
         side = MAP_DISTANCES * pixels_per_distance
         pixels, self._shape = _grid(region, autocorrelation.distance_m / pixels_per_distance, side)
         to_pixels = np.linalg.inv([[p.real for p in pixels], [p.imag for p in pixels]])
-        self._correlation = correlation
+        self._correlation = float(correlation)
         covariance = _grid_covariance(pixels, self._shape, autocorrelation)
         corners = [(0, 0), (0, 1), (1, 0), (1, 1)]
         corner_covariance = np.array(
@@ -78,17 +78,26 @@ class GaussianField:
             np.int16
         )
         values = np.pad(values, ((0, 0), (0, 1), (0, 1)), mode="wrap")
-        self._map = _PixelMap(values, to_pixels, corner_covariance)
+        self._map, self._flat = _PixelMap(values, to_pixels, corner_covariance), values.ravel()
 
     def offsets(self, sites: Ints) -> Ints:
-        """Return where each numbered site reads the map: its layer, row and column, last."""
+        """Return where each numbered site reads the map: (layer, row, column) x sites."""
         turn, layer = np.divmod(sites + 1, len(self._map.values))  # 0 is the common part
         shift = np.multiply.outer(turn, _SPREAD) % 1 * self._shape
-        return np.concatenate([layer[..., None], shift], axis=-1).astype(np.uint16)
+        return np.vstack([layer, shift.T]).astype(np.uint16)
 
-    def at(self, points: Points, lists: Ints, offsets: Ints) -> tuple[Floats, Floats]:
-        """Return the values, users x sites, and the part that each user has in all its links."""
-        return _sample(self._map, self._correlation, points, lists, offsets)
+    def at(
+        self, points: Points, lists: Ints, offsets: Ints, sigma: float = 1.0
+    ) -> tuple[Floats, Floats]:
+        """Return sigma S, users x sites, and the part that each user has in all its links.
+
+        `offsets` is 3 x lists x sites.
+        """
+        users, sites = len(points), offsets.shape[2]
+        samples, common = np.empty((users, sites), np.float32), np.empty(users, np.float32)
+        scales, pixels = (self._correlation, float(sigma)), np.empty(sites, np.uint32)
+        _sample(*self._map, self._flat, scales, points, lists, offsets, samples, common, pixels)
+        return samples, common
 
 
 def _grid(
@@ -125,40 +134,51 @@ def _grid_covariance(
     return covariance
 
 
-@kernel
+@in_place_kernel
 def _sample(
-    pixel_map: _PixelMap, correlation: float, points: Points, lists: Ints, offsets: Ints
-) -> tuple[Floats, Floats]:
-    """Return S, users x sites, and sqrt(rho) C. `offsets` is lists x sites x 3."""
-    values, to_pixels, corner_covariance = pixel_map
-    samples = np.empty((len(points), offsets.shape[1]), np.float32)
-    common = np.empty(len(points), np.float32)
-    rows, columns = values.shape[1] - 1, values.shape[2] - 1
-    own_share = np.float32(np.sqrt(1 - correlation))
+    values: Ints,
+    to_pixels: Floats,
+    corner_covariance: Floats,
+    flat: Ints,
+    scales: tuple[float, float],
+    points: Points,
+    lists: Ints,
+    offsets: Ints,
+    samples: Floats,
+    common: Floats,
+    pixels: Ints,
+) -> None:
+    """Fill in sigma S and sigma sqrt(rho) C. `flat` is the map's `values` in one row."""
+    f, u32 = np.float32, np.uint32
+    rows, columns, width = values.shape[1] - 1, values.shape[2] - 1, values.shape[2]
+    common_share, own_share, sigma = (
+        f(math.sqrt(scales[0])),
+        f(math.sqrt(1 - scales[0])),
+        f(scales[1]),
+    )
     for user in range(len(points)):
-        u, v = _pixel_coordinates(points[user], to_pixels)
+        x, y, own_list = points[user].real, points[user].imag, lists[user]
+        u, v = to_pixels[0, 0] * x + to_pixels[0, 1] * y, to_pixels[1, 0] * x + to_pixels[1, 1] * y
         weights = _unit_variance_weights(u - np.floor(u), v - np.floor(v), corner_covariance)
-        row, column = int(np.floor(u)) % rows, int(np.floor(v)) % columns
-        shared = np.float32(np.sqrt(correlation)) * _bilinear(values, 0, row, column, weights)
-        common[user], shifts = shared, offsets[lists[user]]
-        for site in range(samples.shape[1]):
-            down, along = row + shifts[site, 1], column + shifts[site, 2]
-            down, along = down - rows * (down >= rows), along - columns * (along >= columns)
-            own = _bilinear(values, shifts[site, 0], down, along, weights)
-            samples[user, site] = shared + own_share * own
-    return samples, common
+        row, column = u32(math.floor(u) % rows), u32(math.floor(v) % columns)
+        shared = common_share * _bilinear(flat, u32(row * width + column), width, weights)
+        common[user] = shared * sigma
+        # With the fetches in a loop of their own, many of them wait for memory at once.
+        for site in range(len(pixels)):
+            down = u32(row + offsets[1, own_list, site])
+            along = u32(column + offsets[2, own_list, site])
+            # Unsigned, the difference is the smaller only where it wraps around the map.
+            down, along = min(down, u32(down - rows)), min(along, u32(along - columns))
+            pixels[site] = (offsets[0, own_list, site] * (rows + 1) + down) * width + along
+        for site in range(len(pixels)):
+            own = _bilinear(flat, pixels[site], width, weights)
+            samples[user, site] = (shared + own_share * own) * sigma
 
 
 _Weights = tuple[np.float32, np.float32, np.float32, np.float32]
 
 
-@inline_kernel
-def _pixel_coordinates(point: complex, to_pixels: Floats) -> tuple[float, float]:
-    x, y = point.real, point.imag
-    return to_pixels[0, 0] * x + to_pixels[0, 1] * y, to_pixels[1, 0] * x + to_pixels[1, 1] * y
-
-
-@inline_kernel
+@kernel_step
 def _unit_variance_weights(down: float, along: float, covariance: Floats) -> _Weights:
     """Return bilinear weights w / sqrt(w' K w), so that the variance is 1 between pixels too."""
     w = ((1 - down) * (1 - along), (1 - down) * along, down * (1 - along), down * along)
@@ -166,15 +186,13 @@ def _unit_variance_weights(down: float, along: float, covariance: Floats) -> _We
     for first in range(4):
         for second in range(4):
             variance += w[first] * w[second] * covariance[first, second]
-    f, scale = np.float32, 1 / (_STEPS_PER_SIGMA * np.sqrt(variance))
+    f, scale = np.float32, 1 / (_STEPS_PER_SIGMA * math.sqrt(variance))
     return f(w[0] * scale), f(w[1] * scale), f(w[2] * scale), f(w[3] * scale)
 
 
-@inline_kernel
-def _bilinear(values: Ints, layer: int, row: int, column: int, weights: _Weights) -> np.float32:
-    u = np.uint32  # unsigned indices spare the check for negative ones
-    z, top, bottom, left, right = u(layer), u(row), u(row + 1), u(column), u(column + 1)
-    f = np.float32
-    upper = weights[0] * f(values[z, top, left]) + weights[1] * f(values[z, top, right])
-    lower = weights[2] * f(values[z, bottom, left]) + weights[3] * f(values[z, bottom, right])
+@kernel_step
+def _bilinear(flat: Ints, pixel: np.uint32, width: int, weights: _Weights) -> np.float32:
+    f, u = np.float32, np.uint32  # unsigned indices spare the check for negative ones
+    upper = weights[0] * f(flat[pixel]) + weights[1] * f(flat[u(pixel + 1)])
+    lower = weights[2] * f(flat[u(pixel + width)]) + weights[3] * f(flat[u(pixel + width + 1)])
     return f(upper + lower)

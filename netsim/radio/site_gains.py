@@ -110,7 +110,8 @@ class SiteGroup:
         """Choose the sites of each list: lists x sites."""
         self.look_at(sites)
         self._offsets = {
-            name: field.offsets(self._all_positions)[sites] for name, field in self._fields.items()
+            name: field.offsets(self._all_positions).take(sites, axis=1)
+            for name, field in self._fields.items()
         }
         self.cell_lists: Ints = self._all_cells[sites].swapaxes(1, 2).reshape(len(sites), -1)
 
@@ -121,7 +122,10 @@ class SiteGroup:
         turned = self.points[sites] / self._turn
         self._x_m, self._y_m = np.ascontiguousarray(turned.real), np.ascontiguousarray(turned.imag)
         self._heights = self._all_heights[sites].astype(np.int16)
-        azimuths_deg = self._all_azimuths_deg[sites] - np.angle(self._turn, deg=True)
+        alike = not self._directional or not np.ptp(self._all_azimuths_deg, axis=0).any()
+        azimuths_deg = self._all_azimuths_deg[sites[:1] if alike else sites] - np.angle(
+            self._turn, deg=True
+        )
         self._pattern = SectorPattern(
             np.ascontiguousarray(azimuths_deg.swapaxes(1, 2), np.float32),
             self._tier.antenna.beamwidth_deg,
@@ -170,24 +174,26 @@ class SiteGroup:
         if condition.name not in self._fields:
             return gain_db, 0.0
         users = links.users
-        shadow, common = self._sample(condition.name, users.points, users.lists)
         if isinstance(condition.sigma_db, np.ndarray):
+            shadow, common = self._sample(condition.name, users.points, users.lists)
             shadow *= links.read(condition.sigma_db)
             common *= condition.sigma_db.max()
         else:
-            shadow *= condition.sigma_db
-            common *= condition.sigma_db
+            shadow, common = self._sample(
+                condition.name, users.points, users.lists, condition.sigma_db
+            )
         if users.depth_ratio is not None and self.tables.indoor_shadowing:
             inside, sigma_db = users.depth_ratio >= 0, self.tables.indoor_shadowing[0]
-            indoor, indoor_common = self._sample(
-                "indoor", users.points[inside], users.lists[inside]
+            shadow[inside], common[inside] = self._sample(
+                "indoor", users.points[inside], users.lists[inside], sigma_db
             )
-            shadow[inside], common[inside] = sigma_db * indoor, sigma_db * indoor_common
         gain_db += shadow
         return gain_db, common
 
-    def _sample(self, name: str, points: Points, lists: Ints) -> tuple[Floats, Floats]:
-        return self._fields[name].at(points, lists, self._offsets[name])
+    def _sample(
+        self, name: str, points: Points, lists: Ints, sigma: float = 1.0
+    ) -> tuple[Floats, Floats]:
+        return self._fields[name].at(points, lists, self._offsets[name], sigma)
 
     def _blend_in_los(
         self, gain_db: Floats, los_gain_db: Floats, threshold: Floats, links: _LinkGeometry
