@@ -14,6 +14,7 @@ from numba.extending import is_jitted
 from numpy.typing import NDArray
 
 from ceas.kernel_cache import enable_cache
+from ceas.kernel_compiler import KernelCompiler, StepCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Records = NDArray[Any]
@@ -25,11 +26,6 @@ ZERO = cast(int, np.int64(0))
 def kernel(function: Function) -> Function:
     """Compile `function` on first use and cache it on disk."""
     return _compile(function, nogil=True)
-
-
-def inline_kernel(function: Function) -> Function:
-    """Like `kernel`, for a small function that is called from the inner loop of another."""
-    return _compile(function, nogil=True, inline="always")
 
 
 def in_place_kernel(function: Function) -> Function:
@@ -46,7 +42,8 @@ def kernel_step(function: Function) -> Function:
     options = _if_supported(
         _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
     )
-    return _compile(function, **options)
+    step = numba.njit(error_model="numpy", pipeline_class=StepCompiler, **options)(function)
+    return cast(Function, step)
 
 
 def record(integers: str, floats: str) -> np.dtype[Any]:
@@ -56,7 +53,8 @@ def record(integers: str, floats: str) -> np.dtype[Any]:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(error_model="numpy", **options)(function)
+    options |= _if_supported(no_cfunc_wrapper=True)
+    compiled = numba.njit(error_model="numpy", pipeline_class=KernelCompiler, **options)(function)
     if is_jitted(compiled):  # not so under NUMBA_DISABLE_JIT
         enable_cache(compiled)
     return cast(Function, compiled)
@@ -68,6 +66,10 @@ def _if_supported(**options: bool) -> dict[str, bool]:
     return {name: value for name, value in options.items() if hasattr(known, name)}
 
 
+on_compiling: list[Callable[[], None]] = []
+"""Each is called once, when the next kernel is not found in the cache."""
+
+
 class _CompilingNotice(event.Listener):  # type: ignore[misc]
     """Logs each kernel that was not found in the cache, since the wait needs explaining."""
 
@@ -75,6 +77,8 @@ class _CompilingNotice(event.Listener):  # type: ignore[misc]
         module = compiling.data["dispatcher"].py_func.__module__ or ""
         if module.startswith(("ceas.", "netsim.", "bridge.")):
             logging.getLogger(__name__).info("compiling a kernel of %s", module)
+            while on_compiling:
+                on_compiling.pop()()
 
     def on_end(self, compiling: Any) -> None:
         pass

@@ -5,18 +5,27 @@ watches only the file that defines the kernel. Here each entry is also keyed by 
 that the kernel reaches, so an edit elsewhere recompiles exactly the kernels that it affects. The
 digest is taken at a kernel's first call, not at import.
 
+Numba writes a kernel's index before its code, so a process that read between the two could take
+stale code for new. Each kernel therefore has a lock. With it, a process also waits for a kernel
+that another is compiling, and does not compile it too.
+
 Numba has no public hook for a key. Where the private one is gone, kernels are not cached.
 """
 
 import enum
 import hashlib
 import inspect
+import threading
 import warnings
 from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
+import filelock
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import is_jitted
 
 try:
@@ -26,6 +35,11 @@ except ImportError:
 
 # Numba has its own versions of what is in these, so their Python code is not what is compiled.
 _BUILT_INTO_NUMBA = ("builtins", "math", "numba", "numpy")
+# Longer than any kernel takes. A process that holds a lock for longer has been suspended.
+_MOST_WAIT_S = 120
+
+SAVING = threading.Lock()
+"""Held while a kernel is written. A process that ends itself abruptly takes it first."""
 
 
 def enable_cache(dispatcher: Any) -> None:
@@ -37,11 +51,22 @@ def enable_cache(dispatcher: Any) -> None:
         )
         return
     try:
-        dispatcher._cache = _DependencyCache(dispatcher)
+        dispatcher._cache = cache = _DependencyCache(dispatcher)
     except RuntimeError:
         # Neither folder can be written. Cached code is executed, so a folder that other accounts
         # could write to is no substitute.
         return
+    load_or_compile = dispatcher.compile
+
+    def in_turn(signature: Any) -> Any:
+        path = Path(cache.cache_path, f"{dispatcher.__module__}.{dispatcher.__name__}.lock")
+        # Numba's lock comes first, or two threads could each hold what the other waits for.
+        with global_compiler_lock, ExitStack() as locks:
+            with suppress(OSError, NotImplementedError):  # a timeout, or no locks on this disk
+                locks.enter_context(filelock.FileLock(path, _MOST_WAIT_S, is_singleton=True))
+            return load_or_compile(signature)
+
+    dispatcher.compile = in_turn
 
 
 class _DependencyCache(FunctionCache):  # type: ignore[misc]
@@ -61,6 +86,10 @@ class _DependencyCache(FunctionCache):  # type: ignore[misc]
             # The index names the classes of past arguments, and one has been renamed or moved.
             self.flush()
             return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with SAVING:
+            super().save_overload(signature, compiled)
 
 
 def _field_names(argument_types: Any) -> Iterator[object]:

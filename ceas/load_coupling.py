@@ -13,13 +13,14 @@ import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
 from ceas.interference import Gains, Transmitters, sinr_of, transmitters
-from ceas.jit import kernel, kernel_step
+from ceas.jit import in_place_kernel, kernel_step
 from ceas.network import Network
 from ceas.scheduler import (
     BLANK,
     NORMAL,
     CellRules,
     Links,
+    Members,
     TimeSharing,
     group_by_cell,
     share_cell,
@@ -42,6 +43,9 @@ class _Search(NamedTuple):
     pending: Bools
     tolerance: float
     neighbours: Ints
+    changed: Bools
+    """What was pending at first."""
+    everywhere: Bools
 
 
 class LoadCoupling:
@@ -51,6 +55,7 @@ class LoadCoupling:
         self._sharing, self._cell_lists, self._far_weights = sharing, cell_lists, far_weights
         self._activity: Floats = np.zeros(len(sharing.utilisations))
         self._all_cells: Ints = np.empty((0, 0), np.int64)
+        self._everywhere: Bools = np.ones(len(self._activity), np.bool_)
 
     def set_cells(self, network: Network, on: Bools) -> None:
         """Say which cells are on the air. It must come before the first `solve`."""
@@ -73,16 +78,25 @@ class LoadCoupling:
         A utilisation that moves by less than the share `tolerance` disturbs no other cell. With
         `neighbours` (cells x any), a changed cell disturbs only its own, and they nobody.
         """
-        search = _Search(changed, tolerance, self._all_cells if neighbours is None else neighbours)
-        _solve(links, self._sharing.rules, gains, self._cell_lists, self._loads, search)
+        neighbours, sharing = self._all_cells if neighbours is None else neighbours, self._sharing
+        search = _Search(changed, tolerance, neighbours, changed.copy(), self._everywhere)
+        room = sharing.room_for(links)
+        _solve(links, sharing.rules, gains, self._cell_lists, self._loads, search, *room)
 
 
-@kernel
+@in_place_kernel
 def _solve(
-    links: Links, rules: CellRules, gains: Gains, cell_lists: Ints, loads: _Loads, search: _Search
+    links: Links,
+    rules: CellRules,
+    gains: Gains,
+    cell_lists: Ints,
+    loads: _Loads,
+    search: _Search,
+    members: Members,
+    chosen: Ints,
 ) -> None:
-    pending, carriers = search.pending, loads.normal.carriers
-    members, changed = group_by_cell(links, len(pending)), pending.copy()
+    pending, changed, carriers = search.pending, search.changed, loads.normal.carriers
+    group_by_cell(links, search.everywhere, members, chosen)
     for _ in range(MOST_SWEEPS):
         any_moved = False
         for cell in range(len(pending)):
@@ -105,7 +119,8 @@ def _solve(
             pending[cell] = False
         if not any_moved:
             break
-    pending[:] = False
+    for cell in range(len(pending)):
+        pending[cell] = False
 
 
 @kernel_step

@@ -21,7 +21,7 @@ import numpy as np
 
 from ceas import link
 from ceas.arrays import Bools, Floats, Ints
-from ceas.jit import inline_kernel, kernel, kernel_step
+from ceas.jit import in_place_kernel, kernel, kernel_step
 from ceas.network import Network
 
 # Columns of `Links.sinr` and `Links.receives`.
@@ -115,45 +115,57 @@ class TimeSharing:
             link.LINKS.index(network.link),
         )
         self.utilisations: Floats = np.zeros(count)
+        self._make_room(0)
 
     def share(self, links: Links, changed: Bools) -> None:
         """Work out the rates and utilisations of the `changed` cells, and clear those marks."""
-        _share_cells(links, self.rules, changed, self.utilisations)
+        _share_cells(links, self.rules, changed, self.utilisations, *self.room_for(links))
+
+    def room_for(self, links: Links) -> tuple[Members, Ints]:
+        """Return the arrays in which `group_by_cell` can work."""
+        if len(links.cells) >= len(self._room[1]):
+            self._make_room(len(links.cells) * 9 // 8)
+        return self._room
+
+    def _make_room(self, users: int) -> None:
+        rows, chosen = np.empty((2, users + 1), np.int64)
+        starts = np.empty(len(self.utilisations) + 2, np.int64)
+        self._room = Members(starts, rows, *np.empty((3, users + 1))), chosen
 
 
-@kernel
-def _share_cells(links: Links, rules: CellRules, changed: Bools, utilisations: Floats) -> None:
-    # Most events change a cell or two, so only their users are sorted.
-    rows, count = np.empty(len(links.cells) + 1, np.int64), 0
-    for row in range(len(links.cells)):
-        cell, rows[np.uint64(count)] = links.cells[row], row
-        count += cell < 0 or changed[np.uint64(cell)]
-    members = _group(links, rows[:count], len(changed))
+@in_place_kernel
+def _share_cells(
+    links: Links,
+    rules: CellRules,
+    changed: Bools,
+    utilisations: Floats,
+    members: Members,
+    chosen: Ints,
+) -> None:
+    group_by_cell(links, changed, members, chosen)
     for cell in range(len(changed)):
         if changed[cell]:
             utilisations[cell], changed[cell] = share_cell(cell, links, rules, members), False
 
 
-@kernel
-def group_by_cell(links: Links, cell_count: int) -> Members:
-    """Sort the users by cell, and give those without one a rate of 0."""
-    return _group(links, np.arange(len(links.cells)), cell_count)
-
-
-@inline_kernel
-def _group(links: Links, chosen: Ints, cell_count: int) -> Members:
-    cells, count = links.cells, len(chosen)
-    starts, rows = np.zeros(cell_count + 3, np.int64), np.empty(count, np.int64)
-    for row in chosen:
-        starts[cells[row] + 3] += 1
-    for cell in range(cell_count + 2):
+@kernel_step
+def group_by_cell(links: Links, wanted: Bools, members: Members, chosen: Ints) -> None:
+    """Sort the users of the `wanted` cells into `members`, and give those without one no rate."""
+    cells, starts, count = links.cells, members.starts, 0
+    for cell in range(len(starts)):
+        starts[cell] = 0
+    for row in range(len(cells)):
+        if cells[row] < 0:
+            links.rate_mbps[row] = 0.0
+        elif wanted[np.uint64(cells[row])]:
+            chosen[count], count = row, count + 1
+            starts[cells[row] + 2] += 1
+    for cell in range(len(starts) - 1):
         starts[cell + 1] += starts[cell]
-    for row in chosen:
-        rows[starts[cells[row] + 2]] = row
-        starts[cells[row] + 2] += 1
-    for index in range(starts[1]):
-        links.rate_mbps[rows[index]] = 0.0
-    return Members(starts[1:], rows, np.empty(count), np.empty(count), np.empty(count))
+    for index in range(count):
+        after = cells[chosen[index]] + 1
+        members.rows[starts[after]] = chosen[index]
+        starts[after] += 1
 
 
 @kernel_step
@@ -290,8 +302,10 @@ def _rate(index: int, level: float, links: Links, members: Members) -> float:
 @kernel
 def streams_in_use(links: Links, rules: CellRules) -> Ints:
     """Return each cell's S in the normal subframes, and 0 for an idle cell. It clears the rates."""
-    members = group_by_cell(links, len(rules.streams))
-    streams = np.zeros(len(rules.streams), np.int64)
+    users, streams = len(links.cells), np.zeros(len(rules.streams), np.int64)
+    starts, rows = np.empty(len(streams) + 2, np.int64), np.empty(users, np.int64)
+    members = Members(starts, rows, np.empty(users), np.empty(users), np.empty(users))
+    group_by_cell(links, np.ones(len(streams), np.bool_), members, np.empty(users, np.int64))
     for row in range(len(links.cells)):
         links.rate_mbps[row] = 0.0
     for cell in range(len(streams)):

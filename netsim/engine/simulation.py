@@ -14,6 +14,7 @@ from ceas.admission import check_orders
 from ceas.network import Network, Reports
 from ceas.policies import BUILT_IN
 from ceas.policy import Orders, Policy, check_form
+from netsim.engine.compile_ahead import compile_ahead
 from netsim.engine.conditional_handover import ConditionalHandover
 from netsim.engine.connections import PRESENT
 from netsim.engine.control import Control
@@ -75,7 +76,8 @@ class Simulation:
         self.scenario = scenario = scenario.under(name, parameters_in_use(policy))
         refuse_if_too_large(scenario, streaming=stream_to is not None)
         world, channel = open_world(scenario, checked_seed(scenario, seed))
-        start_policy(policy, name, world, simulated_network(world))
+        start_policy(policy, name, world, network := simulated_network(world))
+        compile_ahead(policy, network, scenario)
         warn_at_start(scenario, world)
 
         self._ran = ran = Ran(world, channel, _empty_folder(stream_to), policy.layer1_reports)
