@@ -9,6 +9,8 @@ from ceas.jit import kernel
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.signedinteger[Any]]
+Indices = NDArray[np.uint32]
+"""Unsigned, which spares a kernel the test for an index from the end."""
 Bools = NDArray[np.bool_]
 
 

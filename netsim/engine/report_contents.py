@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceas.arrays import Floats, Ints
+from ceas.arrays import Floats, Indices, Ints
 from ceas.interference import Gains, Transmitters, column_of, received_mw
 from ceas.jit import in_place_kernel, kernel_step
 from ceas.network import Network
@@ -47,7 +47,7 @@ class _Ranking(NamedTuple):
     """For each cell: with which others it competes to be listed."""
     length: int
     levels: Floats
-    contenders: Ints
+    contenders: Indices
     """Room to work in, over the entries of a report and over the listed cells."""
 
 
@@ -168,7 +168,7 @@ def _list_strongest(
             serving = -1 if own[entry] >= 0 and listed[own[entry]] == serving else serving
         own[last] = column_of(serving, listed) if serving >= 0 else -1
         for entry in range(len(own)):
-            column = np.int64(own[entry])
+            column = int(own[entry])
             report.cells[row, entry], report.gain_db[row, entry] = -1, -np.inf
             if column >= 0 and measured.gain_db[row, column] > -np.inf:
                 report.cells[row, entry] = listed[column]

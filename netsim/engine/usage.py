@@ -56,7 +56,9 @@ class Usage:
     def add(self, links: Links, utilisations: Floats, elapsed_s: float) -> None:
         cells = self._cells
         flows, by_cell = (links.cells, links.rate_mbps, links.demand_mbps), self._by_cell
-        _add_users(*flows, *self._users.now, by_cell.user_s, by_cell.mbit, self._times_s, elapsed_s)
+        service, mbit, busy_s, outage_s = self._users.now
+        sums = mbit, busy_s, outage_s, by_cell.user_s, by_cell.mbit, self._times_s
+        _add_users(*flows, service, *sums, elapsed_s)
         states = utilisations, cells.base_w, cells.load_w, cells.asleep
         _add_cells(*states, by_cell.used_s, by_cell.energy_j, by_cell.asleep_s, elapsed_s)
         self._log_rate_s += sum_of_log_rates(links.rate_mbps) * elapsed_s

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ceas.arrays import Floats, Ints
+from ceas.arrays import Floats, Indices, Ints
 from ceas.jit import ZERO, in_place_kernel
 from netsim.radio.channel import Listeners
 from netsim.radio.hashed_random import Keys, splitmix64
@@ -60,7 +60,7 @@ def _add_fades(
     lists: Ints,
     cell_lists: Ints,
     sequence: _FadeSequence,
-    samples: Ints,
+    samples: Indices,
 ) -> None:
     """Read the sequence at hash(user, cell) + the samples that the user has travelled."""
     fade_db, samples_per_m = sequence

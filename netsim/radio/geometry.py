@@ -5,7 +5,7 @@ Arrays over sites are `lists x sites`; `lists` gives each user's row in them.
 
 import numpy as np
 
-from ceas.arrays import Floats, Ints
+from ceas.arrays import Floats, Indices, Ints
 from ceas.jit import in_place_kernel, kernel_step
 from netsim.regions import Points
 
@@ -87,7 +87,7 @@ def _interpolate(
     site_heights: Ints,
     bits: Ints,
     values: Floats,
-    entries: Ints,
+    entries: Indices,
 ) -> None:
     """A float32's leading bits give the entry, and its last 16 the fraction towards the next."""
     last, u = (_ENTRIES << _FRACTION_BITS) - 1, np.uint32

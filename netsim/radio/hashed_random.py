@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ceas.arrays import Floats, Ints
+from ceas.arrays import Floats, Indices, Ints
 from ceas.jit import ZERO, in_place_kernel, kernel_step
 
 Keys = NDArray[np.uint64]
@@ -41,7 +41,7 @@ def _add_errors(
     step: int,
     sigma_db: float,
     quantiles: Floats,
-    draws: Ints,
+    draws: Indices,
 ) -> None:
     for row in range(len(keys)):
         key, own_list = splitmix64(keys[row], step), lists[row]

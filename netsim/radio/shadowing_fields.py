@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ceas.arrays import Floats, Ints
+from ceas.arrays import Floats, Indices, Ints
 from ceas.jit import in_place_kernel, kernel_step
 from netsim.regions import Points, Region, Torus
 
@@ -146,7 +146,7 @@ def _sample(
     offsets: Ints,
     samples: Floats,
     common: Floats,
-    pixels: Ints,
+    pixels: Indices,
 ) -> None:
     """Fill in sigma S and sigma sqrt(rho) C. `flat` is the map's `values` in one row."""
     f, u32 = np.float32, np.uint32
