@@ -63,6 +63,14 @@ def exact_rows() -> Iterator[list[object]]:
             ]
 
 
+def overload_rows() -> Iterator[list[object]]:
+    for users, cells, crowding in ((30_000, 2_280, 1.05), (30_000, 2_280, 2), (30_000, 228, 10)):
+        network = drop(users, cells, FIRST_SEED)
+        problem = network.problem(caps=network.caps(crowding))
+        least_s = min(timed(problem, "exact")[1] for _ in range(2))
+        yield [f"{users:,} x {cells:,}", crowding, f"{1000 * least_s:.0f}"]
+
+
 def tick_rows() -> Iterator[list[object]]:
     for (users, cells), ticks in zip(SIZES, (50, 20, 8, 3), strict=True):
         for taken, cost in ((None, 0.0), (0.9, 0.0), (0.9, 0.7)):
@@ -112,6 +120,7 @@ def main() -> None:
     ceas.solve(problem, warm_start=ceas.solve(problem))
     header = ["users x cells", "slots taken", "exact, ms", "OR-Tools, ms", "ratio"]
     print_table("exact against OR-Tools", [*header, "objectives differ by"], exact_rows())
+    print_table("exact in overload", ["users x cells", "users a slot", "ms"], overload_rows())
     header = ["users x cells", "slots taken", "handover cost", "cold, %", "warm, %"]
     header += ["cold, ms", "warm, ms", "exact, ms", "warm / cold"]
     print_table("Ticks 1 s apart at 3 km/h", header, tick_rows())

@@ -56,11 +56,17 @@ class FeasibleProblem(NamedTuple):
         return _match(self.links, self.caps, _Request(wanted, scores, no_priority, False))[0]
 
 
-def make_feasible(problem: Problem, wanted_cells: Ints, *, greedy: bool = False) -> FeasibleProblem:
-    """Serve as many as possible, in the wanted cells where they fit and else in strong ones."""
+def make_feasible(
+    problem: Problem, wanted_cells: Ints, *, greedy: bool = False, by_rate: bool = True
+) -> FeasibleProblem:
+    """Serve as many as possible, in the wanted cells where they fit and else in strong ones.
+
+    Without `by_rate` any cell will do, which is found sooner.
+    """
     links, caps, kept = problem.links, problem.caps, problem.current >= 0
     wanted = links.find(wanted_cells)
-    chosen, saturated = _match(links, caps, _Request(wanted, links.rates_mbps, kept, greedy))
+    scores = links.rates_mbps if by_rate else np.zeros(len(links.cells))
+    chosen, saturated = _match(links, caps, _Request(wanted, scores, kept, greedy))
     if not saturated.any():
         return FeasibleProblem(links, caps, chosen)
     left_out = (chosen < 0) & (np.diff(links.starts) > 0)

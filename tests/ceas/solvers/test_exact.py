@@ -20,7 +20,7 @@ def random_problem(seed, cap):
     return ceas.Problem(rates, cap, current, 0.7), gains
 
 
-@pytest.mark.parametrize("cap", [4, 7, 8, 40])
+@pytest.mark.parametrize("cap", [1, 4, 6, 7, 8, 40])
 @pytest.mark.parametrize("seed", range(3))
 def test_equals_scipys_assignment_of_users_to_slots(seed, cap):
     problem, gains = random_problem(seed, cap)
@@ -45,6 +45,12 @@ def test_prices_prove_the_optimum(cap):
     loads = np.bincount(solution.cells[served], minlength=20)
     assert (prices >= place_cost(loads) - 1e-9).all()
     assert (prices <= place_cost(loads + 1) + 1e-9)[loads < cap].all()
+
+
+def test_a_full_cells_price_is_the_least_that_keeps_out_those_who_are_left():
+    solution = ceas.solve(ceas.Problem([[900.0], [400.0], [70.0], [30.0]], caps=2), "exact")
+    assert solution.cells.tolist() == [0, 0, -1, -1]
+    assert solution.prices == pytest.approx([np.log(70)])
 
 
 @pytest.mark.parametrize("cap", [8, 40])
