@@ -1,9 +1,12 @@
-"""Fill the kernel cache before the tests: the solvers on one core and the simulator on another."""
+"""Fill the kernel cache before the tests: the policies on one core and the simulator on another."""
 
+import os
 from concurrent.futures import ProcessPoolExecutor
 
+os.environ["NUMBA_NUM_THREADS"] = "1"  # so that a run starts no helper of its own
 
-def solvers():
+
+def policies():
     from bridge.warm_up import warm_up
 
     warm_up(["ceas"])
@@ -11,13 +14,15 @@ def solvers():
 
 def simulator():
     import netsim
+    from bridge.warm_up import warm_up
+    from ceas.policies import BUILT_IN
 
-    scenario = netsim.load_scenario("hetnet", {"duration_s": 3, "warmup_s": 0})
-    for policy in ("a3", "max-sinr", "dual"):
-        netsim.run(scenario, policy=policy)
+    for name in ("hetnet", "ftp", "highway", "night", "nr-layers"):
+        netsim.run(name, policy="a3", overrides={"duration_s": 2, "warmup_s": 0})
+    warm_up(reversed(BUILT_IN))
 
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
-        for job in [pool.submit(solvers), pool.submit(simulator)]:
+        for job in [pool.submit(policies), pool.submit(simulator)]:
             job.result()

@@ -167,12 +167,15 @@ def test_nothing_is_compiled_once_the_server_is_warm(spawn, walk):
     policies = [{"name": name} for name in BUILT_IN] + [
         {"name": "ceas", "utility": "demands-met", "demand_mbps": 2, "min_stay_s": 1},
         {"name": "ceas", "utility": "sum-rate", "max_moves": 2, "warm_start": False},
+        {"name": "ceas", "utility": "least-power", "demand_mbps": 0.1},
     ]
     rng = np.random.default_rng(0)
+    cells = [cell | {"idle_w": 50, "full_w": 90, "sleep_w": 20} for cell in CELLS]
     for policy in policies:
-        for interference, link in (("full", "attenuated"), ("active", "cqi")):
+        for interference, link in (("full", "attenuated"), ("active", "cqi"), ("load", "shannon")):
             fields = {"policy": policy, "interference": interference, "link": link}
-            with bridge.Client(address, cells=CELLS, bandwidth_mhz=10, **fields) as client:
+            fields |= {"qout_db": -7, "prepares_targets": True}
+            with bridge.Client(address, cells=cells, bandwidth_mhz=10, **fields) as client:
                 walk(client)
                 client.step(10, ["a"], [0], rsrp_dbm=[[-90]], neighbours=[[1]], in_handover=["a"])
                 client.step(11, [], [], [])
