@@ -5,11 +5,12 @@ step only ever runs inside a kernel, so here that is left to the kernel. The met
 replaced are private. Where Numba no longer calls them, compiling just takes longer.
 """
 
-import gc
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+from ceas.garbage import collector_paused
 
 
 class _StepLibrary(JITCodeLibrary):  # type: ignore[misc]
@@ -28,14 +29,8 @@ class _StepLibrary(JITCodeLibrary):  # type: ignore[misc]
 
 class KernelCompiler(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
-        # Compiling makes millions of objects, and searching them for cycles took a tenth of it.
-        collects = gc.isenabled()
-        gc.disable()
-        try:
+        with collector_paused():
             return super().compile_extra(function)
-        finally:
-            if collects:
-                gc.enable()
 
 
 class StepCompiler(KernelCompiler):

@@ -63,13 +63,15 @@ class ConditionalHandover:
     def evaluate(self) -> None:
         """Let each user test its conditions on its own measurements, and act on them."""
         ran, pairs = self._ran, self._prepared.pairs
-        if not (pairs.margins_db < math.inf).any():
+        if not np.count_nonzero(pairs.margins_db < math.inf):
             self._monitor.conditions_met = pairs.users[:0]
             return
         holds = self._excess_db(pairs) > 0
         pairs.entered_s[~holds] = math.nan
         pairs.entered_s[holds & np.isnan(pairs.entered_s)] = ran.clock.now
         self._monitor.conditions_met = pairs.users[holds]
+        if len(self._monitor.conditions_met) == 0:
+            return
         due_s = pairs.entered_s[pairs.configured] + self._prepared.terms.time_to_trigger_s
         if (later := due_s > ran.clock.now + RESOLUTION_S).any():
             self._set_alarm(rounded(due_s[later].min()))
@@ -78,6 +80,8 @@ class ConditionalHandover:
 
     def _command_too_late(self, found: Ints) -> None:
         """A configuration that the user would act on at once is a command, and fails like one."""
+        if len(found) == 0:
+            return
         pairs = self._prepared.pairs.only(found)
         if (due := self._are_due(pairs)).any():
             self._handovers.command(self._best_with_room(pairs.only(due)))

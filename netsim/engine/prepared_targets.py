@@ -10,6 +10,8 @@ from ceas.policy import Candidates
 from netsim.engine.connections import IN_HANDOVER, SEARCHING, Connections
 from netsim.engine.user_table import UserTable
 
+_BUSY = IN_HANDOVER | SEARCHING
+
 
 class Pairs(NamedTuple):
     """One entry for each user and target, in the order of both."""
@@ -24,7 +26,7 @@ class Pairs(NamedTuple):
     """Since when its condition has held; NaN while it does not."""
 
     def only(self, kept: Bools | Ints) -> "Pairs":
-        return Pairs._make(values[kept] for values in self)
+        return Pairs._make([values[kept] for values in self])
 
 
 def _new_pairs(users: Ints, cells: Ints, margins_db: Floats, now_s: float) -> Pairs:
@@ -55,8 +57,9 @@ class PreparedTargets:
         rows = self._table.rows_of(users)
         valid = rows >= 0
         valid[valid] = connections.serving[rows[valid]] != cells[valid]
-        pairs = pairs.only(valid)
-        if (busy := self._table.ids[connections.are(IN_HANDOVER | SEARCHING)]).size:
+        if np.count_nonzero(valid) < len(valid):
+            pairs = pairs.only(valid)
+        if (busy := self._table.ids[connections.are(_BUSY)]).size:
             unseen = old.only(find_rows(busy, old.users) >= 0)
             pairs = Pairs._make(map(np.concatenate, zip(pairs, unseen, strict=True)))
         pairs = pairs.only(np.unique(self._keys(pairs.users, pairs.cells), return_index=True)[1])
@@ -72,10 +75,19 @@ class PreparedTargets:
         return find_rows(self._keys(self.pairs.users, self.pairs.cells), self._keys(users, cells))
 
     def are_ready(self, users: Ints, cells: Ints) -> Bools:
-        """Say which of `cells` are configured for their users. The shapes are broadcast."""
-        users, cells = np.broadcast_arrays(users, cells)
-        found = self.find(users.ravel(), cells.ravel()).reshape(cells.shape)
+        """Say which of `cells` are configured for their users."""
+        found = self.find(users, cells)
         return np.asarray(np.append(self.pairs.configured, False)[found] & (cells >= 0))
+
+    def ready_columns(self, users: Ints, cells: Ints) -> Bools:
+        """Likewise for ascending `users`, and `cells` as users x columns."""
+        pairs, ready = self.pairs, np.zeros(cells.shape, np.bool_)
+        rows = find_rows(users, pairs.users)
+        if len(listed := (pairs.configured & (rows >= 0)).nonzero()[0]):
+            rows = rows[listed]
+            pair, column = (cells.take(rows, axis=0) == pairs.cells[listed, None]).nonzero()
+            ready[rows[pair], column] = True
+        return ready
 
     def _keys(self, users: Ints, cells: Ints) -> Ints:
         return users * self._cell_count + cells
@@ -85,6 +97,8 @@ class PreparedTargets:
         if len(self):
             pairs = self.pairs
             moved = find_rows(np.sort(self._table.ids[rows]), pairs.users) >= 0
+            if not np.count_nonzero(moved):
+                return
             if by_handover and self.terms.synchronised:
                 serving = self._connections.serving[self._table.rows_of(pairs.users[moved])]
                 pairs.entered_s[moved] = math.nan

@@ -9,7 +9,7 @@ import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
 from ceas.interference import column_of
-from ceas.jit import kernel
+from ceas.jit import in_place_kernel
 from ceas.network import LinkFailure, Network, Reports
 from ceas.policy import Orders
 from netsim.engine.cells import Cells
@@ -102,7 +102,7 @@ class Ran:
         if self.signalling.is_lossy:
             reports.movable &= ~self.awaits_report(rows)
         if len(self.prepared):
-            reports.prepared = self.prepared.are_ready(reports.users[:, None], reports.cells)
+            reports.prepared = self.prepared.ready_columns(reports.users, reports.cells)
         if self._has_weights:
             reports.weights = scheduler.weights[rows]
         if self.has_files:
@@ -119,7 +119,9 @@ class Ran:
 
     def rsrp_dbm(self, measured: Measured, rows: Ints, cells: Ints) -> Floats:
         """Return the level of one cell for each of `rows`, or -inf if it is not listed."""
-        return _rsrp_dbm(measured, rows, cells, self.cells.network.subcarrier_power_dbm)
+        rsrp_dbm, reference_dbm = np.empty(len(rows)), self.cells.network.subcarrier_power_dbm
+        _fill_rsrp(measured.cells, measured.gain_db, rows, cells, reference_dbm, rsrp_dbm)
+        return rsrp_dbm
 
     def grounds(self, orders: Orders, rows: Ints, of_user: bool) -> list[Grounds]:
         """Return why these orders were given, with the levels that their giver saw."""
@@ -149,11 +151,11 @@ class Ran:
         )
 
 
-@kernel
-def _rsrp_dbm(measured: Measured, rows: Ints, cells: Ints, reference_dbm: Floats) -> Floats:
-    rsrp_dbm = np.full(len(rows), -np.inf)
-    for index, row in enumerate(rows):
-        column = column_of(cells[index], measured.cells[row]) if cells[index] >= 0 else -1
-        if column >= 0:
-            rsrp_dbm[index] = measured.gain_db[row, column] + reference_dbm[cells[index]]
-    return rsrp_dbm
+@in_place_kernel
+def _fill_rsrp(
+    listed: Ints, gain_db: Floats, rows: Ints, cells: Ints, reference_dbm: Floats, rsrp_dbm: Floats
+) -> None:
+    for index in range(len(rows)):
+        row, cell = rows[index], cells[index]
+        column = column_of(cell, listed[row]) if cell >= 0 else -1
+        rsrp_dbm[index] = gain_db[row, column] + reference_dbm[cell] if column >= 0 else -np.inf

@@ -6,6 +6,7 @@ from itertools import groupby, islice
 import numpy as np
 
 from ceas.admission import admit_arrivals
+from ceas.garbage import collector_paused
 from ceas.policy import Policy
 from netsim.engine.clock import Priority, Process, rounded
 from netsim.engine.connections import PRESENT
@@ -33,7 +34,8 @@ class Sessions:
         users = _made_in_batches(self._ran.world.users())
         for time_s, together in groupby(users, lambda user: rounded(user.arrival_s)):
             yield self._ran.clock.at(time_s, Priority.ARRIVAL)
-            self._admit(list(together))
+            with collector_paused():
+                self._admit(list(together))
 
     def _admit(self, users: list[User]) -> None:
         ran, connections = self._ran, self._ran.connections

@@ -11,6 +11,7 @@ import pandas as pd
 import simpy
 
 from ceas.admission import check_orders
+from ceas.garbage import collector_paused
 from ceas.network import Network, Reports
 from ceas.policies import BUILT_IN
 from ceas.policy import Orders, Policy, check_form
@@ -75,7 +76,7 @@ class Simulation:
         check_form(policy)
         self.scenario = scenario = scenario.under(name, parameters_in_use(policy))
         refuse_if_too_large(scenario, streaming=stream_to is not None)
-        world, channel = open_world(scenario, checked_seed(scenario, seed))
+        world, channel = self._open_world(scenario, checked_seed(scenario, seed))
         start_policy(policy, name, world, network := simulated_network(world))
         compile_ahead(policy, network, scenario)
         warn_at_start(scenario, world)
@@ -94,6 +95,9 @@ class Simulation:
             radio_steps(ran, threads, monitor.after_step, conditional.evaluate, control.on_reports)
         )
         self._result: Result | None = None
+
+    def _open_world(self, scenario: Scenario, seed: int) -> tuple[World, Channel]:
+        return open_world(scenario, seed)
 
     @property
     def env(self) -> simpy.Environment:
@@ -160,8 +164,9 @@ class Simulation:
             self._ran.clock.finished = True
             self._windows.close()
             self._tracks.flush()
-            self._ran.connections.close()
-            tables = self._ran.recorder.finish(self.time_s, self.scenario.policy_name)
+            with collector_paused():
+                self._ran.connections.close()
+                tables = self._ran.recorder.finish(self.time_s, self.scenario.policy_name)
             self._result = Result.of(tables)
             self._result.summary["partial"] |= self._ran.clock.failure is not None
         return self._result

@@ -54,7 +54,8 @@ class UserTable:
 
     def __init__(self) -> None:
         self.users: list[User] = []
-        self.all_rows: Ints = np.arange(0)
+        self._numbers: Ints = np.arange(0)
+        self.all_rows = self._numbers
         self.compactions = 0
         """How often rows have moved."""
         self._parts: list[Columns[Any]] = []
@@ -83,7 +84,9 @@ class UserTable:
         """Add users and return their rows."""
         start = len(self)
         self.users.extend(users)
-        self.all_rows = np.arange(count := len(self))
+        if (count := len(self)) > len(self._numbers):
+            self._numbers = np.arange(2 * count)
+        self.all_rows = self._numbers[:count]
         for columns in self._parts:
             columns.resize(count)
         self.ids[start:] = [user.id for user in users]
@@ -96,7 +99,7 @@ class UserTable:
             for columns in self._parts:
                 columns.keep(rows)
             self.users = [self.users[row] for row in rows.tolist()]
-            self.all_rows = np.arange(len(rows))
+            self.all_rows = self._numbers[: len(rows)]
             self.compactions += 1
 
     def rows_of(self, ids: Ints) -> Ints:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ceas.garbage import collector_paused
 from netsim.regions import Region
 
 # Rows wait as Python tuples, a few MB of them, and then become one row group of Parquet.
@@ -119,5 +120,6 @@ class GrowingTable:
 
     def _pack_rows(self) -> None:
         if self._rows:
-            self.add_columns(list(zip(*self._rows, strict=True)))
+            with collector_paused():
+                self.add_columns(list(zip(*self._rows, strict=True)))
             self._rows.clear()

@@ -32,6 +32,8 @@ class Job:
     handover_cost: float | None = None
     """Makes this no run of a policy, but a point of the bound."""
     ns3: Ns3Build | None = None
+    world: str | None = None
+    """Jobs with the same text here may share their gains."""
 
 
 @dataclass(frozen=True)

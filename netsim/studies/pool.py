@@ -16,6 +16,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from netsim.studies.jobs import Job, JobInputs, Outcome, Workers
+from netsim.studies.shared_world import by_world
 from netsim.studies.worker import Setup
 
 # The pipes move to private descriptors first, so that a plug-in's print() cannot garble them.
@@ -130,7 +131,9 @@ def local_workers(inputs: JobInputs, processes: int) -> Iterator[Workers]:
         return outcome
 
     def run_batch(jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:
-        futures: dict[Future[Outcome], Job] = {threads.submit(run, job): job for job in jobs}
+        futures: dict[Future[Outcome], Job] = {
+            threads.submit(run, sent): job for job, sent in by_world(jobs, processes)
+        }
         for future in as_finished(list(futures)):
             yield futures[future], future.result()
 

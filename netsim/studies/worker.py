@@ -1,7 +1,9 @@
 """The process in which runs happen. It reads jobs from its parent and answers with outcomes."""
 
+import gc
 import importlib.abc
 import importlib.util
+import itertools
 import math
 import numbers
 import os
@@ -50,7 +52,11 @@ def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
     threading.Thread(target=_listen, args=(requests, messages), daemon=True).start()
     setup: Setup = messages.get()
     sys.meta_path.insert(0, _SentModules(setup.sources))
-    while True:
+    for done in itertools.count():
+        if done == 1:
+            # What is alive now is mostly the libraries, which the collector need not search again.
+            gc.collect()
+            gc.freeze()
         outcome = execute(messages.get(), setup.moved_files)
         sys.stdout.flush()
         pickle.dump(outcome, replies)
@@ -90,7 +96,8 @@ def execute(job: Job, moved_files: Mapping[str, str]) -> Outcome:
 
 
 def _measure(job: Job, moved_files: Mapping[str, str]) -> tuple[dict[str, Any], dict[str, Sample]]:
-    from netsim.engine.simulation import run  # the parent process needs no engine
+    from netsim.engine.repeated import run_in_world  # the parent process needs no engine
+    from netsim.engine.simulation import run
 
     policy, script_classes = pickle.loads(job.objects)
     vars(sys.modules["__main__"]).update(script_classes)
@@ -109,6 +116,8 @@ def _measure(job: Job, moved_files: Mapping[str, str]) -> tuple[dict[str, Any], 
         return dict(bound(scenario, job.seed, handover_costs=job.handover_cost).points.iloc[0]), {}
     if job.ns3:
         result = run_in_ns3(job.ns3, scenario, job.seed, policy)
+    elif job.world:
+        result = run_in_world(job.world, scenario, job.seed, policy)
     else:
         result = run(scenario, seed=job.seed, policy=policy)
     return result.summary, samples_of_run(result)
