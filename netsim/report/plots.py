@@ -52,7 +52,7 @@ _WHY_NONE = {
     "demand-met": "no tracked user has a demand",
     **dict.fromkeys(("power", "asleep"), "it needs a tier with `energy`, and output.cell_rows"),
     **dict.fromkeys(("utilisation", "carried"), "its cell_timeline is empty"),
-    "optimum-gap": "it needs a controller with record_quality = true",
+    "optimum-gap": "it needs a controller's record_quality, the log utility and equal shares",
     "differences": "there is no pair of variants with that metric to compare",
     "hindsight": "it needs a study with bound=True",
 }

@@ -44,7 +44,8 @@ def write(result: RunTables, folder: Path) -> Path:
         tier_metrics=[METRICS[key] for key in _BY_TIER if key in result.churn],
         replay=replay_data(result, view.layout),
         cell_count=len(result.cells),
-        optimises="objective" in result.ticks,
+        # A tick that predicts rates searches the scheduler's own rule, which has no known optimum.
+        optimises="objective" in result.ticks and "predicted_mbps" not in result.ticks,
         borders=series.busiest_borders(result, _MOST_BORDERS).to_dict("records"),
         reasons=series.handovers_by_reason(result)[:_MOST_REASONS].to_dict("records"),
         tier_pairs=result.churn[:_MOST_TIER_PAIRS].to_dict("records"),

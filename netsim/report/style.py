@@ -117,10 +117,12 @@ def look(index: int) -> dict[str, Any]:
 
 
 def policy_look(policies: list[str], policy: str) -> dict[str, Any]:
-    owners = {index: name for name, index in reversed(_USUAL_LOOKS.items()) if name in policies}
+    # A paper's "A3" is `a3`.
+    given = {name.lower(): name for name in sorted(policies)}
+    owners = {index: given[name] for name, index in reversed(_USUAL_LOOKS.items()) if name in given}
     others = [name for name in policies if name not in owners.values()]
     if policy not in others:
-        return look(_USUAL_LOOKS[policy])
+        return look(_USUAL_LOOKS[policy.lower()])
     free = [index for index in range(len(policies)) if index not in owners]
     return look(free[others.index(policy)])
 

@@ -91,7 +91,7 @@ def stack(names: Sequence[str], view: RunView, sheet: Sheet) -> Chart | None:
             style.legend(axes, entries, loc="center left", bbox_to_anchor=(1.0, 0.5))
         end_s = max(result.summary["simulated_s"], axes.dataLim.x1)
         axes.set(ylabel=panel.label, xlim=(0, end_s), ylim=(0, 1.1 * max(axes.dataLim.y1, 0) or 1))
-        axes.yaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10)))
+        axes.yaxis.set_major_locator(MaxNLocator(6 if is_alone else 4, steps=(1, 2, 5, 10)))
         if sheet.is_given or axes is panels[-1]:
             axes.set_xlabel("Time (s)")
     if not sheet.is_given:

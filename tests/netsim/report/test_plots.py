@@ -148,7 +148,8 @@ def test_a_second_study_in_the_same_axes_is_in_view(sweep):
 
 def test_built_in_policies_keep_their_look_and_no_two_share_one():
     assert style.policy_look(["ltm", "a3"], "ltm") == style.policy_look(["ceas", "ltm"], "ltm")
-    names = ["mine", *BUILT_IN]
+    assert style.policy_look(["A3", "CEAS"], "A3") == style.policy_look(["a3"], "a3")
+    names = ["mine", "A3", *BUILT_IN]
     assert len({str(style.policy_look(names, name)) for name in names}) == len(names)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+import netsim
 from netsim.cli import app
 from netsim.errors import InputError
 from netsim.report import plots, style, write_run_report
@@ -70,6 +71,19 @@ def test_the_gap_to_the_optimum_leaves_out_the_warm_up(hostile_town, changed):
     chart = draw("optimum-gap", changed(hostile_town, summary={"quality_mean": 0.98}))
     assert chart.figure.axes[0].lines[0].get_ydata() == pytest.approx([50, 1, 3])
     assert "2.00% under on average, and 3.00% at worst" in chart.caption
+
+
+@pytest.mark.parametrize(("interference", "has_optimum"), [("full", True), ("load", False)])
+def test_recording_the_gap_is_advised_only_where_it_works(
+    town_file, tmp_path, monkeypatch, interference, has_optimum
+):
+    monkeypatch.setattr("netsim.report.run_page.pictures_of", lambda *_: dict.fromkeys(RUN_FIGURES))
+    overrides = {"duration_s": 2, "warmup_s": 0, "outages": [], "radio.interference": interference}
+    page = write_run_report(netsim.run(town_file, policy="ceas", overrides=overrides), tmp_path)
+    overrides["policy.ceas.record_quality"] = True
+    recorded = netsim.run(town_file, policy="ceas", overrides=overrides)
+    assert ("quality" in recorded.ticks) == has_optimum
+    assert ("record_quality=true" in page.read_text(encoding="utf-8")) == has_optimum
 
 
 def test_the_map_says_when_it_shows_a_sample(town, changed):
