@@ -119,7 +119,7 @@ def column_of(cell: int, listed: Ints) -> int:
     """Return where a cell stands in a list, or -1."""
     if cell < len(listed) and listed[cell] == cell:
         return cell
-    for column in range(len(listed)):
-        if listed[column] == cell:
-            return column
-    return -1
+    found, wanted = np.int32(-1), np.int32(cell)
+    for column in range(len(listed)):  # with no early exit, it becomes vector code
+        found = max(found, np.int32(column) if listed[column] == wanted else np.int32(-1))
+    return int(found)

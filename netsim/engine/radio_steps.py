@@ -10,8 +10,9 @@ from netsim.engine.measurement import Batch
 from netsim.engine.ran import Ran
 from netsim.engine.signalling import Message
 
-# Blocks of about this many links keep the working arrays in the processor's cache.
-LINKS_PER_BLOCK = 65_536
+# Blocks of about this many links keep the working arrays in the processor's last cache. With an
+# eighth of it, a step of `city` took 40% longer, in calls and in reloading the shadowing map.
+LINKS_PER_BLOCK = 524_288
 
 
 def radio_steps(

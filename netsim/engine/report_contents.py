@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceas.arrays import Floats, Indices, Ints
+from ceas.arrays import Bools, Floats, Indices, Ints
 from ceas.interference import Gains, Transmitters, column_of, received_mw
 from ceas.jit import in_place_kernel, kernel_step
 from ceas.network import Network
@@ -46,9 +46,13 @@ class _Ranking(NamedTuple):
     rankings: Ints
     """For each cell: with which others it competes to be listed."""
     length: int
+    most_dbm: Floats
+    """For each column: the highest `reference_dbm` that it has in any list."""
     levels: Floats
     contenders: Indices
-    """Room to work in, over the entries of a report and over the listed cells."""
+    marks: Bools
+    words: Ints
+    """Room to work in. `words` are the `marks` of the columns, eight at a time."""
 
 
 class ReportContents:
@@ -62,6 +66,7 @@ class ReportContents:
     ) -> None:
         self._settings, self._sinr, self._cell_lists = settings, sinr, sinr.gains.cell_lists
         self._reference_dbm = network.subcarrier_power_dbm.astype(np.float32)
+        self._most_dbm = self._reference_dbm[self._cell_lists].max(axis=0)
         listed, carriers = self._cell_lists.shape[1], int(network.carriers.max()) + 1
         usual = USUAL_REPORT_CELLS if len(network.caps) > LARGE_NETWORK_CELLS else listed
         self._count = min(settings.report_cells or usual, listed)
@@ -97,8 +102,10 @@ class ReportContents:
         else:
             shape = len(serving), self.width
             cells, gain_db = np.empty(shape, np.int32), np.empty(shape, np.float32)
-            room = np.empty(self.width, np.float32), np.empty(self._cell_lists.shape[1], np.uint32)
-            ranking = _Ranking(self._reference_dbm, self._rankings, self._count, *room)
+            words = np.zeros(len(self._most_dbm) // 8 + 1, np.int64)
+            room = np.empty(self.width, np.float32), np.empty(8 * len(words), np.uint32)
+            rules = self._reference_dbm, self._rankings, self._count, self._most_dbm
+            ranking = _Ranking(*rules, *room, words.view(np.bool_), words)
             columns = self._listed.now.columns[block]
             _list_strongest(
                 measured, ranking, columns, signals, _Report(cells, gain_db, unlisted_mw)
@@ -183,7 +190,7 @@ def _rank(listed: Ints, gain_db: Floats, ranking: _Ranking, columns: Ints) -> No
     Any full report bounds the levels of the strongest from below, and the last one does so
     closely. So only a few cells are left to sort, by insertion.
     """
-    reference_dbm, rankings, count, levels, contenders = ranking
+    reference_dbm, rankings, count, most_dbm, levels, contenders, marks, words = ranking
     floor, found = np.float32(np.inf), 0
     for entry in range(len(columns) - 1):
         column, level = columns[entry], np.float32(-np.inf)
@@ -191,8 +198,12 @@ def _rank(listed: Ints, gain_db: Floats, ranking: _Ranking, columns: Ints) -> No
             level = gain_db[column] + reference_dbm[listed[column]]
         floor, levels[entry], columns[entry] = min(floor, level), -np.inf, -1
     for column in range(len(listed)):
-        contenders[np.uint32(found)] = column
-        found += gain_db[column] + reference_dbm[np.uint32(listed[column])] >= floor
+        marks[column] = gain_db[column] + most_dbm[column] >= floor
+    for word in range(len(words)):
+        if words[word]:
+            for bit in range(8):
+                contenders[np.uint64(found)] = 8 * word + bit
+                found += marks[np.uint64(8 * word + bit)]
     for index in range(found):
         cell = np.uint32(listed[contenders[index]])
         level, first = gain_db[contenders[index]] + reference_dbm[cell], rankings[cell] * count

@@ -7,6 +7,7 @@ import numpy as np
 
 from ceas.arrays import Floats, Indices, Ints
 from ceas.jit import in_place_kernel, kernel_step
+from netsim.radio.prefetch import prefetch
 from netsim.regions import Points
 
 # A table has 128 entries for each doubling of the squared distance, so the leading bits of a
@@ -42,7 +43,9 @@ def _displace(
 ) -> None:
     half_x, half_y = np.float32(period.real / 2), np.float32(period.imag / 2)
     for row in range(len(points)):
-        user, own_list = points[row], lists[row]
+        user, own_list, coming = points[row], lists[row], lists[min(row + 2, len(lists) - 1)]
+        prefetch(site_x[coming])
+        prefetch(site_y[coming])
         for site in range(site_x.shape[1]):
             x = _nearest_image(user.real - site_x[own_list, site], period.real)
             y = _nearest_image(user.imag - site_y[own_list, site], period.imag)

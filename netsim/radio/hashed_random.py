@@ -6,6 +6,7 @@ from scipy import special
 
 from ceas.arrays import Floats, Indices, Ints
 from ceas.jit import ZERO, in_place_kernel, kernel_step
+from netsim.radio.prefetch import prefetch
 
 Keys = NDArray[np.uint64]
 
@@ -45,6 +46,7 @@ def _add_errors(
 ) -> None:
     for row in range(len(keys)):
         key, own_list = splitmix64(keys[row], step), lists[row]
+        prefetch(cell_lists[lists[min(row + 1, len(lists) - 1)]])
         # With the fetches in a loop of their own, the hashes become vector code.
         for slot in range(len(draws)):
             bits = splitmix64(key, np.int64(cell_lists[own_list, slot]))

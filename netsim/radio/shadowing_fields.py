@@ -13,6 +13,7 @@ from scipy import fft
 
 from ceas.arrays import Floats, Indices, Ints
 from ceas.jit import in_place_kernel, kernel_step
+from netsim.radio.prefetch import prefetch
 from netsim.regions import Points, Region, Torus
 
 # The map is this many decorrelation distances wide, so that hundreds of sites find offsets at which
@@ -39,7 +40,8 @@ class Autocorrelation:
 
 class _PixelMap(NamedTuple):
     values: Ints
-    """int16, layers x rows x columns. The last row and column repeat the first."""
+    """Layers x rows x columns. The last row and column repeat the first. Each int32 holds a pixel
+    and the one below it, so that the four of a sample lie side by side."""
     to_pixels: Floats
     """2 x 2: from x and y in m to row and column."""
     corner_covariance: Floats
@@ -78,7 +80,8 @@ class GaussianField:
             np.int16
         )
         values = np.pad(values, ((0, 0), (0, 1), (0, 1)), mode="wrap")
-        self._map, self._flat = _PixelMap(values, to_pixels, corner_covariance), values.ravel()
+        pairs = (np.roll(values, -1, axis=1).astype(np.int32) << 16) | values.view(np.uint16)
+        self._map, self._pairs = _PixelMap(pairs, to_pixels, corner_covariance), pairs.ravel()
 
     def offsets(self, sites: Ints) -> Ints:
         """Return where each numbered site reads the map: (layer, row, column) x sites."""
@@ -95,8 +98,8 @@ class GaussianField:
         """
         users, sites = len(points), offsets.shape[2]
         samples, common = np.empty((users, sites), np.float32), np.empty(users, np.float32)
-        scales, pixels = (self._correlation, float(sigma)), np.empty(sites, np.uint32)
-        _sample(*self._map, self._flat, scales, points, lists, offsets, samples, common, pixels)
+        scales, room = (self._correlation, float(sigma)), np.empty((3, sites), np.uint32)
+        _sample(*self._map, self._pairs, scales, points, lists, offsets, samples, common, room)
         return samples, common
 
 
@@ -139,17 +142,17 @@ def _sample(
     values: Ints,
     to_pixels: Floats,
     corner_covariance: Floats,
-    flat: Ints,
+    pairs: Ints,
     scales: tuple[float, float],
     points: Points,
     lists: Ints,
     offsets: Ints,
     samples: Floats,
     common: Floats,
-    pixels: Indices,
+    room: Indices,
 ) -> None:
-    """Fill in sigma S and sigma sqrt(rho) C. `flat` is the map's `values` in one row."""
-    f, u32 = np.float32, np.uint32
+    """Fill in sigma S and sigma sqrt(rho) C. `pairs` is the map's `values` in one row."""
+    f, u32, pixels, lefts, rights = np.float32, np.uint32, room[0], room[1], room[2]
     rows, columns, width = values.shape[1] - 1, values.shape[2] - 1, values.shape[2]
     common_share, own_share, sigma = (
         f(math.sqrt(scales[0])),
@@ -161,18 +164,24 @@ def _sample(
         u, v = to_pixels[0, 0] * x + to_pixels[0, 1] * y, to_pixels[1, 0] * x + to_pixels[1, 1] * y
         weights = _unit_variance_weights(u - np.floor(u), v - np.floor(v), corner_covariance)
         row, column = u32(math.floor(u) % rows), u32(math.floor(v) % columns)
-        shared = common_share * _bilinear(flat, u32(row * width + column), width, weights)
+        pixel = u32(row * width + column)
+        shared = common_share * _bilinear(u32(pairs[pixel]), u32(pairs[u32(pixel + 1)]), weights)
         common[user] = shared * sigma
-        # With the fetches in a loop of their own, many of them wait for memory at once.
+        for part in range(3):
+            prefetch(offsets[part, lists[min(user + 2, len(lists) - 1)]])
+        # With the fetches in a loop of their own, those before and after become vector code.
+        layers, downs, alongs = offsets[0, own_list], offsets[1, own_list], offsets[2, own_list]
         for site in range(len(pixels)):
-            down = u32(row + offsets[1, own_list, site])
-            along = u32(column + offsets[2, own_list, site])
+            down, along = u32(row + downs[site]), u32(column + alongs[site])
             # Unsigned, the difference is the smaller only where it wraps around the map.
             down, along = min(down, u32(down - rows)), min(along, u32(along - columns))
-            pixels[site] = (offsets[0, own_list, site] * (rows + 1) + down) * width + along
+            pixels[site] = (layers[site] * (rows + 1) + down) * width + along
         for site in range(len(pixels)):
-            own = _bilinear(flat, pixels[site], width, weights)
-            samples[user, site] = (shared + own_share * own) * sigma
+            pixel = pixels[site]
+            lefts[site], rights[site] = pairs[pixel], pairs[np.uint64(pixel) + np.uint64(1)]
+        out = samples[user]
+        for site in range(len(pixels)):
+            out[site] = (shared + own_share * _bilinear(lefts[site], rights[site], weights)) * sigma
 
 
 _Weights = tuple[np.float32, np.float32, np.float32, np.float32]
@@ -191,8 +200,8 @@ def _unit_variance_weights(down: float, along: float, covariance: Floats) -> _We
 
 
 @kernel_step
-def _bilinear(flat: Ints, pixel: np.uint32, width: int, weights: _Weights) -> np.float32:
-    f, u = np.float32, np.uint32  # unsigned indices spare the check for negative ones
-    upper = weights[0] * f(flat[pixel]) + weights[1] * f(flat[u(pixel + 1)])
-    lower = weights[2] * f(flat[u(pixel + width)]) + weights[3] * f(flat[u(pixel + width + 1)])
+def _bilinear(left: np.uint32, right: np.uint32, weights: _Weights) -> np.float32:
+    f, i = np.float32, np.int16
+    upper = weights[0] * f(i(left)) + weights[1] * f(i(right))
+    lower = weights[2] * f(i(left >> np.uint32(16))) + weights[3] * f(i(right >> np.uint32(16)))
     return f(upper + lower)
