@@ -21,6 +21,7 @@ byId("replay").style.padding = "12px";
 byId("canvas").style.maxHeight = "520px";
 player.seek(player.last_s * 0.6);
 player.choose(stayers.find((user) => handovers(user) === 6) ?? stayers[0]);
+byId("replay").scrollIntoView();
 """
 
 
