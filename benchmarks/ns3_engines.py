@@ -1,54 +1,90 @@
-"""Our engine with `a3` against ns-3 with its own A3, on the same paths. About 2 minutes of CPU."""
+"""The two engines under A3, on the same shadowed gains and errors. About 6 minutes of CPU."""
 
-import numpy as np
+from pathlib import Path
+from typing import Any
+
 import pandas as pd
 
 import netsim
-import netsim.ns3
+from benchmarks.measuring import print_table
+from benchmarks.ns3_runs import (
+    NOISY,
+    SHADOWED,
+    T310_RULE,
+    kept_summary,
+    parser_with_folder,
+    scenario_of,
+)
 
-SEEDS = (1, 2, 3)
-OVERRIDES = {
-    "duration_s": 32,
-    "ns3.own_models": True,
-    "handover.signalling": "ideal",
-    "radio.step_s": 0.2,
-    "users.roaming.speed_kmh": 60,
-    "users.hotspot.speed_kmh": 60,
-    "measurement.filter_k": 0,
-    "policy.name": "a3",
+SEEDS = (21, 22, 23, 24)  # Neither the link model nor `T310_RULE` was chosen on these.
+DRIVERS = {
+    "users": {"all": {"count": 12, "speed_kmh": 60}},
+    "policy": {"a3": {"hysteresis_db": 1, "time_to_trigger_s": 0.1}},
 }
+GRID = {
+    "layout": {"kind": "hex", "rings": 1, "site_distance_m": 300, "wrap_around": True},
+    "tiers": {
+        "macro": {"power_dbm": 40, "path_loss": "38901-uma", "los": "never", "shadowing_db": 6}
+    },
+    "radio.bandwidth_mhz": 5,
+}
+LAYOUTS = {
+    "small cells": SHADOWED | DRIVERS | {"duration_s": 22},
+    "grid": NOISY | DRIVERS | GRID | {"duration_s": 17},
+}
+FADING = SHADOWED | DRIVERS | {"duration_s": 7, "radio.fading_branches": 4, "radio.step_s": 0.01}
+RATES = ["rate_geomean_mbps", "rate_mean_mbps", "rate_p5_mbps"]
 
 
-def heard(result: netsim.Result, later_s: float = 0.0) -> pd.Series:
-    """Return the RSRP of serving and neighbouring cells, by time, user and cell."""
-    tracks = result.tracks.assign(time_s=(result.tracks["time_s"] + later_s).round(3))
-    neighbours = tracks.assign(cell=tracks["neighbour"], rsrp_dbm=tracks["neighbour_rsrp_dbm"])
-    return pd.concat([tracks, neighbours]).set_index(["time_s", "user", "cell"])["rsrp_dbm"]
+def summaries(folder: Path | None, tables: dict[str, Any], policy: str) -> pd.DataFrame:
+    """Return a row for each seed, from ns-3 if there is a folder, and else from our engine."""
+    tables = tables | {"policy.name": policy}
+    if folder:
+        return pd.DataFrame(kept_summary(folder, tables, seed) for seed in SEEDS)
+    return pd.DataFrame(netsim.run(scenario_of(tables), seed).summary for seed in SEEDS)
+
+
+def counts(runs: pd.DataFrame) -> list[Any]:
+    totals = runs[["handovers", "ping_pongs", "handover_failures", "link_failures"]].sum()
+    return [*totals, f"{100 * runs['outage_ratio'].mean():.1f}"]
+
+
+def print_counts(folder: Path) -> None:
+    rows = []
+    for signalling in ("ideal", "radio"):
+        for layout, tables in LAYOUTS.items():
+            tables = tables | {"handover.signalling": signalling}
+            runs = {"ours": summaries(None, tables, "a3")}
+            if signalling == "radio":
+                runs["ours, T310 rule"] = summaries(None, tables | T310_RULE, "a3")
+            else:
+                runs["ours, no RLF"] = summaries(None, tables | {"handover.qout_db": -30}, "a3")
+            runs["ns-3, `ns3-a3`"] = summaries(folder, tables, "ns3-a3")
+            if (signalling, layout) == ("radio", "small cells"):
+                runs["ns-3, `a3`"] = summaries(folder, tables, "a3")
+            rows += [(signalling, layout, engine, *counts(each)) for engine, each in runs.items()]
+    header = ["signalling", "layout", "engine", "handovers", "ping-pongs", "HOFs", "RLFs"]
+    print_table("Totals over the seeds", [*header, "outage, %"], rows)
+
+
+def print_rates(folder: Path) -> None:
+    rows = []
+    for layout, tables in (LAYOUTS | {"small cells, fading": FADING}).items():
+        tables = tables | {"handover.signalling": "ideal"}
+        theirs = summaries(folder, tables, "ns3-a3")[RATES]
+        for link in ("attenuated", "ns3-lte"):
+            ours = summaries(None, tables | {"radio.link": link}, "a3")[RATES]
+            means, each = theirs.mean() / ours.mean(), theirs / ours
+            cells = [f"{means[k]:.2f} ({each[k].min():.2f} to {each[k].max():.2f})" for k in RATES]
+            rows.append((layout, f"`{link}`", *cells))
+    header = ["layout", "our link", "geometric mean", "mean", "5th percentile"]
+    print_table("ns-3 over ours, with the range of the seeds", header, rows)
 
 
 def main() -> None:
-    scenario = netsim.load_scenario("ns3-small", OVERRIDES)
-    in_ns3 = scenario.with_overrides({"policy.name": "ns3-a3", "output.track_step_s": 0.2})
-    steps = ("measurement.period_s", "radio.step_s", "output.track_step_s")
-    fine = scenario.with_overrides(dict.fromkeys(steps, 0.1))
-    print(
-        "| seed | gains compared | largest difference, dB | handovers, ns-3 | handovers, ours "
-        "| rate ratio: geometric mean | mean | 5th percentile |"
-    )
-    print("| --- " * 8 + "|")
-    for seed in SEEDS:
-        theirs, ours = netsim.ns3.run(in_ns3, seed), netsim.run(scenario, seed).summary
-        # ns-3 reports the mean of the last 0.2 s, which stands for the instant 0.1 s before.
-        differences_db = (heard(theirs) - heard(netsim.run(fine, seed), later_s=0.1)).dropna()
-        ratios = " | ".join(
-            f"{theirs.summary[key] / ours[key]:.2f}"
-            for key in ("rate_geomean_mbps", "rate_mean_mbps", "rate_p5_mbps")
-        )
-        print(
-            f"| {seed} | {len(differences_db):,} | {np.abs(differences_db).max():.2f} "
-            f"| {theirs.summary['handovers']} | {ours['handovers']} | {ratios} |",
-            flush=True,
-        )
+    folder = parser_with_folder(__doc__).parse_args().keep / "engines"
+    print_rates(folder)
+    print_counts(folder)
 
 
 if __name__ == "__main__":
