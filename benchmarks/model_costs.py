@@ -26,7 +26,12 @@ MODELS: dict[str, dict[str, Any]] = {
         "radio.scheduler": "proportional-fair",
         "radio.fading_branches": 2,
     },
-    "a file each 10 s": {"users.walkers.file_mb": 0.1, "users.walkers.files_per_s": 0.1},
+    "a file each 10 s": {
+        "users.walkers.file_mb": 0.1,
+        "users.walkers.files_per_s": 0.1,
+        "users.walkers.session_s": 120,
+        "users.walkers.start_full": True,
+    },
     "energy, under `sleep`": ENERGY | DEMANDS | {"policy.name": "sleep"},
     **{f"`{name}`": {"policy.name": name} for name in ("a5", "ltm", "mro", "ceas")},
 }

@@ -53,22 +53,18 @@ def _children_cpu_s() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def first_run_s(source: Path, file: Path) -> tuple[float, float]:
-    """Return the wall and CPU time of a short run with an empty cache."""
+def first_run_s(source: Path, file: Path) -> float:
+    """Return the wall time of a short run with an empty cache. It needs an idle machine."""
     with tempfile.TemporaryDirectory() as cache:
-        start_s, start_cpu_s = time.perf_counter(), _children_cpu_s()
+        start_s = time.perf_counter()
         _python(source, _FIRST, file, NUMBA_CACHE_DIR=cache)
-        return time.perf_counter() - start_s, _children_cpu_s() - start_cpu_s
+        return time.perf_counter() - start_s
 
 
 def release_rows(release: Path, parts: list[str]) -> Iterator[tuple[str, float, float]]:
     sources, files = (release, ROOT), release / "scenarios"
     if "first" in parts:
-        wall_s, all_cpu_s = zip(
-            *(first_run_s(s, files / "hetnet.toml") for s in sources), strict=True
-        )
-        yield "first run, wall", *wall_s
-        yield "first run, CPU", *all_cpu_s
+        yield "first run, wall", *(first_run_s(s, files / "hetnet.toml") for s in sources)
     for name in (name for name in REPEATS if name in parts):
         times_s = [
             [float(_python(source, _TIMED, files / f"{name}.toml")) for source in sources]

@@ -52,7 +52,8 @@ def _start_helpers(rehearsal: Rehearsal) -> None:
     # Numba's count respects the processor affinity and NUMBA_NUM_THREADS, which a study sets to 1.
     count = min(numba.config.NUMBA_NUM_THREADS - 1, len(PARTS))
     for first in range(count):
-        work = pickle.dumps((rehearsal, PARTS[first::count]))
+        # This protocol keeps arrays read-only, which is part of a kernel's signature.
+        work = pickle.dumps((rehearsal, PARTS[first::count]), protocol=5)
         threading.Thread(target=_run_helper, args=(work,), daemon=True).start()
 
 

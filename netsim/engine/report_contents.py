@@ -116,26 +116,38 @@ class ReportContents:
         return cells, gain_db, np.maximum(unlisted_mw, 0.0)
 
     def _hide_weak_cells(self, measured: _Measured, sent: Transmitters, total_mw: Floats) -> None:
-        settings, listed = self._settings, self._cell_lists[measured.l1.lists]
-        gain_db, weak = measured.gain_db, np.zeros(measured.gain_db.shape, np.bool_)
+        settings, gain_db = self._settings, measured.gain_db
         if settings.quantise:
             # At the lowest step's value, hundreds of inaudible cells would add up to interference.
+            listed = self._cell_lists[measured.l1.lists]
             rsrp_dbm = gain_db + self._reference_dbm[listed]
-            weak |= rsrp_dbm < rsrp_dbm.max(axis=1, keepdims=True).clip(None, RSRP_STEPS_DBM[0])
+            weak = rsrp_dbm < rsrp_dbm.max(axis=1, keepdims=True).clip(None, RSRP_STEPS_DBM[0])
+            gain_db[weak & (listed != measured.serving[:, None])] = -np.inf
         if settings.detection_db is not None:
-            own_mw = measured.l1.gain * sent.power_mw[listed]
-            others_mw = np.take_along_axis(total_mw, sent.carriers[listed], axis=1) - own_mw
-            least_mw = (others_mw.clip(0) + sent.noise_mw[listed]) * 10 ** (
-                settings.detection_db / 10
-            )
-            weak |= 10 ** (gain_db / 10) * sent.power_mw[listed] < least_mw
-        gain_db[weak & (listed != measured.serving[:, None])] = -np.inf
+            least_sinr = 10 ** (settings.detection_db / 10)
+            _hide_undetected(measured, 10 ** (gain_db / 10), sent, total_mw, least_sinr)
 
 
 def _quantised(gain_db: Floats, reference_dbm: Floats) -> Floats:
     """Return the gain at the middle of each RSRP step."""
     rsrp_dbm = np.clip(np.floor(gain_db + reference_dbm), *RSRP_STEPS_DBM) + np.float32(0.5)
     return np.where(gain_db > -np.inf, rsrp_dbm - reference_dbm, gain_db)
+
+
+@in_place_kernel
+def _hide_undetected(
+    measured: _Measured, gain: Floats, sent: Transmitters, total_mw: Floats, least_sinr: float
+) -> None:
+    """Hide each neighbour whose measured, linear `gain` gives less than this SINR."""
+    for row in range(len(gain)):
+        listed = measured.cell_lists[measured.l1.lists[row]]
+        for column in range(len(listed)):
+            cell = np.uint32(listed[column])
+            own_mw = measured.l1.gain[row, column] * sent.power_mw[cell]
+            others_mw = max(total_mw[row, sent.carriers[cell]] - own_mw, 0.0)
+            least_mw = (others_mw + sent.noise_mw[cell]) * least_sinr
+            if gain[row, column] * sent.power_mw[cell] < least_mw and cell != measured.serving[row]:
+                measured.gain_db[row, column] = -np.inf
 
 
 @in_place_kernel

@@ -46,3 +46,4 @@ def test_a_first_run_finds_its_solver_compiled_by_another_process(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_NUM_THREADS": "2"}
     printed = subprocess.check_output([sys.executable, "-c", FIRST_RUN], env=environment)
     assert printed.split() == [b"1", b"0"]
+    assert len(list(tmp_path.rglob("*_list_links*.nbc"))) == 1
