@@ -1,13 +1,9 @@
-"""The controller against A3 in real ns-3, seed by seed. About 25 minutes of CPU.
+"""The controller against tuned baselines in ns-3, with shadowing, noisy reports and real RRC.
 
-python -m benchmarks.ns3_controller [--seeds 6] [--keep runs.jsonl]
-python -m benchmarks.ns3_controller --tune     # A3's best setting, in our own simulator
+About 18 minutes of CPU. Each policy's runs are kept in its own folder: delete it to run it again.
 """
 
-import argparse
-import json
-import sys
-from itertools import product
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,105 +12,118 @@ import pandas as pd
 from scipy import stats
 
 import netsim
-import netsim.ns3
+from benchmarks.measuring import print_table
+from benchmarks.ns3_runs import (
+    SHADOWED,
+    T310_RULE,
+    kept,
+    kept_summary,
+    parser_with_folder,
+    scenario_of,
+)
+from netsim.ns3.support import OwnA3
 
-TUNING_SEEDS = range(1, 21)
-FIRST_SEED = 101
-COMMON = {
+FIRST_SEED, SEEDS = 101, 6
+BUDGET = 120
+# A search on worlds as short as those in ns-3 would fit their luck.
+TUNING = {"duration_s": 42}
+# Our engine loses fewer links than ns-3 under the first, and more under the second.
+RULES = {"radio": {}, "T310": T310_RULE}
+WORLD = SHADOWED | {
     "duration_s": 17,
-    "ns3.own_models": True,
-    "handover.signalling": "ideal",
-    "radio.step_s": 0.2,
+    "users.roaming.count": 10,
+    "users.hotspot.count": 10,
     "users.roaming.speed_kmh": [3, 30],
     "users.hotspot.speed_kmh": [3, 30],
-    "output.track_rows": 0,
 }
-LAYOUTS = {
-    "uniform": {"users.roaming.count": 30, "users.hotspot.count": 0},
-    "clustered": {"users.roaming.count": 10, "users.hotspot.count": 20},
-}
-# (bias_db, hysteresis_db), as --tune finds them.
-BEST_A3 = {"uniform": (4, 0), "clustered": (1, 0)}
-POLICIES = ("ns3-a3", "ceas", "a3")
-RATES = ["rate_geomean_mbps", "rate_p5_mbps"]
-COUNTS = ["link_failures", "handovers"]
+CONTROLLER, BASELINES = "ceas", ("ns3-a3", "a3", "mlb")
+# Our `a3` with no bias stands for ns-3's own.
+AS_NS3_A3 = {**OwnA3.tuning_ranges, "bias_db.small": 0, "min_sinr_db": -200, "backoff_s": 0}
+GEOMEAN, P5 = "rate_geomean_mbps", "rate_p5_mbps"
 
 
-def scenario_of(layout: str, policy: str, a3: tuple[float, float]) -> netsim.Scenario:
-    overrides: dict[str, Any] = COMMON | LAYOUTS[layout] | {"policy.name": policy}
-    if policy == "a3":
-        overrides |= {"policy.a3.bias_db": {"small": a3[0]}, "policy.a3.hysteresis_db": a3[1]}
-    return netsim.load_scenario("ns3-small", overrides)
+def tables_of(policy: str, parameters: dict[str, Any]) -> dict[str, Any]:
+    """Replace the scenario's whole `[policy]`, so that a policy gets these parameters alone."""
+    return WORLD | {"policy": {"name": policy, policy: parameters}}
 
 
-def tune() -> None:
-    """Print A3's settings, best first. One that loses links here would starve them in ns-3."""
-    print("| layout | bias, dB | hysteresis, dB | geometric mean, Mbit/s | link failures |")
-    print("| --- " * 5 + "|")
-    for layout in LAYOUTS:
-        rows = []
-        for setting in product(range(6), (0, 1, 3)):
-            scenario = scenario_of(layout, "a3", setting)
-            runs = pd.DataFrame(netsim.run(scenario, seed).summary for seed in TUNING_SEEDS)
-            rows.append((runs["link_failures"].sum(), runs[RATES[0]].mean(), *setting))
-        for failures, mbps, bias, hysteresis in sorted(rows, key=lambda r: (r[0] > 0, -r[1])):
-            print(f"| {layout} | {bias} | {hysteresis} | {mbps:.3f} | {failures} |")
+def tune(policy: str, rule: dict[str, Any]) -> dict[str, Any]:
+    """Return a baseline's best parameters in our engine, where no limit holds it back."""
+    name, is_own = policy.removeprefix("ns3-"), policy == "ns3-a3"
+    start = tables_of(name, {"hysteresis_db": 1, "time_to_trigger_s": 0.1})
+    tuning = netsim.tune(
+        scenario_of(start | TUNING | rule),
+        [name],
+        limits={"outage_ratio": None, "blocking_ratio": None},
+        ranges={name: AS_NS3_A3} if is_own else None,
+        budget=BUDGET,
+        seeds=2,
+        jobs=1,
+        report=False,
+    )
+    best = tuning.best[name]["parameters"]
+    return {key: best[key] for key in OwnA3.tuning_ranges} if is_own else best
 
 
-def measure(seeds: range, keep: Path | None) -> pd.DataFrame:
-    lines = keep.read_text().splitlines() if keep and keep.exists() else []
-    runs = {(run["seed"], run["layout"], run["policy"]): run for run in map(json.loads, lines)}
-    wanted = list(product(seeds, LAYOUTS, POLICIES))
-    for seed, layout, policy in (key for key in wanted if key not in runs):
-        print(seed, layout, policy, file=sys.stderr)
-        summary = netsim.ns3.run(scenario_of(layout, policy, BEST_A3[layout]), seed).summary
-        run = runs[seed, layout, policy] = summary | {"layout": layout}
-        if keep:
-            with keep.open("a") as file:
-                print(json.dumps(run), file=file)
-    return pd.DataFrame(runs[key] for key in wanted).set_index(["layout", "policy", "seed"])
+def measure(folder: Path, policy: str, parameters: dict[str, Any], seeds: range) -> pd.DataFrame:
+    tables = tables_of(policy, parameters)
+    return pd.DataFrame(kept_summary(folder / policy, tables, seed) for seed in seeds)
 
 
-def mean_with_interval(gains: pd.Series) -> str:
-    half = stats.t.ppf(0.975, len(gains) - 1) * gains.sem() if len(gains) > 1 else np.nan
-    return f"{gains.mean():+.1%} ± {100 * half:.1f}"
+def measure_baseline(folder: Path, policy: str, seeds: range) -> pd.DataFrame:
+    """Tune under each rule, and return the runs of whichever setting does better in ns-3.
+
+    That choice is made on the test seeds, which favours the baseline.
+    """
+    tried = []
+    for name, rule in RULES.items():
+        parameters = kept(
+            folder / policy, [WORLD, TUNING, rule, BUDGET], partial(tune, policy, rule)
+        )
+        tried.append(runs := measure(folder, policy, parameters, seeds))
+        print(f"{policy}, {name} rule: {runs[GEOMEAN].mean():.3f} with {parameters}", flush=True)
+    return max(tried, key=lambda runs: runs[GEOMEAN].mean())
 
 
-def print_table(layout: str, runs: pd.DataFrame) -> None:
-    """Print ns3-a3's rates, and the others' change from them."""
-    base, others = runs.loc[POLICIES[0]], POLICIES[1:]
-    columns = {}
-    for key, title in zip(RATES, ("geometric mean", "5th percentile"), strict=True):
-        mbps = [*base[key], base[key].mean()]
-        columns[f"{title}: `ns3-a3`, Mbit/s"] = [f"{value:.3f}" for value in mbps]
-        for policy in others:
-            gains = runs.loc[policy, key] / base[key] - 1
-            cells = [*(f"{gain:+.1%}" for gain in gains), mean_with_interval(gains)]
-            columns[f"`{policy}`" + " " * len(columns)] = cells
-    for key in COUNTS:
-        counts = np.array([runs.loc[policy, key] for policy in POLICIES]).T
-        cells = [
-            " / ".join(f"{n:g}" for n in row) for row in [*counts, counts.mean(axis=0).round(1)]
-        ]
-        columns[key.replace("_", " ")] = cells
-    print(f"\n| {layout}, seed | {' | '.join(map(str.strip, columns))} |")
-    print("| --- " * (len(columns) + 1) + "|")
-    for row in zip([*map(str, base.index), "mean"], *columns.values(), strict=True):
-        print(f"| {' | '.join(row)} |")
+def change(values: pd.Series, base: pd.Series) -> str:
+    """Return the change of the mean, with the 95% interval of the differences by seed."""
+    shares = (values - base) / base.mean()
+    half = stats.t.ppf(0.975, len(shares) - 1) * shares.sem()
+    return f"{shares.mean():+.1%} ± {100 * half:.1f}"
+
+
+def print_comparison(runs: dict[str, pd.DataFrame]) -> None:
+    rows, own = [], runs[CONTROLLER]
+    for policy, base in runs.items():
+        rates = [f"{base[key].mean():.3f}" for key in (GEOMEAN, P5, "rate_mean_mbps")]
+        counts = base[["handovers", "link_failures"]].sum()
+        gains = [change(own[key], base[key]) for key in (GEOMEAN, P5)]
+        gains.append(f"{np.sum(own[GEOMEAN] > base[GEOMEAN])} of {len(own)}")
+        outage = f"{100 * base['outage_ratio'].mean():.1f}"
+        rows.append((f"`{policy}`", *rates, *counts, outage, *([""] * 3 if base is own else gains)))
+    header = [
+        "policy",
+        "geometric mean",
+        "5th percentile",
+        "mean",
+        "handovers",
+        "RLFs",
+        "outage, %",
+    ]
+    header += [f"gain of `{CONTROLLER}`: geometric mean", "5th percentile", "seeds won"]
+    print_table("Mbit/s, totals, and gains paired by seed", header, rows)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=6)
-    parser.add_argument("--keep", type=Path, help="a file of finished runs, to resume from")
-    parser.add_argument("--tune", action="store_true")
+    parser = parser_with_folder(__doc__)
+    parser.add_argument("--seeds", type=int, default=SEEDS)
     arguments = parser.parse_args()
-    if arguments.tune:
-        return tune()
-    runs = measure(range(FIRST_SEED, FIRST_SEED + arguments.seeds), arguments.keep).sort_index()
-    for layout in LAYOUTS:
-        print_table(layout, runs.loc[layout])
-    return None
+    seeds = range(FIRST_SEED, FIRST_SEED + arguments.seeds)
+    folder = arguments.keep / "controller"
+    runs = {CONTROLLER: measure(folder, CONTROLLER, {}, seeds)}
+    print_comparison(
+        runs | {policy: measure_baseline(folder, policy, seeds) for policy in BASELINES}
+    )
 
 
 if __name__ == "__main__":
