@@ -30,7 +30,8 @@ def arguments(name, function):
     named = [x for x in named if x.name != "self" and not x.name.startswith("_")]
     yield f"{name} requires ({', '.join(x.name for x in named if x.default is x.empty)})"
     for place, parameter in enumerate(named):
-        yield f"{name}({parameter.name}{'' if parameter.kind == parameter.KEYWORD_ONLY else f' @{place}'})"
+        at = "" if parameter.kind == parameter.KEYWORD_ONLY else f" @{place}"
+        yield f"{name}({parameter.name}{at})"
 
 
 def python_names(is_documented):
