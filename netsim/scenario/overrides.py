@@ -14,11 +14,8 @@ from netsim.scenario.users import FOREIGN_GROUP_KEYS
 
 # A quoted part, a plug-in's name with the dots of its module, or a plain part.
 _PART = re.compile(r'"([^"]+)"|((?<=^policy\.)[\w.]+:\w+)|([^."]+)')
-_FOREIGN = {
-    **FOREIGN_GROUP_KEYS,
-    "session_s": {"file_mb"},
-    "file_mb": {"session_s", "start_full"},
-}
+# A user stays for a session or for one file, unless it asks for files during its session.
+_OTHER_STAY = {"session_s": {"file_mb"}, "file_mb": {"session_s", "start_full"}}
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
@@ -59,9 +56,9 @@ def apply_overrides(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> 
             if table.pop(path[-1], None) is None:
                 raise InputError(f"cannot remove {key}: it is not set")
             continue
-        for displaced in _displaced(path, value, table):
-            if (*path[:-1], displaced) not in paths.values():
-                table.pop(displaced, None)
+        beside = {x[-1]: overrides[k] for k, x in paths.items() if x and x[:-1] == path[:-1]}
+        for displaced in _displaced(path, value, table, beside) - beside.keys():
+            table.pop(displaced, None)
         table[path[-1]] = deepcopy(value.tolist() if hasattr(value, "tolist") else value)
     return result
 
@@ -89,12 +86,16 @@ def _parent(tables: dict[str, Any], path: tuple[str, ...], key: str) -> dict[str
     return table
 
 
-def _displaced(path: tuple[str, ...], value: Any, table: dict[str, Any]) -> set[str]:
+def _displaced(
+    path: tuple[str, ...], value: Any, table: dict[str, Any], beside: dict[str, Any]
+) -> set[str]:
     """Return the neighbouring keys that lose their meaning with this override."""
     if path == ("layout", "kind") and value in list(LAYOUT_KEYS):
         return set(table) - LAYOUT_KEYS[value]
-    if len(path) == 3 and path[0] == "users" and path[2] in _FOREIGN:
-        return _FOREIGN[path[2]]
+    if len(path) == 3 and path[0] == "users":
+        stays = {} if (table | beside).get("files_per_s") else _OTHER_STAY
+        if foreign := (FOREIGN_GROUP_KEYS | stays).get(path[2]):
+            return foreign
     if path[-1] in ("mobility", "path_loss") and table.get(path[-1]) != value:
         return {f"{path[-1]}_parameters"}
     return set()

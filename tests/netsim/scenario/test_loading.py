@@ -186,3 +186,11 @@ def test_a_large_file_is_refused_unread(tmp_path):
     (tmp_path / "trace.csv").write_text("1,2\n" * 300_000)
     with pytest.raises(netsim.InputError, match="over 1 MB"):
         netsim.load_scenario(tmp_path / "trace.csv")
+
+
+@pytest.mark.parametrize("keys", [("file_mb", "files_per_s"), ("files_per_s", "file_mb")])
+def test_files_within_a_session_keep_the_session_and_each_other(keys):
+    scenario = netsim.load_scenario("hetnet", {f"users.walkers.{key}": 0.5 for key in keys})
+    plain, group = netsim.load_scenario("hetnet").users["walkers"], scenario.users["walkers"]
+    assert (group.session_s, group.start_full) == (plain.session_s, True)
+    assert scenario.with_overrides({"users.walkers.session_s": 9}).users["walkers"].file_mb == 0.5
