@@ -210,7 +210,8 @@ def test_memory_does_not_grow_with_the_run(make_scenario, tmp_path, monkeypatch)
         return peak
 
     peak(1)
-    assert peak(40) < 1.3 * peak(8)
+    # The engine's own buffers are full after 40 s.
+    assert peak(200) < 1.3 * peak(40)
 
 
 @pytest.mark.slow
