@@ -233,8 +233,11 @@ def _demand_met(view: RunView) -> _Panel | None:
     met = (shares >= DEMAND_MET_SHARE).groupby(tracks["time_s"]).mean()
     met = met.iloc[:: len(met) // MOST_POINTS + 1]
     line = met.index.to_numpy(), 100 * met.to_numpy()
-    caption = "Demand met is the share of the tracked users with a demand who get it."
-    return _Panel("Demand met (%)", caption, [(*line, "")], [(*line, _MAIN, "")])
+    caption = (
+        "At demand is the share of the tracked users with a demand who get it at that instant. "
+        "The summary's demand met is over whole windows, which a handover can spoil."
+    )
+    return _Panel("At demand (%)", caption, [(*line, "")], [(*line, _MAIN, "")])
 
 
 def _bin_edges_s(result: RunTables) -> Floats:
