@@ -38,13 +38,13 @@ class Trial:
 
     @classmethod
     def of(cls, case: Case, out: Path, jobs: int | None) -> "Trial":
-        """Keep the frontier of each baseline that met the limits, or of all if none did."""
+        """Keep the frontier and start of each baseline within the limits, or of all if none is."""
         tunings = dict(tuned_baselines(case, out, jobs))
         within = {name: x for name, x in tunings.items() if x.best[name]["meets_limits"]}
         settings = []
         for name, tuning in (within or tunings).items():
             reported = tuning.runs[tuning.runs["stage"] == "report"].set_index("seed")
-            for point in tuning.summary["frontiers"][name]:
+            for point in (*tuning.summary["frontiers"][name], tuning.summary["starts"][name]):
                 runs = reported.loc[reported["setting"] == point["setting"], [*point["metrics"]]]
                 settings.append(Setting(name, point["parameters"], runs.sort_index()))
         return cls(case, out, jobs, read_objective(tuning.summary["objective"]), settings)
