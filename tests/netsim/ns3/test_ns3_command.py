@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
@@ -56,16 +56,28 @@ def netsim_ns3(*arguments):
     return subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, timeout=900)
 
 
+def compiles_the_client(process):
+    """Tell the real build from CMake's trial compiles, which are over in a moment."""
+    with suppress(psutil.Error):
+        return any(word.endswith("client.cc") for word in process.cmdline())
+    return False
+
+
 @contextmanager
 def under_way(folder, policy="Signalling", **environment):
     """Yield the command and its descendants, once ns-3 or the compiler is at work."""
     arguments = [*TINY, f"--set=policy.name=mine:{policy}", "--set=duration_s=3000", "--out=out"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with child([*COMMAND, *arguments], env=os.environ | environment, **pipes) as command:
-        while not (folder / "under-way").exists() and not any(folder.glob("*/*/*/*/cc*.s")):
+        while True:
             assert command.poll() is None, command.stderr.read()
+            is_running = (folder / "under-way").exists()
+            descendants = psutil.Process(command.pid).children(recursive=True)
+            has_temporary_file = any(folder.glob("*/*/*/*/cc*.s"))
+            if is_running or (has_temporary_file and any(map(compiles_the_client, descendants))):
+                break
             time.sleep(0.1)
-        yield command, psutil.Process(command.pid).children(recursive=True)
+        yield command, descendants
 
 
 def survivors(processes):
