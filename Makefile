@@ -32,7 +32,7 @@ lint: .venv/.lint
 benchmarks: .venv/.benchmarks
 	$(BIN)/python -m benchmarks
 
-reference: .venv/.demo
+reference: .venv/.test
 	$(BIN)/python docs/generate_reference.py
 
 $(BIN)/python:

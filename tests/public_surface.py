@@ -1,11 +1,13 @@
 """What a program may rely on, a line for each thing: `python tests/public_surface.py DOCS`.
 
-A release stores these lines in `fixtures/surface`. Members count only if its manual names them.
+A release stores these lines in `fixtures/surface`. Members count only if its API page names them.
 """
 
 import inspect
 import re
 import sys
+from collections import defaultdict
+from importlib import import_module
 from pathlib import Path
 from typing import get_args
 
@@ -15,10 +17,18 @@ import typer
 import bridge
 import ceas
 import netsim
-import netsim.gym
+import netsim.gym.multi_agent
 import netsim.ns3
-from ceas.policies import BUILT_IN
+import netsim.report
+from ceas import policies
+from ceas.solve import METHODS
+from netsim import mobility, path_loss
 from netsim.cli import app
+from netsim.gym import env as gym_env
+
+OURS = ("netsim", "ceas", "bridge")
+PACKAGES = (netsim, netsim.report, netsim.ns3, netsim.gym, netsim.gym.multi_agent, ceas, bridge)
+BUILT_BY_USERS = ("ceas.Network", "ceas.Reports", "ceas.Orders", "ceas.Candidates")
 
 
 def arguments(name, function):
@@ -34,24 +44,24 @@ def arguments(name, function):
         yield f"{name}({parameter.name}{at})"
 
 
+def members(kind):
+    own = [x for x in getattr(kind, "__mro__", ()) if x.__module__.startswith(OURS)]
+    names = {name for x in own for name in (*vars(x), *inspect.get_annotations(x))}
+    names |= {name for x in own for name in re.findall(r"self\.(\w+)", inspect.getsource(x))}
+    return {name for name in names if not name.startswith("_")}
+
+
 def python_names(is_documented):
-    things = {f"{x.__name__}.{n}": getattr(x, n) for x in (netsim, ceas, bridge) for n in x.__all__}
-    things |= {"netsim.ns3.run": netsim.ns3.run, "netsim.ns3.Ns3Error": netsim.ns3.Ns3Error}
-    things |= {"netsim.gym.AssociationEnv": netsim.gym.AssociationEnv}
+    things = {f"{x.__name__}.{n}": getattr(x, n) for x in PACKAGES for n in x.__all__}
     for name, thing in things.items():
         yield name
-        if not inspect.isclass(thing) or is_documented(f"{name}(") or name in BUILT_BY_USERS:
+        if not inspect.isclass(thing) or is_documented(name, f"{name}(") or name in BUILT_BY_USERS:
             yield from arguments(name, thing)
-        own = [x for x in getattr(thing, "__mro__", ()) if x.__module__.startswith(PACKAGES)]
-        members = {n for x in own for n in (*vars(x), *vars(x).get("__annotations__", ()))}
-        for member in filter(is_documented, (n for n in members if not n.startswith("_"))):
-            yield f"{name}.{member}"
-            if inspect.isroutine(method := getattr(thing, member, None)):
-                yield from arguments(f"{name}.{member}", method)
-
-
-PACKAGES = ("netsim", "ceas", "bridge")
-BUILT_BY_USERS = ("ceas.Network", "ceas.Reports", "ceas.Orders", "ceas.Candidates")
+        for member in members(thing):
+            if is_documented(name, f"{member}`", f"{member}("):
+                yield f"{name}.{member}"
+                if inspect.isroutine(method := getattr(thing, member, None)):
+                    yield from arguments(f"{name}.{member}", method)
 
 
 def flags():
@@ -69,14 +79,33 @@ def keys(prefix, kind):
         yield from keys(prefix, part)
 
 
-def surface(is_documented=lambda name: True):
-    lines = {*python_names(is_documented), *flags(), *keys("", netsim.Scenario)}
-    for name in BUILT_IN:
-        lines |= {*keys(f"policy.{name}.", type(ceas.make_policy(name).parameters))}
-    return lines
+def settings():
+    """Yield what is chosen by name, and the keys or keywords of each."""
+    tables = {"gym": gym_env.Options}
+    tables |= {f"policy.{x}": policies.policy_class(x).Parameters for x in policies.BUILT_IN}
+    tables |= {f"mobility.{x}": mobility.mobility_class(x) for x in mobility.BUILT_IN}
+    tables |= {f"path_loss.{x}": path_loss.path_loss_class(x) for x in path_loss.BUILT_IN}
+    for method in METHODS:
+        tables[f"solve.{method}"] = import_module(
+            f"ceas.solvers.{method.replace('-', '_')}"
+        ).Options
+    for name, table in tables.items():
+        yield f"key {name}"
+        yield from keys(f"{name}.", table)
+
+
+def surface(is_documented=lambda name, *spellings: True):
+    return {*python_names(is_documented), *flags(), *keys("", netsim.Scenario), *settings()}
+
+
+def documented_in(page):
+    """Return a test of whether the entry of a name on the API page quotes one of the spellings."""
+    entries = defaultdict(str)
+    for entry in re.split(r"^(?:-|###) (?=`\w+\.)", page, flags=re.MULTILINE)[1:]:
+        entries[re.match(r"`([\w.]+)", entry)[1]] += entry
+    return lambda name, *spellings: any(f"`{x}" in entries[name] for x in spellings)
 
 
 if __name__ == "__main__":
-    manual = (Path(sys.argv[1]) / "api.md").read_text(encoding="utf-8")
-    quoted = " ".join(re.findall(r"`[^`]+`", manual))
-    print(*sorted(surface(lambda name: re.search(rf"\b{re.escape(name)}", quoted))), sep="\n")
+    page = (Path(sys.argv[1]) / "api.md").read_text(encoding="utf-8")
+    print(*sorted(surface(documented_in(page))), sep="\n")

@@ -22,7 +22,6 @@ def coverage_map(
         list[str] | None,
         typer.Option(
             "--bias-db",
-            "--bias",
             metavar="TIER=DB",
             help="Add to a tier's RSRP when choosing. A bare number is for all but the strongest.",
         ),

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from netsim.results.run_tables import RunTables
     from netsim.results.study_tables import StudyTables
 
-__all__ = ["write_run_report", "write_study_report", "write_tuning_report"]
+__all__ = ["write_run_report", "write_study_report"]
 
 
 def write_run_report(result: "RunTables", folder: str | PathLike[str]) -> Path:
@@ -27,7 +27,7 @@ def write_run_report(result: "RunTables", folder: str | PathLike[str]) -> Path:
 def write_study_report(
     study: "StudyTables", folder: str | PathLike[str], metrics: str | Sequence[str] | None = None
 ) -> Path:
-    """Do the same for a study, with `STUDY_FIGURES` and `table.tex`. `metrics` are summary keys."""
+    """Write a study's page, figures and `table.tex` likewise. `metrics` are summary keys."""
     from netsim.report import study_page
     from netsim.report.variants import Variants
 

@@ -139,7 +139,7 @@ def test_the_picture_is_the_table_the_right_way_up(make_scenario):
 
 def test_the_command(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    command = ["map", "hetnet", "--seed", "2", "--bias", "small=6", "--step-m", "50", "--no-report"]
+    command = ["map", "hetnet", "--seed", "2", "--bias-db=small=6", "--step-m", "50", "--no-report"]
     summary = json.loads(CliRunner().invoke(app, [*command, "--json"]).stdout)
     grid = netsim.coverage("hetnet", 2, bias_db=6, step_m=50)
     assert summary["sinr_median_db"] == grid["sinr_db"].median()
@@ -147,7 +147,7 @@ def test_the_command(tmp_path, monkeypatch):
     folder = "results/map-hetnet-seed2"
     assert pd.read_csv(f"{folder}/coverage.csv")["cell"].tolist() == grid["cell"].tolist()
     assert "--overwrite" in str(CliRunner().invoke(app, [*command, "--out", folder]).exception)
-    assert "each tier once" in str(CliRunner().invoke(app, [*command, "--bias", "3"]).exception)
+    assert "each tier once" in str(CliRunner().invoke(app, [*command, "--bias-db=3"]).exception)
 
 
 @pytest.mark.slow
