@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceas.arrays import Floats, Ints
+from ceas.arrays import Floats, Indices, Ints
 from ceas.interference import Gains
 from ceas.jit import in_place_kernel
 from netsim.engine.paths import Paths
@@ -16,6 +16,7 @@ _DOUBLINGS_PER_DB = np.log2(10) / 10
 
 class _Traits(NamedTuple):
     values: Floats
+    memory: Indices
 
 
 class LinkGains:
@@ -23,7 +24,10 @@ class LinkGains:
         self._table, self._paths, self._channel = table, paths, channel
         self.cell_lists, self.far_cells = channel.cell_lists, channel.far_cells
         self._traits = table.add_columns(
-            _Traits(per_user(float, width=channel.traits([]).shape[1]))
+            _Traits(
+                per_user(float, width=channel.traits([]).shape[1]),
+                per_user(np.uint32, width=channel.memory_width),
+            )
         )
         self._gains = table.add_columns(
             Gains(
@@ -49,9 +53,8 @@ class LinkGains:
         """Recompute the gains of a block of rows, and return them in dB for the caller to keep."""
         table, gains = self._table, self.now
         points, travelled_m = self._paths.at(time_s, table.all_rows[block])
-        listeners = Listeners(
-            points, travelled_m, table.keys[block], self._traits.now.values[block]
-        )
+        traits, memory = self._traits.now
+        listeners = Listeners(points, travelled_m, table.keys[block], traits[block], memory[block])
         links = self._channel.links(time_s, listeners)
         to_linear(links.gain_db, gains.gain[block])
         if len(self.far_cells) or len(self.cell_lists) > 1:

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ceas.arrays import Bools, Floats, Ints
+from ceas.arrays import Bools, Floats, Indices, Ints
 from netsim.regions import Points
 from netsim.world.traffic import User
 
@@ -21,6 +21,8 @@ class Listeners:
     keys: NDArray[np.uint64]
     traits: Floats
     """The channel's own `traits` of these users."""
+    memory: Indices | None = None
+    """Users x `memory_width`, zero at first: where the channel may keep what it will need again."""
 
 
 @dataclass(slots=True)
@@ -41,6 +43,7 @@ class Channel(Protocol):
     far_cells: Bools
     """For each column of `Links.far_mw`, its cells: those of one tier on one carrier. There are no
     rows when the lists leave nothing out."""
+    memory_width: int
 
     def traits(self, users: Sequence[User]) -> Floats:
         """Return what the channel must know of each user: float64, users x any fixed width."""

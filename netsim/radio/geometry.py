@@ -20,14 +20,17 @@ TABLE_GROUND_M = np.sqrt(_TABLE_BITS.view(np.float32).astype(np.float64))
 
 
 def displace(
-    points: Points, lists: Ints, site_x: Floats, site_y: Floats, period: complex, hexagonal: bool
+    points: Points, lists: Ints, listed: Indices, sites: Points, period: complex, hexagonal: bool
 ) -> Floats:
     """Return x, y and the squared length of each site-to-user vector: 3 x users x sites, in m.
 
-    A nonzero `period` holds the width and height after which the plane repeats.
+    `listed` indexes `sites`. A nonzero `period` holds the width and height after which the plane
+    repeats.
     """
-    vectors = np.empty((3, len(points), site_x.shape[1]), np.float32)
-    _displace(points, lists, site_x, site_y, period, hexagonal, vectors)
+    vectors = np.empty((3, len(points), listed.shape[1]), np.float32)
+    _displace(
+        points, lists, listed, sites, period, hexagonal, vectors, np.empty((2, listed.shape[1]))
+    )
     return vectors
 
 
@@ -35,20 +38,26 @@ def displace(
 def _displace(
     points: Points,
     lists: Ints,
-    site_x: Floats,
-    site_y: Floats,
+    listed: Indices,
+    sites: Points,
     period: complex,
     hexagonal: bool,
     vectors: Floats,
+    room: Floats,
 ) -> None:
+    site_x, site_y, last_list = room[0], room[1], -1
     half_x, half_y = np.float32(period.real / 2), np.float32(period.imag / 2)
     for row in range(len(points)):
         user, own_list, coming = points[row], lists[row], lists[min(row + 2, len(lists) - 1)]
-        prefetch(site_x[coming])
-        prefetch(site_y[coming])
-        for site in range(site_x.shape[1]):
-            x = _nearest_image(user.real - site_x[own_list, site], period.real)
-            y = _nearest_image(user.imag - site_y[own_list, site], period.imag)
+        prefetch(listed[coming])
+        if own_list != last_list:
+            last_list = own_list
+            for site in range(len(site_x)):
+                point = sites[listed[own_list, site]]
+                site_x[site], site_y[site] = point.real, point.imag
+        for site in range(len(site_x)):
+            x = _nearest_image(user.real - site_x[site], period.real)
+            y = _nearest_image(user.imag - site_y[site], period.imag)
             # A hexagonal lattice is a rectangular one with a second image in each middle.
             other_x, other_y = x - np.copysign(half_x, x), y - np.copysign(half_y, y)
             squared, other_squared = x * x + y * y, other_x * other_x + other_y * other_y

@@ -28,6 +28,8 @@ def open_measured(scenario: Scenario, seed: int) -> tuple[World, Channel]:
 
 
 class _FileChannel:
+    memory_width = 0
+
     def __init__(self, world: World, quantity: str) -> None:
         network = world.network()
         self.cell_lists: Ints = np.arange(len(world.cells), dtype=np.int32)[None]

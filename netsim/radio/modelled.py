@@ -21,6 +21,8 @@ from netsim.world.world import World
 _HEIGHT, _DEPTH, _FIRST_LOSS = range(3)
 # Each height has tables of its own, so those of traces are rounded to this many.
 MOST_TRACE_HEIGHTS = 32
+# For the users' memory of the shadowing. A larger network does without, and is slower.
+MOST_MEMORY_BYTES = 128_000_000
 
 
 class ModelledChannel:
@@ -53,6 +55,11 @@ class ModelledChannel:
         self.cell_lists: Ints = np.concatenate(
             [sites.cell_lists for sites in self._site_groups], axis=1
         )
+        self.memory_width = 0
+        for sites in self._site_groups:
+            self.memory_width = sites.claim_memory(self.memory_width)
+        if 4 * self.memory_width * world.usual_users() > MOST_MEMORY_BYTES:
+            self.memory_width = 0
         self._fading = None
         if branches := scenario.radio.fading_branches:
             self._fading = Fading(branches, carriers_ghz, stream(world.seed, "fading"))
@@ -78,6 +85,7 @@ class ModelledChannel:
         )
         depth_ratio = traits[:, _DEPTH] if self._any_indoors else None
         users = UserPositions(points, lists, traits[:, _HEIGHT].astype(np.int64), depth_ratio)
+        users.memory = listeners.memory if self.memory_width else None
         if self._climbs:
             self._follow_climbs(time_s, listeners.keys.tolist(), users.height_index)
         parts, commons_db = [], []

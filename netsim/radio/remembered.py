@@ -33,6 +33,7 @@ class RememberedChannel:
 
     def __init__(self, channel: Channel) -> None:
         self.cell_lists, self.far_cells = channel.cell_lists, channel.far_cells
+        self.memory_width = channel.memory_width
         self._channel, self._free_bytes = channel, MOST_BYTES
         self._instants: dict[float, _Instant] = {}
 
@@ -58,7 +59,8 @@ class RememberedChannel:
 
     def _computed(self, time_s: float, listeners: Listeners, rows: Ints | slice) -> Links:
         own = listeners.points[rows], listeners.travelled_m[rows], listeners.keys[rows]
-        return self._channel.links(time_s, Listeners(*own, listeners.traits[rows, :-1]))
+        memory = listeners.memory if isinstance(rows, slice) else None
+        return self._channel.links(time_s, Listeners(*own, listeners.traits[rows, :-1], memory))
 
     def _keep(self, time_s: float, ids: Ints, points: Points, links: Links) -> None:
         if self._free_bytes <= 0:

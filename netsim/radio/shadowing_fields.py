@@ -13,7 +13,6 @@ from scipy import fft
 
 from ceas.arrays import Floats, Indices, Ints
 from ceas.jit import in_place_kernel, kernel_step
-from netsim.radio.prefetch import prefetch
 from netsim.regions import Points, Region, Torus
 
 # The map is this many decorrelation distances wide, so that hundreds of sites find offsets at which
@@ -23,6 +22,8 @@ MAP_DISTANCES = 64
 _STEPS_PER_SIGMA = 4096
 # Multiples of these two (from the plastic number) spread over a square evenly, however many.
 _SPREAD = np.array([0.7548776662466927, 0.5698402909980532])
+# A user's memory of a field: its list + 1, its pixel's row and column, and then the corners.
+_LIST, _ROW, _COLUMN, _CORNERS = range(4)
 
 
 @dataclass(frozen=True)
@@ -90,17 +91,31 @@ class GaussianField:
         return np.vstack([layer, shift.T]).astype(np.uint16)
 
     def at(
-        self, points: Points, lists: Ints, offsets: Ints, sigma: float = 1.0
+        self,
+        points: Points,
+        lists: Ints,
+        offsets: Ints,
+        sigma: float = 1.0,
+        memory: Indices | None = None,
+        first: int = 0,
     ) -> tuple[Floats, Floats]:
         """Return sigma S, users x sites, and the part that each user has in all its links.
 
-        `offsets` is 3 x lists x sites.
+        `offsets` is 3 x lists x sites. A user stays in one pixel for many steps, and fetching
+        its corners from all over the map is most of the work. So they are kept in each user's row
+        of `memory`, in the `memory_width` columns from `first`, which start as zeros.
         """
         users, sites = len(points), offsets.shape[2]
         samples, common = np.empty((users, sites), np.float32), np.empty(users, np.float32)
-        scales, room = (self._correlation, float(sigma)), np.empty((3, sites), np.uint32)
-        _sample(*self._map, self._pairs, scales, points, lists, offsets, samples, common, room)
+        if memory is None:
+            memory, first = np.zeros((1, memory_width(sites)), np.uint32), 0
+        scales, kept = (self._correlation, float(sigma)), (memory, first)
+        _sample(*self._map, self._pairs, scales, points, lists, offsets, *kept, samples, common)
         return samples, common
+
+
+def memory_width(sites: int) -> int:
+    return _CORNERS + 2 * (sites + 1)
 
 
 def _grid(
@@ -147,41 +162,55 @@ def _sample(
     points: Points,
     lists: Ints,
     offsets: Ints,
+    memory: Indices,
+    first: int,
     samples: Floats,
     common: Floats,
-    room: Indices,
 ) -> None:
     """Fill in sigma S and sigma sqrt(rho) C. `pairs` is the map's `values` in one row."""
-    f, u32, pixels, lefts, rights = np.float32, np.uint32, room[0], room[1], room[2]
-    rows, columns, width = values.shape[1] - 1, values.shape[2] - 1, values.shape[2]
-    common_share, own_share, sigma = (
-        f(math.sqrt(scales[0])),
-        f(math.sqrt(1 - scales[0])),
-        f(scales[1]),
-    )
+    f, u32, sites = np.float32, np.uint32, samples.shape[1]
+    common_share, own_share = f(math.sqrt(scales[0])), f(math.sqrt(1 - scales[0]))
+    sigma, rows, columns = f(scales[1]), values.shape[1] - 1, values.shape[2] - 1
     for user in range(len(points)):
         x, y, own_list = points[user].real, points[user].imag, lists[user]
         u, v = to_pixels[0, 0] * x + to_pixels[0, 1] * y, to_pixels[1, 0] * x + to_pixels[1, 1] * y
-        weights = _unit_variance_weights(u - np.floor(u), v - np.floor(v), corner_covariance)
-        row, column = u32(math.floor(u) % rows), u32(math.floor(v) % columns)
-        pixel = u32(row * width + column)
-        shared = common_share * _bilinear(u32(pairs[pixel]), u32(pairs[u32(pixel + 1)]), weights)
-        common[user] = shared * sigma
-        for part in range(3):
-            prefetch(offsets[part, lists[min(user + 2, len(lists) - 1)]])
-        # With the fetches in a loop of their own, those before and after become vector code.
-        layers, downs, alongs = offsets[0, own_list], offsets[1, own_list], offsets[2, own_list]
-        for site in range(len(pixels)):
-            down, along = u32(row + downs[site]), u32(column + alongs[site])
-            # Unsigned, the difference is the smaller only where it wraps around the map.
-            down, along = min(down, u32(down - rows)), min(along, u32(along - columns))
-            pixels[site] = (layers[site] * (rows + 1) + down) * width + along
-        for site in range(len(pixels)):
-            pixel = pixels[site]
-            lefts[site], rights[site] = pairs[pixel], pairs[np.uint64(pixel) + np.uint64(1)]
-        out = samples[user]
-        for site in range(len(pixels)):
+        row, column = math.floor(u), math.floor(v)
+        weights = _unit_variance_weights(u - row, v - column, corner_covariance)
+        kept = memory[min(user, len(memory) - 1), first:]
+        lefts, rights = kept[_CORNERS:], kept[_CORNERS + sites + 1 :]
+        if kept[_LIST] != own_list + 1 or kept[_ROW] != u32(row) or kept[_COLUMN] != u32(column):
+            kept[_LIST], kept[_ROW], kept[_COLUMN] = own_list + 1, row, column
+            pixel = u32(row % rows), u32(column % columns)
+            _fetch_corners(pairs, (rows, columns), pixel, offsets, own_list, lefts, rights)
+        shared = common_share * _bilinear(u32(lefts[sites]), u32(rights[sites]), weights)
+        common[user], out = shared * sigma, samples[user]
+        for site in range(sites):
             out[site] = (shared + own_share * _bilinear(lefts[site], rights[site], weights)) * sigma
+
+
+@kernel_step
+def _fetch_corners(
+    pairs: Ints,
+    shape: tuple[int, int],
+    pixel: tuple[np.uint32, np.uint32],
+    offsets: Ints,
+    own_list: int,
+    lefts: Indices,
+    rights: Indices,
+) -> None:
+    """Read the pixel at each site's offset, and last the pixel itself, for the common part."""
+    (rows, columns), (row, column), u32 = shape, pixel, np.uint32
+    layers, downs, alongs = offsets[0, own_list], offsets[1, own_list], offsets[2, own_list]
+    # With the fetches in a loop of their own, the one before becomes vector code.
+    for site in range(len(layers)):
+        down, along = u32(row + downs[site]), u32(column + alongs[site])
+        # Unsigned, the difference is the smaller only where it wraps around the map.
+        down, along = min(down, u32(down - rows)), min(along, u32(along - columns))
+        lefts[site] = (layers[site] * (rows + 1) + down) * (columns + 1) + along
+    lefts[len(layers)] = row * (columns + 1) + column
+    for site in range(len(layers) + 1):
+        at = np.uint64(lefts[site])
+        lefts[site], rights[site] = pairs[at], pairs[at + np.uint64(1)]
 
 
 _Weights = tuple[np.float32, np.float32, np.float32, np.float32]

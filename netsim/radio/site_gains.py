@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ceas.arrays import Floats, Ints
+from ceas.arrays import Floats, Indices, Ints
 from ceas.jit import kernel
 from ceas.link import NEPERS_PER_DB
 from netsim.radio.antenna import SectorPattern, sector_gains_db, vertical_loss_db
 from netsim.radio.geometry import bearings_deg, displace, look_up
-from netsim.radio.shadowing_fields import Autocorrelation, GaussianField
+from netsim.radio.shadowing_fields import Autocorrelation, GaussianField, memory_width
 from netsim.radio.tables import Condition, TierTables
 from netsim.regions import Points, Region, Torus
 from netsim.scenario.model import Scenario
@@ -33,6 +33,8 @@ class UserPositions:
     """Index into the user heights of the tables."""
     depth_ratio: Floats | None = None
     """A building's `depth_ratio`, or -1 outdoors. None when nobody is ever indoors."""
+    memory: Indices | None = None
+    """See `Listeners.memory`."""
 
 
 @dataclass(slots=True)
@@ -69,6 +71,7 @@ class SiteGroup:
         self._correlation = scenario.radio.shadowing_correlation
         self.points: Points = sites["x_m"].to_numpy() + 1j * sites["y_m"].to_numpy()
         self._turn, self._period, self._hexagonal = _wrapping(region)
+        self._turned_points: Points = self.points / self._turn
         self._all_cells = cells["cell"].to_numpy(np.int32).reshape(-1, sectors)
         self._all_azimuths_deg = cells["azimuth_deg"].to_numpy(float).reshape(-1, sectors)
         self._all_positions = sites["position"].to_numpy(np.int64)
@@ -94,6 +97,7 @@ class SiteGroup:
             # Over the transition distance the field changes by about this much.
             change = 2 - 2 * fields["sight"].at(self._tier.los_transition_m)
             self._transition = max(math.sqrt(change), 1e-9)
+        self._memory_starts: dict[str, int] = {}
         self.keep(np.arange(len(sites))[None])
 
     def _autocorrelations(self, scenario: Scenario) -> dict[str, Autocorrelation]:
@@ -115,12 +119,17 @@ class SiteGroup:
         }
         self.cell_lists: Ints = self._all_cells[sites].swapaxes(1, 2).reshape(len(sites), -1)
 
+    def claim_memory(self, first: int) -> int:
+        """Take the columns of the users' memory from `first` on, and return where they end."""
+        # Only some users read the indoor field, and picking out their rows would undo the gain.
+        for name in (name for name in self._fields if name != "indoor"):
+            self._memory_starts[name], first = first, first + memory_width(self._sites.shape[1])
+        return first
+
     def look_at(self, sites: Ints) -> None:
         """Choose the sites of each list for `mean_power_mw` alone: lists x sites."""
-        self._sites = sites
+        self._sites = np.ascontiguousarray(sites, np.uint32)
         self._tilts_deg = self._all_tilts_deg[sites]
-        turned = self.points[sites] / self._turn
-        self._x_m, self._y_m = np.ascontiguousarray(turned.real), np.ascontiguousarray(turned.imag)
         self._heights = self._all_heights[sites].astype(np.int16)
         alike = not self._directional or not np.ptp(self._all_azimuths_deg, axis=0).any()
         azimuths_deg = self._all_azimuths_deg[sites[:1] if alike else sites] - np.angle(
@@ -163,7 +172,9 @@ class SiteGroup:
 
     def _geometry(self, users: UserPositions) -> _LinkGeometry:
         points = users.points if self._turn == 1 else users.points / self._turn
-        vectors = displace(points, users.lists, self._x_m, self._y_m, self._period, self._hexagonal)
+        vectors = displace(
+            points, users.lists, self._sites, self._turned_points, self._period, self._hexagonal
+        )
         return _LinkGeometry(users, self._heights, vectors)
 
     def _shadowed(
@@ -175,25 +186,22 @@ class SiteGroup:
             return gain_db, 0.0
         users = links.users
         if isinstance(condition.sigma_db, np.ndarray):
-            shadow, common = self._sample(condition.name, users.points, users.lists)
+            shadow, common = self._sample(condition.name, users)
             shadow *= links.read(condition.sigma_db)
             common *= condition.sigma_db.max()
         else:
-            shadow, common = self._sample(
-                condition.name, users.points, users.lists, condition.sigma_db
-            )
+            shadow, common = self._sample(condition.name, users, condition.sigma_db)
         if users.depth_ratio is not None and self.tables.indoor_shadowing:
             inside, sigma_db = users.depth_ratio >= 0, self.tables.indoor_shadowing[0]
-            shadow[inside], common[inside] = self._sample(
-                "indoor", users.points[inside], users.lists[inside], sigma_db
+            shadow[inside], common[inside] = self._fields["indoor"].at(
+                users.points[inside], users.lists[inside], self._offsets["indoor"], sigma_db
             )
         gain_db += shadow
         return gain_db, common
 
-    def _sample(
-        self, name: str, points: Points, lists: Ints, sigma: float = 1.0
-    ) -> tuple[Floats, Floats]:
-        return self._fields[name].at(points, lists, self._offsets[name], sigma)
+    def _sample(self, name: str, users: UserPositions, sigma: float = 1.0) -> tuple[Floats, Floats]:
+        memory = users.memory, self._memory_starts.get(name, 0)
+        return self._fields[name].at(users.points, users.lists, self._offsets[name], sigma, *memory)
 
     def _blend_in_los(
         self, gain_db: Floats, los_gain_db: Floats, threshold: Floats, links: _LinkGeometry
@@ -205,7 +213,7 @@ class SiteGroup:
                 :, None
             ]
             outdoor_m2 = np.maximum(np.sqrt(links.vectors[2]) - depth_m, 0) ** 2
-        state, _ = self._sample("sight", users.points, users.lists)
+        state, _ = self._sample("sight", users)
         _blend_los(gain_db, los_gain_db, links.read(threshold, outdoor_m2), state, self._transition)
 
     def _through_antenna(self, gain_db: Floats, links: _LinkGeometry) -> Floats:
