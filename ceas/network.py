@@ -81,6 +81,10 @@ class Network:
                 object.__setattr__(self, name, _read_only(values))
 
     @cached_property
+    def _carrier_count(self) -> int:
+        return int(self.carriers.max()) + 1
+
+    @cached_property
     def power_mw(self) -> Floats:
         return _read_only(10 ** (self.power_dbm / 10))
 
@@ -220,7 +224,7 @@ class Reports:
         """Return `unlisted_mw` at the mean activity of each carrier's cells, users x carriers."""
         network = self.network
         if self.unlisted_mw is None:
-            return np.zeros((len(self.users), network.carriers.max() + 1))
+            return np.zeros((len(self.users), network._carrier_count))
         if not np.count_nonzero(np.not_equal(activity, 1)):
             return np.array(self.unlisted_mw, np.float64)
         on_air_mw = network.power_mw * (network.caps > 0)

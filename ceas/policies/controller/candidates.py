@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
-from ceas.jit import Records, kernel, kernel_step, record
+from ceas.jit import Records, in_place_kernel, kernel_step, record
 from ceas.link import NEPERS_PER_DB
 from ceas.network import Reports
 from ceas.policies.controller import link_risk
@@ -144,24 +144,39 @@ def find_candidates(
     count, most = len(reports.users), reports.gain_db.size + len(reports.users)
     whole, real = np.empty((3, most), np.int64), np.empty((3, most))
     starts, is_failing = np.zeros(count + 1, np.int64), np.empty(count, np.bool_)
-    _list_links(
-        users, cells, situation.floors, Candidates._make((starts, *whole, *real, is_failing))
+    columns = reports.cells.shape[1]
+    room = (
+        np.empty(columns),
+        np.empty(network._carrier_count, _CARRIER),
+        np.empty(columns, _SHORTLISTED),
     )
-    return Candidates._make((starts, *whole[:, : starts[-1]], *real[:, : starts[-1]], is_failing))
+    _list_links(users, cells, situation.floors, starts, whole, real, is_failing, *room)
+    whole, real = whole[:, : starts[-1]], real[:, : starts[-1]]
+    return Candidates(starts, whole[0], whole[1], whole[2], real[0], real[1], real[2], is_failing)
 
 
-@kernel
-def _list_links(users: _Users, cells: _Cells, floors: Floors, found: Candidates) -> None:
-    user_count, columns = users.gain.shape
-    received = _Received(np.empty(columns), np.empty(cells.carriers.max() + 1, _CARRIER))
-    listed = np.empty(columns, _SHORTLISTED)
-    for row in range(user_count):
+@in_place_kernel
+def _list_links(
+    users: _Users,
+    cells: _Cells,
+    floors: Floors,
+    starts: Ints,
+    whole: Ints,
+    real: Floats,
+    is_failing: Bools,
+    by_column_mw: Floats,
+    by_carrier: Records,
+    listed: Records,
+) -> None:
+    found = Candidates(starts, whole[0], whole[1], whole[2], real[0], real[1], real[2], is_failing)
+    received = _Received(by_column_mw, by_carrier)
+    entry_floor = math.exp(NEPERS_PER_DB * link_risk.entry_floor_db(floors))
+    for row in range(len(is_failing)):
         column, serving_sinr = _sum_powers(users, cells, row, received), 0.0
         if column >= 0 and not _needs_a_cell(cells, users.serving[row]):
             serving_sinr = _monitored_sinr(users, cells, received, row, column)
         error_db = users.errors_db[row]
         stay_floor = math.exp(NEPERS_PER_DB * link_risk.stay_floor_db(floors, error_db))
-        entry_floor = math.exp(NEPERS_PER_DB * link_risk.entry_floor_db(floors))
         found.is_failing[row] = serving_sinr < stay_floor
         # A cell that is under the floor and weaker than the serving one needs no closer look.
         length = _shortlist(users, cells, row, received, min(entry_floor, serving_sinr), listed)
@@ -235,9 +250,13 @@ def _shortlist(
     SINR > x is tested as S > x / (1 + x) * (S + I + N), which needs no division for each cell.
     """
     least = _SHORTLIST_SLACK * least_sinr
-    least_share, length = least / (1 + least), 0
+    least_share, length, least_mw = least / (1 + least), 0, np.inf
+    for carrier in range(len(received.by_carrier)):
+        least_mw = min(least_mw, least_share * received.by_carrier[carrier]["all_mw"])
     for column in range(users.cells.shape[1]):
         cell, power_mw = np.uint32(max(users.cells[row, column], 0)), received.by_column_mw[column]
+        if power_mw < least_mw and not len(users.blanked_sinr):  # as most are
+            continue
         all_mw = received.by_carrier[np.uint32(cells.carriers[cell])]["all_mw"]
         strong = power_mw > least_share * (all_mw + cells.noise_mw[cell])
         if len(users.blanked_sinr):

@@ -35,10 +35,8 @@ class EqualShares:
         """What the last tick found a slot of a full cell to be worth beyond its load price."""
 
     def admit(self, arrivals: Situation) -> Ints:
-        rows, cells = load_prices.best_responses(self._market(arrivals)[0], 0)
-        targets = np.full(len(arrivals.errors_db), -1)
-        targets[rows] = cells
-        return targets
+        rows = np.arange(len(arrivals.errors_db))
+        return load_prices.move_in_turn(self._market(arrivals)[0], rows, 0)
 
     def respond(self, situation: Situation, most_moves: int) -> Decision:
         market, candidates = self._market(situation)

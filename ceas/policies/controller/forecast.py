@@ -14,12 +14,13 @@ That is the user's volatility, whatever the filter. Its error is taken as e (1 +
 within a third of the error against true gains from 3 to 130 km/h. The method is this project's own.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ceas.arrays import Floats, Ints
-from ceas.jit import Records, kernel, kernel_step, record
+from ceas.jit import Records, in_place_kernel, kernel_step, record
 from ceas.network import Reports
 
 USUAL_HORIZON_S = 0.4
@@ -34,6 +35,7 @@ _UNKNOWN_ERROR_DB = 1.0
 _MOST_STEPS = 10
 _MOST_CORRECTION_DB = 10.0
 _WALKING_DB2_PER_S = 1.5
+_GAIN, _CHANGE, _TREND = range(3)
 
 # Sums of products of change (d), trend (t) and next change (n), and what follows from them.
 _FIT = record(
@@ -57,12 +59,12 @@ class _Tracks(NamedTuple):
     users: Ints
     cells: Ints
     links: Floats
-    """Users x columns x gain, change and trend, in dB. A change is NaN until one was seen."""
+    """Users x (gain, change, trend) x columns, in dB. A change is NaN until one was seen."""
     fits: Records
 
 
 def _blank_tracks(users: Ints, cells: Ints) -> _Tracks:
-    links = np.empty((*cells.shape, 3), np.float32)
+    links = np.empty((len(users), 3, cells.shape[1]), np.float32)
     return _Tracks(users.copy(), cells.copy(), links, np.zeros(len(users), _FIT))
 
 
@@ -78,16 +80,19 @@ class Forecast:
     @property
     def measured_error_db(self) -> float:
         """The error of a typical user, or 0 before any has reported twice."""
-        return float(np.sqrt(self._usual[0]) * self._usual[2])
+        error_db2, _, is_measured = self._usual.tolist()
+        return float(math.sqrt(error_db2) * is_measured)
 
     def update(self, reports: Reports) -> Outlook:
         """Take in the reports of all users."""
         old, new = self._tracks, _blank_tracks(reports.users, reports.cells)
-        expected_db = _update_tracks(
-            old, new, reports.gain_db, reports.measured_s, len(reports.loads), self._horizon_s
-        )
+        count, columns = len(new.users), np.zeros(len(reports.loads), np.int64)
+        outlook = Outlook(np.empty(new.cells.shape, np.float32), np.empty(count), np.empty(count))
+        measured = reports.gain_db, reports.measured_s
+        _update_tracks(old, new, *measured, self._horizon_s, columns, outlook.gain_db)
+        _fill_errors_and_speeds(new.fits, self._usual, outlook.errors_db, outlook.speeds)
         self._tracks = new
-        return Outlook(expected_db, *_errors_and_speeds(new.fits, self._usual))
+        return outlook
 
     def of_newcomers(self, reports: Reports) -> Outlook:
         error_db2, volatility, _ = self._usual.tolist()
@@ -95,65 +100,79 @@ class Forecast:
         return Outlook(reports.gain_db, ones * error_db2**0.5, ones * speed)
 
 
-@kernel
+@in_place_kernel
 def _update_tracks(
     old: _Tracks,
     new: _Tracks,
     gain_db: Floats,
     measured_s: Floats,
-    cell_count: int,
     horizon_s: float,
-) -> Floats:
-    """Fill `new` from `old` and the reports, and return the forecast. Users ascend in both."""
-    expected_db = np.empty(gain_db.shape, np.float32)
-    old_columns = np.zeros(cell_count, np.int64)
+    old_columns: Ints,
+    expected_db: Floats,
+) -> None:
+    """Fill `new` from `old` and the reports, and then the forecast. Users ascend in both."""
     old_row = 0
     for row in range(len(new.users)):
         while old_row < len(old.users) and old.users[old_row] < new.users[row]:
             old_row += 1
         fit, links = new.fits[row], new.links[row]
         if old_row < len(old.users) and old.users[old_row] == new.users[row]:
-            _carry_over(old, old_row, new, row, old_columns)
+            new.fits[row], known = old.fits[old_row], old.links[old_row]
             elapsed_s = measured_s[row] - fit["measured_s"]
+            if elapsed_s <= 0 or _differ(old.cells[old_row], new.cells[row]):
+                _carry_over(old.cells[old_row], known, new.cells[row], links, old_columns)
+                known = links
             if elapsed_s > 0:
-                _learn(links, fit, gain_db[row], elapsed_s)
+                _learn(known, links, fit, gain_db[row], elapsed_s)
                 _refit(fit, elapsed_s, horizon_s)
         else:
-            for column in range(len(links)):
-                links[column, 0], links[column, 1] = gain_db[row, column], np.nan
+            for column in range(links.shape[1]):
+                links[_GAIN, column], links[_CHANGE, column] = gain_db[row, column], np.nan
         fit["measured_s"] = measured_s[row]
-        for column in range(len(links)):
-            shift_db = fit["change_weight"] * links[column, 1]
-            shift_db += fit["trend_weight"] * links[column, 2]
-            shift_db = shift_db if links[column, 1] == links[column, 1] else 0.0
+        change_weight, trend_weight = fit["change_weight"], fit["trend_weight"]
+        for column in range(links.shape[1]):
+            change = links[_CHANGE, column]
+            shift_db = change_weight * change + trend_weight * links[_TREND, column]
+            shift_db = shift_db if change == change else 0.0
             shift_db = min(max(shift_db, -_MOST_CORRECTION_DB), _MOST_CORRECTION_DB)
             expected_db[row, column] = gain_db[row, column] + shift_db
-    return expected_db
 
 
 @kernel_step
-def _carry_over(old: _Tracks, old_row: int, new: _Tracks, row: int, old_columns: Ints) -> None:
+def _differ(old_cells: Ints, cells: Ints) -> bool:
+    if len(old_cells) != len(cells):
+        return True
+    bits = np.int32(0)
+    for column in range(len(cells)):  # with no early exit, it becomes vector code
+        bits |= old_cells[column] ^ cells[column]
+    return bool(bits)
+
+
+@kernel_step
+def _carry_over(
+    old_cells: Ints, old_links: Floats, cells: Ints, links: Floats, old_columns: Ints
+) -> None:
     """Copy what is known of a user, each cell to its new column. A new cell's gain is -inf."""
-    new.fits[row] = old.fits[old_row]
-    old_cells, old_links, links = old.cells[old_row], old.links[old_row], new.links[row]
-    for column, cell in enumerate(old_cells):
-        if cell >= 0:
-            old_columns[cell] = column
-    for column, cell in enumerate(new.cells[row]):
+    for column in range(len(old_cells)):
+        if old_cells[column] >= 0:
+            old_columns[old_cells[column]] = column
+    for column in range(len(cells)):
+        cell = cells[column]
         was = old_columns[cell]
         if cell >= 0 and was < len(old_cells) and old_cells[was] == cell:
             for part in range(3):
-                links[column, part] = old_links[was, part]
+                links[part, column] = old_links[part, np.uint64(was)]
         else:
-            links[column, 0], links[column, 1] = -np.inf, np.nan
+            links[_GAIN, column], links[_CHANGE, column] = -np.inf, np.nan
 
 
 @kernel_step
-def _learn(links: Floats, fit: Records, gain_db: Floats, elapsed_s: float) -> None:
-    """Take a new report into a user's links and sums."""
+def _learn(known: Floats, links: Floats, fit: Records, gain_db: Floats, elapsed_s: float) -> None:
+    """Take a new report into a user's sums, and into its `links`, which may be the `known` ones."""
     dd = dt = tt = dn = tn = nn = samples = 0.0
-    for column in range(len(links)):
-        new, change, trend = gain_db[column] - links[column, 0], links[column, 1], links[column, 2]
+    for column in range(len(gain_db)):
+        new = gain_db[column] - known[_GAIN, column]
+        change, trend = known[_CHANGE, column], known[_TREND, column]
         if change != change:
             change = trend = np.float32(0)
         if abs(new) < np.inf:
@@ -161,8 +180,8 @@ def _learn(links: Floats, fit: Records, gain_db: Floats, elapsed_s: float) -> No
             dn, tn, nn, samples = dn + change * new, tn + trend * new, nn + new * new, samples + 1
         else:
             new = np.float32(np.nan)
-        links[column, 0], links[column, 1] = gain_db[column], new
-        links[column, 2] = _TREND_MEMORY * trend + new
+        links[_GAIN, column], links[_CHANGE, column] = gain_db[column], new
+        links[_TREND, column] = _TREND_MEMORY * trend + new
     kept = 0.5 ** (elapsed_s / _LEARNING_HALF_LIFE_S)
     fit["dd"], fit["dt"] = kept * fit["dd"] + dd, kept * fit["dt"] + dt
     fit["tt"], fit["dn"] = kept * fit["tt"] + tt, kept * fit["dn"] + dn
@@ -191,8 +210,10 @@ def _refit(fit: Records, elapsed_s: float, horizon_s: float) -> None:
     fit["volatility"] = surprise_db2 * psi**2 / elapsed_s
 
 
-@kernel
-def _errors_and_speeds(fits: Records, usual: Floats) -> tuple[Floats, Floats]:
+@in_place_kernel
+def _fill_errors_and_speeds(
+    fits: Records, usual: Floats, errors_db: Floats, speeds: Floats
+) -> None:
     """Update what is `usual`, and weigh it with each user's own fit."""
     samples = error_db2 = volatility = 0.0
     for fit in fits:
@@ -201,10 +222,8 @@ def _errors_and_speeds(fits: Records, usual: Floats) -> tuple[Floats, Floats]:
         volatility += fit["samples"] * fit["volatility"]
     if samples >= _PRIOR_SAMPLES:
         usual[0], usual[1], usual[2] = error_db2 / samples, volatility / samples, 1.0
-    errors_db, speeds = np.empty(len(fits)), np.empty(len(fits))
     for row, fit in enumerate(fits):
         own = fit["samples"] / (fit["samples"] + _PRIOR_SAMPLES)
         errors_db[row] = np.sqrt(own * fit["error_db2"] + (1 - own) * usual[0])
         volatility = own * fit["volatility"] + (1 - own) * usual[1]
         speeds[row] = max(volatility / _WALKING_DB2_PER_S, 1.0)
-    return errors_db, speeds

@@ -15,9 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Floats, Ints
-from ceas.jit import kernel, kernel_step
+from ceas.jit import in_place_kernel, kernel_step
 from ceas.network import Reports
 from ceas.policies.controller.candidates import Candidates
+
+# In a form that does not cancel at large loads.
+_PRICES = np.array(
+    [0, 0] + [math.log(k) + (k - 1) * math.log1p(1 / (k - 1)) for k in range(2, 256)]
+)
 
 
 class Market(NamedTuple):
@@ -47,63 +52,80 @@ def best_responses(market: Market, most_moves: int) -> tuple[Ints, Ints]:
     if len(rows) == 0:
         return rows, rows
     rows = rows[(-gains[rows]).argsort(kind="stable")]
-    targets = _move_in_turn(market, rows, most_moves)
-    return rows[targets >= 0], targets[targets >= 0]
+    targets = move_in_turn(market, rows, most_moves)
+    moving = targets >= 0
+    return rows[moving], targets[moving]
 
 
-@kernel
 def best_gains(market: Market) -> Floats:
     """Return what each user's best move would gain by itself, if there were room.
 
     It is inf for an unserved user that has a candidate, and -inf for a user with nowhere to go.
     """
-    stay, join = log_prices(market.loads), log_prices(market.loads + 1)
-    gains = np.empty(len(market.serving))
-    for row, serving in enumerate(market.serving):
-        first, best = market.starts[row], -np.inf
-        for link in range(first + (serving >= 0), market.starts[row + 1]):
-            best = max(best, market.values[link] - join[market.cells[link]])
-        if serving >= 0:
-            best -= market.values[first] - stay[serving] + market.move_costs[row]
-        gains[row] = np.inf if serving < 0 and best > -np.inf else best
+    _fill_best_gains(market, gains := np.empty(len(market.serving)))
     return gains
 
 
-@kernel
+@in_place_kernel
+def _fill_best_gains(market: Market, gains: Floats) -> None:
+    for row in range(len(gains)):
+        serving, first, best = market.serving[row], market.starts[row], -np.inf
+        for link in range(first + (serving >= 0), market.starts[row + 1]):
+            best = max(best, market.values[link] - _log_price(market.loads[market.cells[link]] + 1))
+        if serving >= 0:
+            best -= (
+                market.values[first] - _log_price(market.loads[serving]) + market.move_costs[row]
+            )
+        gains[row] = np.inf if serving < 0 and best > -np.inf else best
+
+
 def move_gains(market: Market, rows: Ints, targets: Ints) -> Floats:
     """Return what would be lost if each move alone were undone, at the loads after them all."""
-    gains = np.zeros(len(rows))
-    for move, row in enumerate(rows):
+    _add_move_gains(market, rows, targets, gains := np.zeros(len(rows)))
+    return gains
+
+
+@in_place_kernel
+def _add_move_gains(market: Market, rows: Ints, targets: Ints, gains: Floats) -> None:
+    for move in range(len(rows)):
+        row = rows[move]
         for link in range(market.starts[row], market.starts[row + 1]):
             cell = market.cells[link]
             if cell == targets[move]:
                 gains[move] += market.values[link] - _log_price(market.loads[cell])
             elif cell == market.serving[row]:
                 gains[move] -= market.values[link] - _log_price(market.loads[cell] + 1)
-    return gains
 
 
-@kernel
 def log_prices(loads: Ints) -> Floats:
     """Return price(K) for each cell: what the last of its K users costs under the log utility."""
-    prices = np.empty(len(loads))
+    _fill_prices(loads, prices := np.empty(len(loads)))
+    return prices
+
+
+@in_place_kernel
+def _fill_prices(loads: Ints, prices: Floats) -> None:
     for cell in range(len(loads)):
         prices[cell] = _log_price(loads[cell])
-    return prices
 
 
 @kernel_step
 def _log_price(load: int) -> float:
-    """Return price(load), in a form that does not cancel at large loads."""
-    return math.log(load) + (load - 1) * math.log1p(1 / (load - 1)) if load > 1 else 0.0
+    if load < len(_PRICES):
+        return float(_PRICES[max(load, 0)])
+    return math.log(load) + (load - 1) * math.log1p(1 / (load - 1))
 
 
-@kernel
-def _move_in_turn(market: Market, rows: Ints, most_moves: int) -> Ints:
+def move_in_turn(market: Market, rows: Ints, most_moves: int) -> Ints:
     """Return the target of each of `rows`, or -1. Only served users count against `most_moves`."""
-    targets = np.empty(len(rows), np.int64)
-    for turn, row in enumerate(rows):
-        source, target = market.serving[row], _best_cell(market, row)
+    _move_in_turn(market, rows, most_moves, targets := np.empty(len(rows), np.int64))
+    return targets
+
+
+@in_place_kernel
+def _move_in_turn(market: Market, rows: Ints, most_moves: int, targets: Ints) -> None:
+    for turn in range(len(rows)):
+        source, target = market.serving[rows[turn]], _best_cell(market, rows[turn])
         if target == source or (source >= 0 and most_moves <= 0):
             target = -1
         targets[turn] = target
@@ -114,7 +136,6 @@ def _move_in_turn(market: Market, rows: Ints, most_moves: int) -> Ints:
                 market.loads[source] -= 1
                 market.room[source] += 1
                 most_moves -= 1
-    return targets
 
 
 @kernel_step

@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
-from ceas.jit import Records, kernel, kernel_step, record
+from ceas.jit import in_place_kernel, kernel_step
 from ceas.policies.controller.candidates import Candidates, Situation
-from ceas.policies.report_columns import only_where
 from ceas.policy import Candidates as Prepared
 
-_PAIR = record("user cell", "margin_db")
+_ALL_ALLOWED: Bools = np.empty((0, 0), np.bool_)
 
 
 class _Rule(NamedTuple):
@@ -48,85 +47,123 @@ class _Users(NamedTuple):
     speeds: Floats
     move_costs: Floats
     cells: Ints
-    levels_dbm: Floats
+    gain_db: Floats
+    allowed: Bools
+
+
+class _Cells(NamedTuple):
+    reference_dbm: Floats
+    caps: Ints
+    loads: Ints
+
+
+class _Pairs(NamedTuple):
+    users: Ints
+    cells: Ints
+    margins_db: Floats
 
 
 class Standby:
     def __init__(self, is_synchronised: bool, may_leave: bool) -> None:
         self._is_synchronised, self._may_leave = is_synchronised, may_leave
-        self._pairs: Records = np.empty(0, _PAIR)
+        self._pairs = _room_for(0)
 
     def update(self, situation: Situation, candidates: Candidates) -> Prepared:
         """Return the targets to keep prepared."""
-        reports, caps = situation.reports, situation.reports.network.caps
+        reports, network = situation.reports, situation.reports.network
         users = _Users(
             reports.users,
             reports.serving,
-            reports.movable & self._may_leave,
+            reports.movable if self._may_leave else np.zeros(len(reports.users), np.bool_),
             situation.errors_db,
             situation.speeds,
             situation.move_costs,
             reports.cells,
-            only_where(reports, reports.rsrp_dbm(), reports.allowed),
+            reports.gain_db,
+            _ALL_ALLOWED if reports.allowed is None else reports.allowed,
         )
-        rule, room = (
-            _LTM if self._is_synchronised else _CHO,
-            np.where(caps, caps - reports.loads, -1),
+        cells = _Cells(network.subcarrier_power_dbm, network.caps, reports.loads)
+        rule = _LTM if self._is_synchronised else _CHO
+        links = candidates.starts, candidates.columns, candidates.monitored_db
+        new, scores_db = (
+            _room_for(len(users.ids) * rule.most_targets),
+            np.empty(users.cells.shape[1]),
         )
-        old = self._pairs
-        self._pairs = pairs = _choose(old, users, candidates, room, situation.floors.qout_db, rule)
-        listed = pairs["user"].copy(), pairs["cell"].copy(), pairs["margin_db"].copy()
-        return Prepared(*listed, recovery=True, synchronised=self._is_synchronised)
+        qout_db = situation.floors.qout_db
+        count = _choose(self._pairs, users, cells, *links, qout_db, rule, scores_db, new)
+        self._pairs = _Pairs(new.users[:count], new.cells[:count], new.margins_db[:count])
+        return Prepared(*self._pairs, recovery=True, synchronised=self._is_synchronised)
 
 
-@kernel
+def _room_for(pairs: int) -> _Pairs:
+    return _Pairs(np.empty(pairs, np.int64), np.empty(pairs, np.int64), np.empty(pairs))
+
+
+@in_place_kernel
 def _choose(
-    old: Records, users: _Users, candidates: Candidates, room: Ints, qout_db: float, rule: _Rule
-) -> Records:
-    """`room` is negative for a cell that is closed."""
-    pairs, count, first, end = np.empty(len(users.ids) * rule.most_targets, _PAIR), 0, 0, 0
-    scores_db = np.empty(users.cells.shape[1])
-    for row, user in enumerate(users.ids):
-        while first < len(old) and old[first]["user"] < user:
+    old: _Pairs,
+    users: _Users,
+    cells: _Cells,
+    starts: Ints,
+    columns: Ints,
+    monitored_db: Floats,
+    qout_db: float,
+    rule: _Rule,
+    scores_db: Floats,
+    new: _Pairs,
+) -> int:
+    """Fill in the `new` pairs, and return how many. The three loose arrays are the candidates'."""
+    count = first = end = 0
+    for row in range(len(users.ids)):
+        user, serving = users.ids[row], users.serving[row]
+        while first < len(old.users) and old.users[first] < user:
             first += 1
-        while end < len(old) and old[end]["user"] <= user:
+        while end < len(old.users) and old.users[end] <= user:
             end += 1
-        held, error_db = candidates.starts[row], max(users.errors_db[row], _LEAST_ERROR_DB)
-        if users.serving[row] < 0 or candidates.columns[held] < 0:
+        held, error_db = starts[row], max(users.errors_db[row], _LEAST_ERROR_DB)
+        if serving < 0 or columns[held] < 0:
             continue
-        spare_db = candidates.monitored_db[held] - qout_db
+        spare_db = monitored_db[held] - qout_db
         if spare_db > (rule.exposed + rule.released * (end > first)) * error_db:
             continue
         # A slow user's bare reports are noisier than the forecast, and a fast one's lag behind it.
-        early_db = error_db * (rule.leaving - rule.patience / np.cbrt(users.speeds[row]))
-        own_dbm = users.levels_dbm[row, candidates.columns[held]]
-        for column, cell in enumerate(users.cells[row]):
-            slack = rule.near + rule.released * _lists(old[first:end], cell)
-            lead_db = users.levels_dbm[row, column] - own_dbm
-            is_open = cell != users.serving[row] and room[cell] >= 0
+        early_db = error_db * (rule.leaving - rule.patience / users.speeds[row] ** (1 / 3))
+        own_dbm = _level_dbm(users, cells, row, columns[held])
+        for column in range(len(scores_db)):
+            cell = users.cells[row, column]
+            slack = rule.near + rule.released * _lists(old.cells, first, end, cell)
+            lead_db = _level_dbm(users, cells, row, column) - own_dbm
+            is_open = cell != serving and cells.loads[cell] <= cells.caps[cell] != 0
+            if len(users.allowed):
+                is_open &= users.allowed[row, column]
             scores_db[column] = lead_db + slack * error_db + rule.near_db if is_open else 0.0
         for _ in range(rule.most_targets):
             column = _best_over_zero(scores_db)
             if column < 0:
                 break
-            pair, cell, scores_db[column] = pairs[count], users.cells[row, column], 0.0
-            margin_db = users.levels_dbm[row, column] - own_dbm + spare_db - early_db
+            cell, scores_db[column] = users.cells[row, column], 0.0
+            margin_db = _level_dbm(users, cells, row, column) - own_dbm + spare_db - early_db
             # In whole dB, so that a condition is not configured anew for each report.
-            pair["user"], pair["cell"] = user, cell
-            pair["margin_db"] = np.ceil(
-                max(margin_db, min(rule.least_margin_db * users.move_costs[row], 6.0))
-            )
-            if room[cell] <= 0 or not users.may_leave[row]:
-                pair["margin_db"] = np.inf
+            least_db = min(rule.least_margin_db * users.move_costs[row], 6.0)
+            margin_db = np.ceil(max(margin_db, least_db))
+            if cells.loads[cell] == cells.caps[cell] or not users.may_leave[row]:
+                margin_db = np.inf
+            new.users[count], new.cells[count], new.margins_db[count] = user, cell, margin_db
             count += 1
-    return pairs[:count]
+    return count
 
 
 @kernel_step
-def _lists(pairs: Records, cell: int) -> bool:
+def _level_dbm(users: _Users, cells: _Cells, row: int, column: int) -> float:
+    level_dbm: float = users.gain_db[row, column] + cells.reference_dbm[users.cells[row, column]]
+    return level_dbm
+
+
+@kernel_step
+def _lists(cells: Ints, first: int, end: int, cell: int) -> bool:
     found = False
-    for index in range(len(pairs)):
-        found |= pairs[index]["cell"] == cell
+    for index in range(first, end):
+        found |= cells[index] == cell
     return found
 
 
