@@ -3,9 +3,10 @@
 from collections import defaultdict, deque
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ceas.arrays import Bools, Floats, Ints, find_rows
-from ceas.jit import kernel
+from ceas.jit import in_place_kernel
 from ceas.network import Network, Reports
 from ceas.policy import ONE_FOR_ALL, Orders, Policy, PolicyError
 
@@ -13,7 +14,7 @@ from ceas.policy import ONE_FOR_ALL, Orders, Policy, PolicyError
 def admit_arrivals(policy: Policy, reports: Reports, usable: Bools | None = None) -> Ints:
     """Give each user in turn the policy's favourite cell with room, or -1."""
     scores = np.asarray(policy.admit(reports), np.float64)
-    if scores.shape != reports.cells.shape or np.count_nonzero(np.isnan(scores)):
+    if scores.shape != reports.cells.shape or _any_nan(scores):
         raise PolicyError(
             f"{type(policy).__name__}.admit must return scores of shape {reports.cells.shape} "
             "(users x columns) without NaN"
@@ -25,54 +26,57 @@ def admit_arrivals(policy: Policy, reports: Reports, usable: Bools | None = None
     return best_with_room(scores, reports.cells, reports.network.caps - reports.loads)
 
 
-@kernel
 def best_with_room(scores: Floats, cells: Ints, room: Ints) -> Ints:
     """Give each row in turn its best-scored cell with room, or -1. This uses up `room`."""
-    chosen = np.full(len(scores), -1)
+    chosen = np.empty(len(scores), np.int64)
+    _choose_in_turn(scores, cells, room, chosen)
+    return chosen
+
+
+@in_place_kernel
+def _choose_in_turn(scores: Floats, cells: Ints, room: Ints, chosen: Ints) -> None:
     for row in range(len(scores)):
-        best = -np.inf
+        chosen[row], best = -1, -np.inf
         for column in range(scores.shape[1]):
             if scores[row, column] > best and room[cells[row, column]] > 0:
                 best = scores[row, column]
                 chosen[row] = cells[row, column]
         if chosen[row] >= 0:
             room[chosen[row]] -= 1
-    return chosen
 
 
-def admit_together(sources: Ints, targets: Ints, loads: Ints, caps: Ints) -> Bools:
+def admit_together(sources: list[int], targets: list[int], loads: Ints, caps: Ints) -> list[bool]:
     """Return which simultaneous moves can happen. Earlier ones have priority; -1 is no source.
 
     A move into an overfull cell is refused along with the shortest chain of moves that needed
     the slot it would have freed. A cell with a cap of 0 is closed, so nobody inherits its slots.
     """
-    accepted = np.ones(len(targets), np.bool_)
+    accepted = [True] * len(targets)
     room, overfull = _room_after(sources, targets, loads, caps)
     if overfull < 0:
         return accepted
     moves_into: dict[int, list[tuple[int, int]]] = defaultdict(list)
-    for move, (source, target) in enumerate(zip(sources.tolist(), targets.tolist(), strict=True)):
+    for move, (source, target) in enumerate(zip(sources, targets, strict=True)):
         moves_into[target].append((move, source if caps[source] else -1))
-    for cell in np.flatnonzero(room < 0).tolist():
+    for cell in sorted(room):
         while room[cell] < 0:
             for move, source in _chain_to_room(cell, moves_into, room):
                 accepted[move] = False
-                moves_into[int(targets[move])].remove((move, source))
+                moves_into[targets[move]].remove((move, source))
                 room[targets[move]] += 1
                 if source >= 0:
                     room[source] -= 1
     return accepted
 
 
-@kernel
-def _room_after(sources: Ints, targets: Ints, loads: Ints, caps: Ints) -> tuple[Ints, int]:
-    """Return the room in each cell after these moves, and a cell that is then overfull, or -1."""
-    room = np.empty(len(caps), np.int64)
-    for cell in range(len(caps)):
-        # A cell that is over its cap already, as an outside simulator may report, must not grow.
-        room[cell] = max(caps[cell] - loads[cell], 0)
+def _room_after(
+    sources: list[int], targets: list[int], loads: Ints, caps: Ints
+) -> tuple[dict[int, int], int]:
+    """Return the room that these moves leave in their cells, and one that is overfull, or -1."""
+    # A cell that is over its cap already, as an outside simulator may report, must not grow.
+    room = {cell: max(caps.item(cell) - loads.item(cell), 0) for cell in sources + targets}
     for source in sources:
-        room[source] += source >= 0 and caps[source] > 0
+        room[source] += source >= 0 and caps.item(source) > 0
     overfull = -1
     for target in targets:
         room[target] -= 1
@@ -81,7 +85,7 @@ def _room_after(sources: Ints, targets: Ints, loads: Ints, caps: Ints) -> tuple[
 
 
 def _chain_to_room(
-    cell: int, moves_into: dict[int, list[tuple[int, int]]], room: Ints
+    cell: int, moves_into: dict[int, list[tuple[int, int]]], room: dict[int, int]
 ) -> list[tuple[int, int]]:
     # Undoing every move is feasible, so this search always ends at a cell with room.
     chains: dict[int, list[tuple[int, int]]] = {cell: []}
@@ -105,7 +109,8 @@ def orders_within_caps(reports: Reports, wanted_cells: Ints) -> Orders:
     _check_cells("the policy", reports.users[rows], targets, len(reports.loads))
     if (barred := _barred(reports, rows, targets)).any():
         rows, targets = rows[~barred], targets[~barred]
-    fits = admit_together(reports.serving[rows], targets, reports.loads, reports.network.caps)
+    moves = reports.serving[rows].tolist(), targets.tolist()
+    fits = np.array(admit_together(*moves, reports.loads, reports.network.caps), np.bool_)
     return Orders(reports.users[rows[fits]], targets[fits])
 
 
@@ -143,14 +148,16 @@ def check_orders(name: str, orders: Orders, reports: Reports) -> Orders:
     _check_cells(name, users, cells, len(reports.loads))
     sources, caps = reports.serving[rows], reports.network.caps
     moves = (cells != sources) & reports.movable[rows]
-    if (cell := _room_after(sources[moves], cells[moves], reports.loads, caps)[1]) >= 0:
+    ends = sources[moves].tolist(), cells[moves].tolist()
+    if (cell := _room_after(*ends, reports.loads, caps)[1]) >= 0:
         raise PolicyError(
             f"{name} would put cell {cell} over its cap of {caps[cell]} at {reports.time_s:g} s; "
             "ceas.orders_within_caps keeps the moves that fit"
         )
     if reports.allowed is not None and (barred := _barred(reports, rows, cells) & moves).any():
         moves &= ~barred  # and with them go the moves that needed their slots
-        moves[moves] = admit_together(sources[moves], cells[moves], reports.loads, caps)
+        ends = sources[moves].tolist(), cells[moves].tolist()
+        moves[moves] = admit_together(*ends, reports.loads, caps)
     orders = orders._with(users=users, cells=cells)
     return orders if np.count_nonzero(moves) == len(moves) else orders.only(moves)
 
@@ -167,7 +174,7 @@ def _check_other_orders(name: str, orders: Orders, reports: Reports) -> None:
     """Check all that an answer holds besides its moves."""
     for field in ("local", "reasons", "expected_gains"):
         values = getattr(orders, field)
-        if not isinstance(values, ONE_FOR_ALL) and np.shape(values) != np.shape(orders.users):
+        if not isinstance(values, ONE_FOR_ALL) and _shape(values) != _shape(orders.users):
             raise PolicyError(f"{name} must give as many {field} as users")
     if orders.gap_users is not None:
         _whole_numbers(name, "gap_users", orders.gap_users)
@@ -178,7 +185,8 @@ def _check_other_orders(name: str, orders: Orders, reports: Reports) -> None:
         users = _whole_numbers(name, "candidates.users", wanted.users)
         cells = _whole_numbers(name, "candidates.cells", wanted.cells)
         margins_db = np.zeros(len(users)) if wanted.margins_db is None else wanted.margins_db
-        if not users.shape == cells.shape == np.shape(margins_db) or np.isnan(margins_db).any():
+        margins_db = np.asarray(margins_db)
+        if not users.shape == cells.shape == margins_db.shape or _any_nan(margins_db):
             raise PolicyError(f"{name} must give a cell and a margin for each user of a candidate")
         if not (wanted.time_to_trigger_s >= 0 and (wanted.preparation_s or 0) >= 0):
             raise PolicyError(f"{name} gave candidates a negative time")
@@ -195,6 +203,14 @@ def _check_sleepers(name: str, field: str, cells: Ints, network: Network) -> Non
                 f"{name} named cell {cell} in {field}, but it cannot sleep: "
                 f"give its tier {network.tiers[cell]!r} an energy model"
             )
+
+
+def _shape(values: ArrayLike) -> tuple[int, ...]:
+    return np.asarray(values).shape
+
+
+def _any_nan(values: Floats) -> bool:
+    return bool(np.count_nonzero(np.isnan(values)))
 
 
 def _whole_numbers(name: str, field: str, values: Ints) -> Ints:

@@ -45,7 +45,6 @@ class _Search(NamedTuple):
     neighbours: Ints
     changed: Bools
     """What was pending at first."""
-    everywhere: Bools
 
 
 class LoadCoupling:
@@ -55,7 +54,6 @@ class LoadCoupling:
         self._sharing, self._cell_lists, self._far_weights = sharing, cell_lists, far_weights
         self._activity: Floats = np.zeros(len(sharing.utilisations))
         self._all_cells: Ints = np.empty((0, 0), np.int64)
-        self._everywhere: Bools = np.ones(len(self._activity), np.bool_)
 
     def set_cells(self, network: Network, on: Bools) -> None:
         """Say which cells are on the air. It must come before the first `solve`."""
@@ -79,7 +77,7 @@ class LoadCoupling:
         `neighbours` (cells x any), a changed cell disturbs only its own, and they nobody.
         """
         neighbours, sharing = self._all_cells if neighbours is None else neighbours, self._sharing
-        search = _Search(changed, tolerance, neighbours, changed.copy(), self._everywhere)
+        search = _Search(changed, tolerance, neighbours, changed.copy())
         room = sharing.room_for(links)
         _solve(links, sharing.rules, gains, self._cell_lists, self._loads, search, *room)
 
@@ -93,10 +91,10 @@ def _solve(
     loads: _Loads,
     search: _Search,
     members: Members,
-    chosen: Ints,
+    rows: Ints,
 ) -> None:
     pending, changed, carriers = search.pending, search.changed, loads.normal.carriers
-    group_by_cell(links, search.everywhere, members, chosen)
+    group_by_cell(links, rows, members)
     for _ in range(MOST_SWEEPS):
         any_moved = False
         for cell in range(len(pending)):

@@ -117,20 +117,25 @@ class TimeSharing:
         self.utilisations: Floats = np.zeros(count)
         self._make_room(0)
 
-    def share(self, links: Links, changed: Bools) -> None:
-        """Work out the rates and utilisations of the `changed` cells, and clear those marks."""
-        _share_cells(links, self.rules, changed, self.utilisations, *self.room_for(links))
+    def share(self, links: Links, changed: Bools, rows: Ints | None = None) -> None:
+        """Work out the rates and utilisations of the `changed` cells, and clear those marks.
+
+        `rows` saves the search for their users: it lists them all, and those just left without one.
+        """
+        members, all_rows = self.room_for(links)
+        rows = all_rows if rows is None else rows
+        _share_cells(links, self.rules, changed, self.utilisations, members, rows)
 
     def room_for(self, links: Links) -> tuple[Members, Ints]:
-        """Return the arrays in which `group_by_cell` can work."""
-        if len(links.cells) >= len(self._room[1]):
-            self._make_room(len(links.cells) * 9 // 8)
-        return self._room
+        """Return the arrays in which `group_by_cell` can work, and the numbers of all rows."""
+        if (users := len(links.cells)) >= len(self._numbers):
+            self._make_room(users * 9 // 8)
+        return self._members, self._numbers[:users]
 
     def _make_room(self, users: int) -> None:
-        rows, chosen = np.empty((2, users + 1), np.int64)
+        self._numbers = np.arange(users + 1)
         starts = np.empty(len(self.utilisations) + 2, np.int64)
-        self._room = Members(starts, rows, *np.empty((3, users + 1))), chosen
+        self._members = Members(starts, self._numbers.copy(), *np.empty((3, users + 1)))
 
 
 @in_place_kernel
@@ -140,32 +145,32 @@ def _share_cells(
     changed: Bools,
     utilisations: Floats,
     members: Members,
-    chosen: Ints,
+    rows: Ints,
 ) -> None:
-    group_by_cell(links, changed, members, chosen)
+    group_by_cell(links, rows, members)
     for cell in range(len(changed)):
         if changed[cell]:
             utilisations[cell], changed[cell] = share_cell(cell, links, rules, members), False
 
 
 @kernel_step
-def group_by_cell(links: Links, wanted: Bools, members: Members, chosen: Ints) -> None:
-    """Sort the users of the `wanted` cells into `members`, and give those without one no rate."""
-    cells, starts, count = links.cells, members.starts, 0
+def group_by_cell(links: Links, rows: Ints, members: Members) -> None:
+    """Sort these users into `members`, and give those without a cell no rate."""
+    cells, starts = links.cells, members.starts
     for cell in range(len(starts)):
         starts[cell] = 0
-    for row in range(len(cells)):
+    for row in rows:
         if cells[row] < 0:
             links.rate_mbps[row] = 0.0
-        elif wanted[np.uint64(cells[row])]:
-            chosen[count], count = row, count + 1
+        else:
             starts[cells[row] + 2] += 1
     for cell in range(len(starts) - 1):
         starts[cell + 1] += starts[cell]
-    for index in range(count):
-        after = cells[chosen[index]] + 1
-        members.rows[starts[after]] = chosen[index]
-        starts[after] += 1
+    for row in rows:
+        after = cells[row] + 1
+        if after > 0:
+            members.rows[starts[after]] = row
+            starts[after] += 1
 
 
 @kernel_step
@@ -305,7 +310,7 @@ def streams_in_use(links: Links, rules: CellRules) -> Ints:
     users, streams = len(links.cells), np.zeros(len(rules.streams), np.int64)
     starts, rows = np.empty(len(streams) + 2, np.int64), np.empty(users, np.int64)
     members = Members(starts, rows, np.empty(users), np.empty(users), np.empty(users))
-    group_by_cell(links, np.ones(len(streams), np.bool_), members, np.empty(users, np.int64))
+    group_by_cell(links, np.arange(users), members)
     for row in range(len(links.cells)):
         links.rate_mbps[row] = 0.0
     for cell in range(len(streams)):

@@ -12,8 +12,9 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from enum import IntEnum, auto
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +26,7 @@ from netsim.engine.clock import Clock
 from netsim.engine.event_log import EventLog
 from netsim.engine.scheduler import Scheduler
 from netsim.engine.usage import Service
-from netsim.engine.user_table import UserTable, per_user
+from netsim.engine.user_table import Rows, UserTable, per_user
 from netsim.results.recorder import Grounds
 
 
@@ -62,6 +63,18 @@ _SERVICE = {
     State.GONE: Service.ABSENT,
 }
 _NO_ATTEMPT = -1
+# Moving the rows up costs as much as carrying this share of needless ones for a few seconds.
+_MOST_GONE_SHARE = 0.04
+
+
+@dataclass(slots=True)
+class _Stay:
+    """A user's stay in its serving cell."""
+
+    start_s: float
+    start_mbit: float
+    began: str
+    came_from: int
 
 
 class _Connections(NamedTuple):
@@ -69,15 +82,11 @@ class _Connections(NamedTuple):
     serving: Ints
     last_cell: Ints
     missed_command_s: Floats
+    stay: NDArray[np.object_]
     # Of the handover under way:
     attempt: Ints
     source: Ints
     target: Ints
-    # Of the stay in the serving cell:
-    came_from: Ints
-    stay_start_s: Floats
-    stay_start_mbit: Floats
-    stay_began: NDArray[Any]
 
 
 class Connections:
@@ -90,20 +99,22 @@ class Connections:
         self._scheduler, self._log = scheduler, log
         self.loads: Ints = np.zeros(len(cells.on), np.int64)
         """Users who hold a slot in each cell."""
-        self.on_handover_start: list[Callable[[Ints], None]] = []
-        self.on_link_end: list[Callable[[Ints], None]] = []
-        self.on_new_link: list[Callable[[Ints, bool], None]] = []
+        self.on_handover_start: list[Callable[[Rows], None]] = []
+        self.on_link_end: list[Callable[[Rows], None]] = []
+        self.on_new_link: list[Callable[[Rows, bool], None]] = []
         """Also told whether it came by handover, and not by re-establishment."""
-        self.on_user_end: list[Callable[[Ints, str], None]] = []
+        self.on_user_end: list[Callable[[Rows, str], None]] = []
         """Also told the outcome."""
         self._attempts = 0
-        none, real = per_user(np.int64, -1), per_user(float)
+        arriving, none = per_user(np.int64, State.ARRIVING), per_user(np.int64, -1)
+        never, no_stay = per_user(float, -math.inf), per_user(object, None)
         self._own = table.add_columns(
-            _Connections(
-                *(per_user(np.int64, State.ARRIVING), none, none, per_user(float, -math.inf)),
-                *(none, none, none, none, real, real, per_user(object, "")),
-            )
+            _Connections(arriving, none, none, never, no_stay, none, none, none)
         )
+
+    @property
+    def states(self) -> Ints:
+        return self._own.now.state
 
     @property
     def serving(self) -> Ints:
@@ -133,74 +144,83 @@ class Connections:
         """Say which users are in one of a set of states, such as `PRESENT`."""
         return states[self._own.now.state[rows]]
 
-    def still_in(self, attempt: int, users: Ints) -> Ints:
+    def those_in(self, states: Bools, rows: Rows) -> Rows:
+        state = self._own.now.state
+        return [row for row in rows if states.item(state.item(row))]
+
+    def still_in(self, attempt: int, users: list[int]) -> Rows:
         """Return the rows of a handover's users who have neither left nor lost their link."""
-        rows = self._table.present_rows(users)
-        in_it: Ints = rows[self._own.now.attempt[rows] == attempt]
-        return in_it
+        attempts = self._own.now.attempt
+        return [row for row in self._table.present_rows(users) if attempts.item(row) == attempt]
 
     # Arriving and leaving
 
-    def admit(self, rows: Ints, cells: Ints) -> None:
-        """Connect new users to cells that have room."""
-        self._attach(rows, cells, State.CONNECTED, "arrival")
+    def admit(self, row: int, cell: int) -> None:
+        """Connect a new user to a cell that has room."""
+        self._attach(row, cell, State.CONNECTED, "arrival")
 
-    def block(self, rows: Ints, cause: str) -> None:
+    def block(self, rows: Rows, cause: str) -> None:
         self._end(rows, State.GONE, "blocked", cause)
 
-    def leave(self, rows: Ints, cause: str) -> None:
+    def leave(self, rows: Rows, cause: str) -> None:
         self._end(rows, State.GONE, "completed", cause)
 
-    def drop(self, rows: Ints) -> None:
+    def drop(self, rows: Rows) -> None:
         self._end(rows, State.DROPPED, "dropped", "no-cell")
 
-    def forget(self, rows: Ints) -> None:
+    def forget(self, rows: Rows) -> None:
         """Stop counting dropped users."""
-        self._enter(State.GONE, rows, -1)
+        for row in rows:
+            self._enter(State.GONE, row, -1)
 
     def close(self) -> None:
         """End the stays and handovers of everyone who is still there."""
-        self._end(self.are(PRESENT).nonzero()[0], State.GONE, "active", "end")
+        self._end(self.are(PRESENT).nonzero()[0].tolist(), State.GONE, "active", "end")
 
     def remove_gone(self) -> None:
-        """Free the rows of the users who have gone."""
-        self._table.keep(self.are(_COUNTED).nonzero()[0])
+        """Free the rows of the users who have gone, once they are many enough."""
+        counted = self.are(_COUNTED).nonzero()[0]
+        if len(counted) < (1 - _MOST_GONE_SHARE) * len(self._table):
+            self._scheduler.keep(counted)
 
     # Handover
 
     def start_handover(
-        self, rows: Ints, targets: Ints, cause: str, grounds: Sequence[Grounds]
+        self, rows: Rows, targets: list[int], cause: str, grounds: Sequence[Grounds]
     ) -> int:
         """Return the number of the attempt, for `still_in`."""
         own = self._own.now
         self._attempts += 1
-        own.state[rows], own.attempt[rows] = State.PREPARING.value, self._attempts
-        own.source[rows], own.target[rows] = own.serving[rows], targets
-        self._log.event("handover-started", rows, own.source[rows], targets, cause, grounds)
+        for row, target, why in zip(rows, targets, grounds, strict=True):
+            own.state[row], own.attempt[row] = State.PREPARING.value, self._attempts
+            own.source[row], own.target[row] = (source := own.serving.item(row)), target
+            self._log.event("handover-started", row, source, target, cause, why)
         for listener in self.on_handover_start:
             listener(rows)
         return self._attempts
 
-    def refuse_handover(self, rows: Ints) -> None:
+    def refuse_handover(self, row: int) -> None:
         own = self._own.now
-        self._log_handover("handover-refused", rows, "no-room")
-        own.state[rows], own.attempt[rows] = State.CONNECTED.value, _NO_ATTEMPT
+        self._log_handover("handover-refused", row, "no-room")
+        own.state[row], own.attempt[row] = State.CONNECTED.value, _NO_ATTEMPT
 
-    def miss_command(self, rows: Ints) -> None:
+    def miss_command(self, row: int) -> None:
         """The handover has failed, but the link lives on until T310 expires."""
         own = self._own.now
-        self._log_handover("handover-failed", rows, "command-lost")
-        own.state[rows], own.attempt[rows] = State.CONNECTED.value, _NO_ATTEMPT
-        own.missed_command_s[rows] = self._clock.now
+        self._log_handover("handover-failed", row, "command-lost")
+        own.state[row], own.attempt[row] = State.CONNECTED.value, _NO_ATTEMPT
+        own.missed_command_s[row] = self._clock.now
 
-    def execute_handover(self, rows: Ints) -> None:
+    def execute_handover(self, rows: Rows) -> None:
         """Pass each user's slot from the source to the target."""
         self._detach(rows, "handover")
-        self._attach(rows, self.targets[rows], State.EXECUTING, "handover")
+        for row in rows:
+            self._attach(row, self._own.now.target.item(row), State.EXECUTING, "handover")
 
-    def complete_handover(self, rows: Ints) -> None:
-        self._enter(State.CONNECTED, rows, self.serving[rows])
-        self._log_handover("handover-completed", rows)
+    def complete_handover(self, rows: Rows) -> None:
+        for row in rows:
+            self._enter(State.CONNECTED, row, self._own.now.serving.item(row))
+            self._log_handover("handover-completed", row)
         for listener in self.on_new_link:
             listener(rows, True)
 
@@ -209,30 +229,36 @@ class Connections:
     def failure_report(self, row: int) -> LinkFailure:
         """Return what a user would tell of a failure now, but for the cell that it will find."""
         own, user = self._own.now, self._table.users[row].id
-        stay_s = self._clock.now - own.stay_start_s.item(row)
-        return LinkFailure(user, own.serving.item(row), own.came_from.item(row), stay_s, -1)
+        stay: _Stay = own.stay[row]
+        stay_s = self._clock.now - stay.start_s
+        return LinkFailure(user, own.serving.item(row), stay.came_from, stay_s, -1)
 
-    def lose_link(self, rows: Ints, cause: str) -> None:
+    def lose_link(self, rows: Rows, cause: str) -> None:
         """End these users' links, and any handover that they are in."""
-        own, moving = self._own.now, self.are(IN_HANDOVER, rows)
-        outage = cause == "cell-outage"
-        self._log_handover("handover-aborted" if outage else "handover-failed", rows[moving], cause)
-        cells = np.where(moving, own.source[rows], own.serving[rows])
-        self._log.event("link-failed", rows, cells, np.where(moving, own.target[rows], -1), cause)
+        outage, moving = cause == "cell-outage", self.those_in(IN_HANDOVER, rows)
+        for row in moving:
+            self._log_handover("handover-aborted" if outage else "handover-failed", row, cause)
+        for row in rows:
+            if IN_HANDOVER[self.states[row]]:
+                self._log_handover("link-failed", row, cause)
+            else:
+                self._log.event("link-failed", row, self.serving.item(row), cause=cause)
         self._detach(rows, "cell-outage" if outage else "link-failure")
-        self._enter(State.SEARCHING, rows, -1)
+        for row in rows:
+            self._enter(State.SEARCHING, row, -1)
 
-    def reestablish(self, rows: Ints, cells: Ints, cause: str) -> None:
-        self._attach(rows, cells, State.CONNECTED, "reestablishment")
-        self._log.event("reestablished", rows, cells, cause=cause)
+    def reestablish(self, rows: Rows, cells: list[int], cause: str) -> None:
+        for row, cell in zip(rows, cells, strict=True):
+            self._attach(row, cell, State.CONNECTED, "reestablishment")
+            self._log.event("reestablished", row, cell, cause=cause)
         for listener in self.on_new_link:
             listener(rows, False)
 
-    def switch_cells(self, on: Bools) -> Ints:
+    def switch_cells(self, on: Bools) -> Rows:
         """Say which cells work. Return the rows of the users who lose their link by it."""
         self._scheduler.before_all_links_change()
         self._cells.switch(on)
-        stranded = ((self.serving >= 0) & ~on[self.serving]).nonzero()[0]
+        stranded: Rows = ((self.serving >= 0) & ~on[self.serving]).nonzero()[0].tolist()
         self.lose_link(stranded, "cell-outage")
         return stranded
 
@@ -244,44 +270,45 @@ class Connections:
 
     # What the transitions share
 
-    def _enter(self, state: State, rows: Ints, cells: Ints | int) -> None:
-        self._scheduler.assign(rows, cells, _SERVICE[state])
+    def _enter(self, state: State, row: int, cell: int) -> None:
+        self._scheduler.assign(row, cell, _SERVICE[state])
         own = self._own.now
-        own.state[rows], own.serving[rows] = state.value, cells
+        own.state[row], own.serving[row] = state.value, cell
         if state is not State.EXECUTING:
-            own.attempt[rows] = _NO_ATTEMPT
+            own.attempt[row] = _NO_ATTEMPT
 
-    def _attach(self, rows: Ints, cells: Ints, state: State, began: str) -> None:
-        self._enter(state, rows, cells)
-        self.loads += np.bincount(cells, minlength=len(self.loads))
+    def _attach(self, row: int, cell: int, state: State, began: str) -> None:
+        self._enter(state, row, cell)
+        self.loads[cell] = self.loads.item(cell) + 1
         own = self._own.now
-        own.came_from[rows] = own.last_cell[rows] if began == "handover" else -1
-        own.last_cell[rows], own.missed_command_s[rows] = cells, -math.inf
-        own.stay_start_s[rows], own.stay_began[rows] = self._clock.now, began
-        own.stay_start_mbit[rows] = self._scheduler.usage.users.mbit[rows]
+        came_from = own.last_cell.item(row) if began == "handover" else -1
+        own.stay[row] = _Stay(self._clock.now, self._scheduler.mbit_of(row), began, came_from)
+        own.last_cell[row], own.missed_command_s[row] = cell, -math.inf
 
-    def _detach(self, rows: Ints, ended: str) -> None:
-        own, mbit = self._own.now, self._scheduler.usage.users.mbit
-        for row in rows.tolist():
+    def _detach(self, rows: Rows, ended: str) -> None:
+        own = self._own.now
+        for row in rows:
             if (cell := own.serving.item(row)) >= 0:
-                self.loads[cell] -= 1
-                start_s, began = own.stay_start_s.item(row), own.stay_began[row]
-                stay_mbit = mbit.item(row) - own.stay_start_mbit.item(row)
-                self._log.stay(row, cell, start_s, stay_mbit, began, ended)
+                self.loads[cell] = self.loads.item(cell) - 1
+                stay: _Stay = own.stay[row]
+                mbit = self._scheduler.mbit_of(row) - stay.start_mbit
+                self._log.stay(row, cell, stay.start_s, mbit, stay.began, ended)
         for listener in self.on_link_end:
             listener(rows)
 
-    def _end(self, rows: Ints, state: State, outcome: str, cause: str) -> None:
+    def _end(self, rows: Rows, state: State, outcome: str, cause: str) -> None:
         for listener in self.on_user_end:
             listener(rows, outcome)
-        self._log_handover("handover-aborted", rows[self.are(IN_HANDOVER, rows)], cause)
+        for row in self.those_in(IN_HANDOVER, rows):
+            self._log_handover("handover-aborted", row, cause)
         if outcome != "active":
-            self._log.event(outcome, rows, self.serving[rows], cause=cause)
+            for row in rows:
+                self._log.event(outcome, row, self._own.now.serving.item(row), cause=cause)
         self._detach(rows, "end" if outcome == "active" else outcome)
-        self._enter(state, rows, -1)
-        self._log.outcome(outcome, rows, self._scheduler.usage.users.mbit[rows])
+        for row in rows:
+            self._enter(state, row, -1)
+            self._log.outcome(outcome, row, self._scheduler.mbit_of(row))
 
-    def _log_handover(self, kind: str, rows: Ints, cause: str = "") -> None:
-        if len(rows):
-            own = self._own.now
-            self._log.event(kind, rows, own.source[rows], own.target[rows], cause)
+    def _log_handover(self, kind: str, row: int, cause: str = "") -> None:
+        own = self._own.now
+        self._log.event(kind, row, own.source.item(row), own.target.item(row), cause)

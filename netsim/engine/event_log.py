@@ -1,8 +1,5 @@
 """Tells the recorder what happens to users, with the time and the position."""
 
-from collections.abc import Sequence
-
-from ceas.arrays import Floats, Ints
 from netsim.engine.clock import Clock
 from netsim.engine.paths import Paths
 from netsim.engine.user_table import UserTable
@@ -16,21 +13,15 @@ class EventLog:
     def event(
         self,
         kind: str,
-        rows: Ints,
-        cells: Ints,
-        targets: Ints | None = None,
+        row: int,
+        cell: int,
+        target: int = -1,
         cause: str = "",
-        grounds: Sequence[Grounds] = (),
+        grounds: Grounds = NO_GROUNDS,
     ) -> None:
-        """Record an event for each of `rows`."""
-        if len(rows) == 0:
-            return
-        now_s, event = self._clock.now, self._recorder.event
-        users, points = self._table.ids[rows].tolist(), self._paths.at(now_s, rows)[0].tolist()
-        others = [-1] * len(rows) if targets is None else targets.tolist()
-        columns = users, cells.tolist(), others, points, grounds or [NO_GROUNDS] * len(rows)
-        for user, cell, target, point, why in zip(*columns, strict=True):
-            event(now_s, user, kind, cell, target, cause, point, why)
+        now_s, user = self._clock.now, self._table.users[row].id
+        point = self._paths.point(now_s, row)
+        self._recorder.event(now_s, user, kind, cell, target, cause, point, grounds)
 
     def stay(
         self, row: int, cell: int, start_s: float, mbit: float, began: str, ended: str
@@ -39,9 +30,8 @@ class EventLog:
         user = self._table.users[row].id
         self._recorder.stay(user, cell, start_s, self._clock.now, mbit, began, ended)
 
-    def outcome(self, outcome: str, rows: Ints, mbit: Floats) -> None:
-        """Record how users ended, which is where their paths end too."""
+    def outcome(self, outcome: str, row: int, mbit: float) -> None:
+        """Record how a user ended, which is where its path ends too."""
         now_s = self._clock.now
-        columns = rows.tolist(), mbit.tolist(), self._paths.halt(now_s, rows).tolist()
-        for row, user_mbit, distance_m in zip(*columns, strict=True):
-            self._recorder.user(self._table.users[row], now_s, outcome, user_mbit, distance_m)
+        distance_m = self._paths.halt(now_s, row)
+        self._recorder.user(self._table.users[row], now_s, outcome, mbit, distance_m)

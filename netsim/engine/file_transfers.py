@@ -5,11 +5,9 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from ceas.arrays import Ints
 from netsim.engine.clock import RESOLUTION_S, Priority, Process
 from netsim.engine.ran import Ran
+from netsim.engine.user_table import Rows
 from netsim.results.files import File
 from netsim.world.files import file_times_s
 from netsim.world.traffic import User
@@ -57,13 +55,13 @@ class FileTransfers:
                 # Else turning a user away would take its files out of the mean.
                 ran.recorder.file(user, File(cell, now_s, now_s, queue.size_mbit, 0.0, outcome))
             # A dropped user still has its row, and is in outage from its first unserved file.
-            for row in ran.table.present_rows(np.array([user.id])).tolist():
+            for row in ran.table.present_rows([user.id]):
                 queue.asked_s.append(now_s)
                 self._offer(row, queue)
 
     def _offer(self, row: int, queue: _Queue) -> None:
         scheduler = self._ran.scheduler
-        got_mbit = scheduler.usage.users.mbit[row] - queue.sent_mbit
+        got_mbit = scheduler.mbit_of(row) - queue.sent_mbit
         all_mbit = queue.size_mbit * len(queue.asked_s) - got_mbit if queue.asked_s else 0.0
         scheduler.set_backlog(row, queue.size_mbit - got_mbit, all_mbit)
 
@@ -82,9 +80,10 @@ class FileTransfers:
         yield ran.clock.at(due_s, Priority.DEPARTURE)
         if due_s == self._due_s:
             rows = ran.scheduler.complete_files(RESOLUTION_S)
-            stays = np.array([self._next_in_queue(row) for row in rows.tolist()], np.bool_)
-            if len(rows) == 0 or not stays.all():
-                ran.connections.leave(rows[~stays], "file-done")
+            if leaving := [row for row in rows if not self._next_in_queue(row)]:
+                ran.connections.leave(leaving, "file-done")
+            elif not rows:  # the instant was rounded down too far
+                self._on_new_rates()
 
     def _next_in_queue(self, row: int) -> bool:
         """Go on to a user's next file, and say whether it is a user who stays."""
@@ -94,19 +93,19 @@ class FileTransfers:
         size_mbit, cell = queue.size_mbit, int(ran.connections.last_cell[row])
         times_s = queue.asked_s.popleft(), ran.clock.now
         ran.recorder.file(user, File(cell, *times_s, size_mbit, size_mbit, "completed"))
-        queue.sent_mbit = ran.scheduler.usage.users.mbit[row]
+        queue.sent_mbit = ran.scheduler.mbit_of(row)
         self._offer(row, queue)
         return True
 
-    def _abandon(self, rows: Ints, outcome: str) -> None:
+    def _abandon(self, rows: Rows, outcome: str) -> None:
         """Record the files that these users will not finish, with what they got."""
         ran, now_s = self._ran, self._ran.clock.now
         outcome = outcome if outcome in ("blocked", "dropped") else "unfinished"
-        for row in rows.tolist():
+        for row in rows:
             user, cell = ran.table.users[row], int(ran.connections.last_cell[row])
             if (queue := self._queues.pop(user.id, None)) is None:
                 continue
-            got_mbit = ran.scheduler.usage.users.mbit[row] - queue.sent_mbit
+            got_mbit = ran.scheduler.mbit_of(row) - queue.sent_mbit
             for start_s in queue.asked_s:
                 ran.recorder.file(
                     user, File(cell, start_s, now_s, queue.size_mbit, got_mbit, outcome)

@@ -1,17 +1,28 @@
 """The handover procedure of TS 36.300 10.1.2.1: preparation, command, execution, completion."""
 
+import math
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from ceas.admission import admit_together
-from ceas.arrays import Bools, Ints
-from ceas.policy import Orders
 from netsim.engine.clock import RESOLUTION_S, Priority, Process
 from netsim.engine.link_monitor import LinkMonitor
 from netsim.engine.ran import Ran
 from netsim.engine.reestablishment import Reestablishment
 from netsim.engine.signalling import Message
+from netsim.engine.user_table import Rows
+from netsim.results.recorder import Grounds
+
+
+class Move(NamedTuple):
+    """The order for one user."""
+
+    user: int
+    cell: int
+    reason: str
+    expected_gain: float = math.nan
 
 
 class _Kind(NamedTuple):
@@ -29,25 +40,26 @@ class Handovers:
         self._ran, self._monitor, self._reestablishment = ran, monitor, reestablishment
         self._settings = ran.scenario.handover
 
-    def order(self, orders: Orders) -> None:
+    def order(self, moves: list[Move], prepared: bool) -> None:
         """Begin the handovers of checked orders that have reached the cells."""
         ran, execution_s = self._ran, self._settings.execution_s
-        if len(ran.prepared) and (ready := self._ready_with_room(orders)).any():
-            self._begin(orders.only(ready), self._kind_of_prepared(commanded=True))
-            orders = orders.only(~ready)
+        if len(ran.prepared) and (ready := self._ready_with_room(moves)):
+            self._begin(ready, self._kind_of_prepared(commanded=True))
+            begun = {move.user for move in ready}
+            moves = [move for move in moves if move.user not in begun]
         # A policy's word that it prepared a target cannot carry a command across a weak link.
-        commanded = not orders.prepared or ran.signalling.is_lossy
-        self._begin(orders, _Kind(orders.prepared, commanded, execution_s))
+        commanded = not prepared or ran.signalling.is_lossy
+        self._begin(moves, _Kind(prepared, commanded, execution_s))
 
-    def command(self, orders: Orders) -> None:
+    def command(self, moves: list[Move]) -> None:
         """Begin handovers whose preparation has just ended."""
-        self._begin(orders, _Kind(True, True, self._settings.execution_s))
+        self._begin(moves, _Kind(True, True, self._settings.execution_s))
 
-    def execute_conditional(self, orders: Orders) -> None:
+    def execute_conditional(self, moves: list[Move]) -> None:
         """Begin handovers that users have decided on themselves."""
-        self._begin(orders, self._kind_of_prepared(commanded=False))
+        self._begin(moves, self._kind_of_prepared(commanded=False))
 
-    def _procedure(self, users: Ints, attempt: int, kind: _Kind) -> Process:
+    def _procedure(self, users: list[int], attempt: int, kind: _Kind) -> Process:
         ran, connections, settings = self._ran, self._ran.connections, self._settings
 
         # Source -> target: handover request.
@@ -56,22 +68,21 @@ class Handovers:
         # Source -> user: the command, if the target has room. The slot passes as it arrives.
         for sent in range(1, settings.transmissions + 1):
             rows = self._admitted(connections.still_in(attempt, users))
-            missed = rows[:0]
-            if kind.commanded:
-                rows, missed = self._send_command(rows)
+            rows, missed = self._send_command(rows) if kind.commanded else (rows, [])
             connections.execute_handover(rows)
-            access = self._access(ran.table.ids[rows], attempt, kind)
-            if len(missed) == 0:
+            access = self._access(ran.table.ids_of(rows), attempt, kind)
+            if not missed:
                 yield from access
                 return
             ran.clock.start(access)
             if sent == settings.transmissions:
-                connections.miss_command(missed)
+                for row in missed:
+                    connections.miss_command(row)
                 return
-            users = ran.table.ids[missed]
+            users = ran.table.ids_of(missed)
             yield ran.clock.after(settings.retry_s, Priority.HANDOVER)
 
-    def _access(self, users: Ints, attempt: int, kind: _Kind) -> Process:
+    def _access(self, users: list[int], attempt: int, kind: _Kind) -> Process:
         ran, connections, settings = self._ran, self._ran.connections, self._settings
         t304_end_s = ran.clock.now + settings.t304_s
         if kind.execution_s:
@@ -79,78 +90,88 @@ class Handovers:
 
         # User -> target: random access, and handover complete.
         rows = self._complete(connections.still_in(attempt, users), kind)
-        while len(rows) and ran.signalling.is_lossy:
-            retry_s, users = min(ran.clock.now + settings.retry_s, t304_end_s), ran.table.ids[rows]
+        while rows and ran.signalling.is_lossy:
+            retry_s = min(ran.clock.now + settings.retry_s, t304_end_s)
+            users = ran.table.ids_of(rows)
             yield ran.clock.at(retry_s, Priority.HANDOVER)
             rows = connections.still_in(attempt, users)
             if retry_s >= t304_end_s - RESOLUTION_S:
                 break
             rows = self._complete(rows, kind)
-        if len(rows):
-            self._reestablishment.after_failure(rows, "state-3")
+        self._reestablishment.after_failure(rows, "state-3")
 
-    def _send_command(self, rows: Ints) -> tuple[Ints, Ints]:
+    def _send_command(self, rows: Rows) -> tuple[Rows, Rows]:
         """Return the users who may now leave, and those who have not heard it."""
         ran = self._ran
-        if self._settings.fail_on_t310 and (deaf := self._monitor.cannot_take_commands(rows)).any():
-            self._reestablishment.after_failure(rows[deaf], "state-2")
-            rows = rows[~deaf]  # they have left their slots, so the others still fit
+        if self._settings.fail_on_t310:
+            deaf, rows = _split(rows, list(map(self._monitor.cannot_take_commands, rows)))
+            # They leave their slots, so the others still fit.
+            self._reestablishment.after_failure(deaf, "state-2")
         if not ran.signalling.is_lossy:
-            return rows, rows[:0]
-        heard = ran.signalling.arrives(Message.COMMAND, rows, ran.scheduler.monitored_sinr[rows])
-        if not all(heard.tolist()):
-            heard[heard] = self._fit(rows[heard])  # a move may need the slot of one who stays
-        return rows[heard], rows[~heard]
+            return rows, []
+        sent = np.array(rows, np.int64)
+        heard = ran.signalling.arrives(Message.COMMAND, sent, ran.scheduler.monitored_sinr[sent])
+        if not all(heard.tolist()):  # a move may need the slot of one who stays
+            heard[heard] = self._fit(sent[heard].tolist())
+        return _split(rows, heard.tolist())
 
-    def _complete(self, rows: Ints, kind: _Kind) -> Ints:
+    def _complete(self, rows: Rows, kind: _Kind) -> Rows:
         """Connect the users who reach their targets, and return the others."""
         ran = self._ran
         if ran.signalling.is_lossy:
-            sinr = ran.sinr.monitored(rows, ran.connections.serving[rows, None])[:, 0]
-            through = ran.signalling.arrives(Message.RANDOM_ACCESS, rows, sinr)
+            sent = np.array(rows, np.int64)
+            sinr = ran.sinr.monitored(sent, ran.connections.serving[sent, None])[:, 0]
+            arrived = ran.signalling.arrives(Message.RANDOM_ACCESS, sent, sinr)
+            through, others = _split(rows, arrived.tolist())
             if not kind.commanded:
-                ran.measurements.hand_in(rows[through])
-        elif self._settings.qout_db is None:
-            ran.connections.complete_handover(rows)
-            return rows[:0]
+                ran.measurements.hand_in(through)
         else:
-            through = ~self._monitor.target_under_qout(rows)
-        if any(through.tolist()):
-            ran.connections.complete_handover(rows[through])
-        return rows[~through]
+            others, through = _split(rows, list(map(self._monitor.target_under_qout, rows)))
+        ran.connections.complete_handover(through)
+        return others
 
-    def _begin(self, orders: Orders, kind: _Kind) -> None:
-        if len(orders.users) == 0:
+    def _begin(self, moves: list[Move], kind: _Kind) -> None:
+        if not moves:
             return
-        ran = self._ran
-        rows = ran.table.rows_of(orders.users)
-        grounds = ran.grounds(orders, rows, of_user=not kind.commanded)
+        ran, users = self._ran, [move.user for move in moves]
+        rows, targets, grounds = ran.table.present_rows(users), [], []
+        measured = ran.measurements.latest if kind.commanded else ran.measurements.own
+        for row, (_, target, reason, gain) in zip(rows, moves, strict=True):
+            source_dbm = ran.rsrp_dbm(measured, row, ran.connections.serving.item(row))
+            grounds.append(Grounds(reason, source_dbm, ran.rsrp_dbm(measured, row, target), gain))
+            targets.append(target)
         cause = "prepared" if kind.prepared else ""
-        attempt = ran.connections.start_handover(rows, orders.cells, cause, grounds)
-        ran.clock.start(self._procedure(ran.table.ids[rows], attempt, kind))
+        attempt = ran.connections.start_handover(rows, targets, cause, grounds)
+        ran.clock.start(self._procedure(users, attempt, kind))
 
     def _kind_of_prepared(self, commanded: bool) -> _Kind:
         settings, ltm = self._settings, self._ran.prepared.terms.synchronised
         return _Kind(True, commanded, settings.ltm_execution_s if ltm else settings.execution_s)
 
-    def _ready_with_room(self, orders: Orders) -> Bools:
+    def _ready_with_room(self, moves: list[Move]) -> list[Move]:
         """A move that needs the slot of an unprepared one waits for it."""
         ran = self._ran
-        ready = ran.prepared.are_ready(orders.users, orders.cells)
-        sources = ran.connections.serving[ran.table.rows_of(orders.users[ready])]
-        loads, caps = ran.connections.loads, ran.cells.network.caps
-        ready[ready] = admit_together(sources, orders.cells[ready], loads, caps)
-        return ready
+        if not (ready := [move for move in moves if ran.prepared.is_ready(move.user, move.cell)]):
+            return ready
+        rows = ran.table.present_rows([move.user for move in ready])
+        return list(compress(ready, self._fit(rows, [move.cell for move in ready])))
 
-    def _admitted(self, rows: Ints) -> Ints:
+    def _admitted(self, rows: Rows) -> Rows:
         """Refuse the handovers for which there is no room now, and return the others."""
-        fits = self._fit(rows)
-        if all(fits.tolist()):
-            return rows
-        self._ran.connections.refuse_handover(rows[~fits])
-        return np.asarray(rows[fits])
+        admitted, refused = _split(rows, self._fit(rows))
+        for row in refused:
+            self._ran.connections.refuse_handover(row)
+        return admitted
 
-    def _fit(self, rows: Ints) -> Bools:
+    def _fit(self, rows: Rows, targets: list[int] | None = None) -> list[bool]:
         connections, caps = self._ran.connections, self._ran.cells.network.caps
-        sources, targets = connections.serving[rows], connections.targets[rows]
+        targets = targets or list(map(connections.targets.item, rows))
+        sources = list(map(connections.serving.item, rows))
         return admit_together(sources, targets, connections.loads, caps)
+
+
+def _split(rows: Rows, chosen: list[bool]) -> tuple[Rows, Rows]:
+    """Return the chosen rows, and the others."""
+    return list(compress(rows, chosen)), [
+        row for row, own in zip(rows, chosen, strict=True) if not own
+    ]

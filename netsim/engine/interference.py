@@ -23,16 +23,20 @@ NEAREST_CELLS = 32
 class FullInterference:
     """Every cell sends all the time, so data have the SINR of the reference signals."""
 
+    couples_cells = False
+    """A change in one cell can change the rates in others."""
+
     def __init__(self, world: World, cells: Cells, sinr: Sinr, sharing: TimeSharing) -> None:
         self._cells, self._sinr, self._sharing = cells, sinr, sharing
         self._known: Network | None = None
 
-    def share(self, links: Links, rows: Ints, changed: Bools) -> None:
+    def share(self, links: Links, new_rows: Ints, rows: Ints, changed: Bools) -> None:
         """Bring SINRs and rates up to date, and clear the marks of the `changed` cells.
 
-        The links of `rows` are new, and hold the SINR of the reference signals.
+        The links of `new_rows` hold the SINR of the reference signals. `rows` are all the users
+        whose rates can have changed.
         """
-        self._sharing.share(links, changed)
+        self._sharing.share(links, changed, rows)
 
     def _cells_were_switched(self) -> bool:
         known, self._known = self._known, self._cells.network
@@ -42,17 +46,18 @@ class FullInterference:
 class ActiveInterference(FullInterference):
     """A cell sends all the time for as long as it holds a user."""
 
+    couples_cells = True
     _sending: Bools
 
-    def share(self, links: Links, rows: Ints, changed: Bools) -> None:
+    def share(self, links: Links, new_rows: Ints, rows: Ints, changed: Bools) -> None:
         sending = np.bincount(links.cells + 1, minlength=len(changed) + 1)[1:] > 0
         if self._cells_were_switched() or (sending != self._sending).any():
             self._sending, self._sent = sending, self._sinr.by_subframe(sending)
-            rows, changed[:] = np.arange(len(links.cells)), True
+            new_rows, changed[:] = rows, True
         gains = self._sinr.gains
         for subframe, sent in enumerate(self._sent):
             fill_serving_sinr(
-                rows, links.cells, gains.now, gains.cell_lists, sent, links.sinr[:, subframe]
+                new_rows, links.cells, gains.now, gains.cell_lists, sent, links.sinr[:, subframe]
             )
         self._sharing.share(links, changed)
 
@@ -60,16 +65,18 @@ class ActiveInterference(FullInterference):
 class LoadInterference(FullInterference):
     """A cell sends for the share of the time that it uses: see `ceas.load_coupling`."""
 
+    couples_cells = True
+
     def __init__(self, world: World, cells: Cells, sinr: Sinr, sharing: TimeSharing) -> None:
         super().__init__(world, cells, sinr, sharing)
         self._coupling = LoadCoupling(sharing, sinr.gains.cell_lists, sinr.far_weights)
         self._nearest = _nearest_cells(world, cells.network.carriers)
 
-    def share(self, links: Links, rows: Ints, changed: Bools) -> None:
+    def share(self, links: Links, new_rows: Ints, rows: Ints, changed: Bools) -> None:
         if self._cells_were_switched():
             self._coupling.set_cells(self._cells.network, self._cells.on)
         gains = self._sinr.gains.now
-        # Not by `rows`: users who are just arriving have a row already, but no link yet.
+        # Not by `new_rows`: users who are just arriving have a row already, but no link yet.
         if changed.all():
             self._coupling.solve(links, gains, changed, STEP_TOLERANCE)
         else:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceas.arrays import Bools, Floats, Ints, find_rows
+from ceas.arrays import Bools, Floats, Ints
 from ceas.jit import in_place_kernel, kernel_step
 from netsim.engine.clock import RESOLUTION_S, Priority, Process
 from netsim.engine.connections import IN_HANDOVER, SERVED
 from netsim.engine.ran import Ran
 from netsim.engine.reestablishment import Reestablishment
-from netsim.engine.user_table import per_user
+from netsim.engine.user_table import Rows, per_user
 
 # TS 36.133 7.6.2.1
 QOUT_WINDOW_S = 0.2
@@ -46,7 +46,7 @@ class LinkMonitor:
         self._settings = settings = ran.scenario.handover
         self.triggered: Ints = np.empty(0, np.int64)
         """The users whose handover condition held when the policy last answered."""
-        self.conditions_met: Ints = np.empty(0, np.int64)
+        self.conditions_met: list[int] = []
         """Those who find themselves that the condition of a prepared target holds."""
         self._is_on, self._step = settings.qout_db is not None, 0
         if not self._is_on:
@@ -76,16 +76,17 @@ class LinkMonitor:
         served, sinr = ran.connections.are(SERVED), ran.scheduler.monitored_sinr
         if _watch(links, served, sinr, self._rules, step, ran.clock.now):
             start_s = ran.clock.now + self._rules.n310_s
-            ran.clock.start(self._t310(ran.table.ids[links.t310_start_s == start_s], start_s))
+            users = ran.table.ids[links.t310_start_s == start_s].tolist()
+            ran.clock.start(self._t310(users, start_s))
 
-    def cannot_take_commands(self, rows: Ints) -> Bools:
+    def cannot_take_commands(self, row: int) -> bool:
         """By the convention of TR 36.839 5.2.1, if it is chosen: T310 runs."""
         if not self._settings.fail_on_t310:
-            return np.zeros(len(rows), np.bool_)
+            return False
         links, now_s = self._links.now, self._ran.clock.now + RESOLUTION_S
-        return (links.t310_start_s[rows] <= now_s) & (links.t310_stop_s[rows] > now_s)
+        return bool(links.t310_start_s.item(row) <= now_s < links.t310_stop_s.item(row))
 
-    def target_under_qout(self, rows: Ints) -> Bools:
+    def target_under_qout(self, row: int) -> bool:
         """Judge TR 36.839's state 3 on the target's mean SINR in the Qout window.
 
         The window holds the samples since the handover began, and has room for two however long
@@ -94,18 +95,18 @@ class LinkMonitor:
         is still under Qout.
         """
         if not self._is_on:
-            return np.zeros(len(rows), np.bool_)
-        sinr = self._links.now.target_sinr[rows]
-        sampled = ~np.isnan(sinr)
-        samples, total = np.add.reduce(sampled, 1), np.add.reduce(np.where(sampled, sinr, 0.0), 1)
-        enough = samples > 1
+            return False
+        samples = [x for x in self._links.now.target_sinr[row].tolist() if not math.isnan(x)]
+        if not sum(samples) < self._rules.qout * len(samples):
+            return False
         if self._window <= 2:  # a sample is held so long that the source may have gone to sleep
-            enough = self._ran.scheduler.monitored_sinr[rows] < self._rules.qout
-        return np.asarray(enough & (total < self._rules.qout * samples))
+            return bool(self._ran.scheduler.monitored_sinr[row] < self._rules.qout)
+        return len(samples) > 1
 
-    def _watch_new_targets(self, rows: Ints) -> None:
-        self._links.now.target_sinr[rows] = math.nan
-        self._sample_targets(rows)
+    def _watch_new_targets(self, rows: Rows) -> None:
+        for row in rows:
+            self._links.now.target_sinr[row] = math.nan
+        self._sample_targets(np.array(rows))
 
     def _sample_targets(self, rows: Ints) -> None:
         if len(rows):
@@ -113,31 +114,36 @@ class LinkMonitor:
             ring = self._links.now.target_sinr
             ring[rows, self._step % ring.shape[1]] = sinr[:, 0]
 
-    def _restart(self, rows: Ints) -> None:
+    def _restart(self, rows: Rows) -> None:
         links = self._links.now
-        links.t310_start_s[rows] = links.t310_stop_s[rows] = math.inf
-        links.recent_sinr[rows] = math.nan
+        for row in rows:
+            links.t310_start_s[row] = links.t310_stop_s[row] = math.inf
+            links.recent_sinr[row] = math.nan
 
-    def _t310(self, users: Ints, start_s: float) -> Process:
+    def _t310(self, users: list[int], start_s: float) -> Process:
         ran = self._ran
         yield ran.clock.at(start_s + self._settings.t310_s, Priority.T310)
-        rows, links = ran.table.present_rows(users), self._links.now
-        running = links.t310_stop_s[rows] > ran.clock.now + RESOLUTION_S
-        rows = rows[running & (links.t310_start_s[rows] == start_s)]
-        if len(rows) == 0:
+        links, now_s = self._links.now, ran.clock.now + RESOLUTION_S
+        expired = [
+            row
+            for row in ran.table.present_rows(users)
+            if links.t310_start_s.item(row) == start_s and links.t310_stop_s.item(row) > now_s
+        ]
+        if not expired:
             return
+        rows = np.array(expired)
         handing_over = ran.connections.are(IN_HANDOVER, rows)
         after_command = ran.awaits_report(rows) & ~handing_over
         state_2 = (handing_over | self._would_hand_over(rows)) & ~after_command
-        self._reestablishment.after_failure(rows[after_command], "command-lost")
-        self._reestablishment.after_failure(rows[state_2], "state-2")
-        self._reestablishment.after_failure(rows[~state_2 & ~after_command], "state-1")
+        self._reestablishment.after_failure(rows[after_command].tolist(), "command-lost")
+        self._reestablishment.after_failure(rows[state_2].tolist(), "state-2")
+        self._reestablishment.after_failure(rows[~state_2 & ~after_command].tolist(), "state-1")
 
     def _would_hand_over(self, rows: Ints) -> Bools:
         """A condition holds, or a report of a stronger cell was lost before it was tested."""
         ran = self._ran
-        triggered = np.sort(np.concatenate([self.triggered, self.conditions_met]))
-        would = find_rows(triggered, ran.table.ids[rows]) >= 0
+        triggered = {*np.asarray(self.triggered).tolist(), *self.conditions_met}
+        would = np.array([user in triggered for user in ran.table.ids[rows].tolist()])
         if (lost := ran.measurements.report_lost[rows]).any():
             own = ran.own_measurements(rows)
             strongest = np.take_along_axis(own.cells, own.sinr_db().argmax(axis=1)[:, None], axis=1)

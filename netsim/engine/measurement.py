@@ -1,5 +1,6 @@
 """What each user has measured, and which of its reports have reached the network."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from netsim.engine.connections import Connections
 from netsim.engine.measurement_filters import MeasurementFilters
 from netsim.engine.report_contents import ReportContents
 from netsim.engine.sinr import Sinr
-from netsim.engine.user_table import UserTable, per_user
+from netsim.engine.user_table import Rows, UserTable, per_user
 from netsim.radio import hashed_random
 from netsim.scenario.procedures import Measurement
 
@@ -25,6 +26,11 @@ class Measured(NamedTuple):
     cells: Ints
     gain_db: Floats
     unlisted_mw: Floats
+
+    def gain_db_of(self, row: int, cell: int) -> float:
+        """Return -inf for a cell that is not listed."""
+        listed = self.cells[row].tolist()
+        return self.gain_db.item(row, listed.index(cell)) if cell in listed else -math.inf
 
 
 class _Flags(NamedTuple):
@@ -122,18 +128,19 @@ class Measurements:
         if not loss_ratio and batch.compactions == table.compactions and batch.lost is None:
             _store(self.latest, batch.block, batch, slice(None))
             return
-        rows = table.rows_of(batch.users)
+        rows = find_rows(table.ids, batch.users)
         arrived = rows >= 0 if batch.lost is None else (rows >= 0) & ~batch.lost
         if loss_ratio:
             draws = hashed_random.uniform(table.keys[rows[arrived]], period or 0)
             arrived[arrived] = draws >= loss_ratio
         _store(self.latest, rows[arrived], batch, arrived)
 
-    def hand_in(self, rows: Ints) -> None:
+    def hand_in(self, rows: Rows) -> None:
         """Let users who have just reached a cell by themselves say what they measure."""
-        for latest, own in zip(self.latest, self.own, strict=True):
-            latest[rows] = own[rows]
-        self._flags.now.report_lost[rows] = False
+        for row in rows:
+            for latest, own in zip(self.latest, self.own, strict=True):
+                latest[row] = own[row]
+            self._flags.now.report_lost[row] = False
 
     def _unheard(self, block: slice) -> Bools | None:
         """Return users x listed cells: those that are off, or on a carrier that is not measured."""

@@ -47,12 +47,27 @@ class Paths:
                 self._next_leg(row, time_s)
         return points, travelled_m
 
-    def halt(self, time_s: float, rows: Ints) -> Floats:
-        """End the paths of users who are leaving, and return their lengths in metres."""
+    def point(self, time_s: float, row: int) -> complex:
+        """As `at`, for one user."""
+        moved = self._moved(time_s, row)
+        start: complex = self._legs.now.start.item(row)
+        return start + moved
+
+    def halt(self, time_s: float, row: int) -> float:
+        """End the path of a user who is leaving, and return its length in metres."""
+        legs, moved = self._legs.now, self._moved(time_s, row)
+        length_m: float = legs.odometer_m.item(row) + abs(moved)
+        legs.start[row], legs.odometer_m[row] = legs.start.item(row) + moved, length_m
+        legs.velocity_m_per_s[row], legs.end_s[row] = 0, math.inf
+        return length_m
+
+    def _moved(self, time_s: float, row: int) -> complex:
+        """Return the way from the start of the leg that the user is on."""
         legs = self._legs.now
-        legs.start[rows], legs.odometer_m[rows] = self.at(time_s, rows)
-        legs.velocity_m_per_s[rows], legs.end_s[rows] = 0, math.inf
-        return legs.odometer_m[rows]
+        if legs.end_s.item(row) < time_s:
+            self._next_leg(row, time_s)
+        moved: complex = legs.velocity_m_per_s.item(row) * (time_s - legs.start_s.item(row))
+        return moved
 
     def _next_leg(self, row: int, time_s: float) -> None:
         legs, user = self._legs.now, self._table.users[row]

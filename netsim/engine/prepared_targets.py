@@ -1,106 +1,194 @@
 """The targets that are prepared for each user ahead of a handover."""
 
 import math
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
 
-from ceas.arrays import Bools, Floats, Ints, find_rows
+from ceas.arrays import Bools, Floats, Ints, find_row
+from ceas.interference import column_of
+from ceas.jit import Records, in_place_kernel, kernel_step, record
 from ceas.policy import Candidates
-from netsim.engine.connections import IN_HANDOVER, SEARCHING, Connections
-from netsim.engine.user_table import UserTable
+from netsim.engine.connections import IN_HANDOVER, MOVABLE, SEARCHING, Connections
+from netsim.engine.measurement import Measured
+from netsim.engine.user_table import Rows, UserTable
 
 _BUSY = IN_HANDOVER | SEARCHING
+_CELL_BITS = 24
 
 
-class Pairs(NamedTuple):
-    """One entry for each user and target, in the order of both."""
+class Pair(NamedTuple):
+    """A user and one of its targets."""
 
-    users: Ints
-    cells: Ints
-    margins_db: Floats
-    asked_s: Floats
-    configured: Bools
+    key: int
+    """It orders pairs by user, and then by cell."""
+    user: int
+    cell: int
+    configured: bool
     """The user has received it."""
-    entered_s: Floats
+    margin_db: float
+    asked_s: float
+    entered_s: float
     """Since when its condition has held; NaN while it does not."""
+    excess_db: float
+    """RSRP of the target - RSRP of the serving cell - margin, at the last test."""
 
-    def only(self, kept: Bools | Ints) -> "Pairs":
-        return Pairs._make([values[kept] for values in self])
 
-
-def _new_pairs(users: Ints, cells: Ints, margins_db: Floats, now_s: float) -> Pairs:
-    times_s = np.full(len(users), now_s), np.full(len(users), math.nan)
-    return Pairs(users, cells, margins_db, times_s[0], np.zeros(len(users), np.bool_), times_s[1])
+_PAIR = record(" ".join(Pair._fields[:4]), " ".join(Pair._fields[4:]))
 
 
 class PreparedTargets:
     def __init__(self, table: UserTable, connections: Connections) -> None:
         self._table, self._connections = table, connections
-        self._cell_count = len(connections.loads)
         self.terms = Candidates()
         """As the policy last gave them. Their own pairs may be out of date."""
-        self.pairs = _new_pairs(self.terms.users, self.terms.cells, np.empty(0), 0.0)
+        self._hold(np.empty(0, _PAIR))
         connections.on_new_link.append(self._release)
 
     def __len__(self) -> int:
-        return len(self.pairs.users)
+        return len(self._keys)
 
-    def replace(self, wanted: Candidates, now_s: float) -> Pairs:
+    def replace(self, wanted: Candidates, now_s: float) -> list[Pair]:
         """Keep the wanted pairs, and those of users in a handover or failure. Return the new."""
-        self.terms, old, connections = wanted, self.pairs, self._connections
+        self.terms, connections = wanted, self._connections
         users, cells = np.asarray(wanted.users, np.int64), np.asarray(wanted.cells, np.int64)
-        margins_db = (
-            np.full(len(users), math.inf) if wanted.margins_db is None else wanted.margins_db
-        )
-        pairs = _new_pairs(users, cells, np.asarray(margins_db, float), now_s)
-        rows = self._table.rows_of(users)
-        valid = rows >= 0
-        valid[valid] = connections.serving[rows[valid]] != cells[valid]
-        if np.count_nonzero(valid) < len(valid):
-            pairs = pairs.only(valid)
-        if (busy := self._table.ids[connections.are(_BUSY)]).size:
-            unseen = old.only(find_rows(busy, old.users) >= 0)
-            pairs = Pairs._make(map(np.concatenate, zip(pairs, unseen, strict=True)))
-        pairs = pairs.only(np.unique(self._keys(pairs.users, pairs.cells), return_index=True)[1])
-        before = self.find(pairs.users, pairs.cells)
-        known, before = before >= 0, before[before >= 0]
-        pairs.asked_s[known], pairs.entered_s[known] = old.asked_s[before], old.entered_s[before]
-        pairs.configured[known] = old.configured[before]
-        self.pairs = pairs
-        return pairs.only(~known)
+        margins_db = wanted.margins_db
+        margins_db = np.full(len(users), math.inf) if margins_db is None else margins_db
+        listed = users.copy(), cells.copy(), np.array(margins_db, float), np.lexsort((cells, users))
+        present = self._table.ids, connections.states, connections.serving
+        pairs, new = np.empty(len(users) + len(self), _PAIR), np.empty(len(users), _PAIR)
+        count, new_count = _merge(self._pairs, *listed, *present, now_s, pairs, new)
+        self._hold(pairs[:count])
+        return list(map(Pair._make, new[:new_count].tolist()))
 
-    def find(self, users: Ints, cells: Ints) -> Ints:
-        """Return the index of each pair, or -1."""
-        return find_rows(self._keys(self.pairs.users, self.pairs.cells), self._keys(users, cells))
+    def find(self, user: int, cell: int) -> Pair | None:
+        index = bisect_left(self._keys, key := (user << _CELL_BITS) + cell)
+        is_there = index < len(self._keys) and self._keys[index] == key
+        return Pair._make(self._pairs.item(index)) if is_there else None
 
-    def are_ready(self, users: Ints, cells: Ints) -> Bools:
-        """Say which of `cells` are configured for their users."""
-        found = self.find(users, cells)
-        return np.asarray(np.append(self.pairs.configured, False)[found] & (cells >= 0))
+    def is_ready(self, user: int, cell: int) -> bool:
+        """Say whether a cell is configured for a user."""
+        return (pair := self.find(user, cell)) is not None and bool(pair.configured)
+
+    def configure(self, pair: Pair) -> None:
+        self._pairs["configured"][bisect_left(self._keys, pair.key)] = True
 
     def ready_columns(self, users: Ints, cells: Ints) -> Bools:
-        """Likewise for ascending `users`, and `cells` as users x columns."""
-        pairs, ready = self.pairs, np.zeros(cells.shape, np.bool_)
-        rows = find_rows(users, pairs.users)
-        if len(listed := (pairs.configured & (rows >= 0)).nonzero()[0]):
-            rows = rows[listed]
-            pair, column = (cells.take(rows, axis=0) == pairs.cells[listed, None]).nonzero()
-            ready[rows[pair], column] = True
+        """As `is_ready`, for ascending `users`, and `cells` as users x columns."""
+        ready = np.zeros(cells.shape, np.bool_)
+        _mark_ready(self._pairs, users, cells, ready)
         return ready
 
-    def _keys(self, users: Ints, cells: Ints) -> Ints:
-        return users * self._cell_count + cells
+    def test_conditions(self, own: Measured, reference_dbm: Floats, now_s: float) -> list[Pair]:
+        """Return the pairs whose condition holds by their users' own measurements."""
+        present = self._table.ids, self._connections.states, self._connections.serving
+        met = np.empty(len(self._keys), _PAIR)
+        count = _test(self._pairs, *present, own.cells, own.gain_db, reference_dbm, now_s, met)
+        return list(map(Pair._make, met[:count].tolist())) if count else []
 
-    def _release(self, rows: Ints, by_handover: bool) -> None:
+    def _hold(self, pairs: Records) -> None:
+        self._pairs = pairs
+        self._keys: list[int] = pairs["key"].tolist()
+
+    def _release(self, rows: Rows, by_handover: bool) -> None:
         """A user who enters a cell forgets its targets, except the others of LTM."""
-        if len(self):
-            pairs = self.pairs
-            moved = find_rows(np.sort(self._table.ids[rows]), pairs.users) >= 0
-            if not np.count_nonzero(moved):
-                return
+        keys, released = self._keys, []
+        for row in rows if keys else ():
+            first_key = self._table.users[row].id << _CELL_BITS
+            own = range(*(bisect_left(keys, first_key + cell) for cell in (0, 1 << _CELL_BITS)))
             if by_handover and self.terms.synchronised:
-                serving = self._connections.serving[self._table.rows_of(pairs.users[moved])]
-                pairs.entered_s[moved] = math.nan
-                moved[moved] = pairs.cells[moved] == serving
-            self.pairs = pairs.only(~moved)
+                self._pairs["entered_s"][own.start : own.stop] = math.nan
+                serving_key = first_key + self._connections.serving.item(row)
+                released += [index for index in own if keys[index] == serving_key]
+            else:
+                released += own
+        if released:
+            kept = np.ones(len(keys), np.bool_)
+            kept[released] = False
+            self._hold(self._pairs.compress(kept))
+
+
+@in_place_kernel
+def _merge(
+    old: Records,
+    users: Ints,
+    cells: Ints,
+    margins_db: Floats,
+    order: Ints,
+    ids: Ints,
+    states: Ints,
+    serving: Ints,
+    now_s: float,
+    pairs: Records,
+    new: Records,
+) -> tuple[int, int]:
+    """Walk through the old and the wanted pairs in order. Return the lengths of both results."""
+    count = new_count = passed = 0
+    last_key = -1
+    for turn in range(len(order) + 1):
+        wanted = order[turn] if turn < len(order) else -1
+        key = (users[wanted] << _CELL_BITS) + cells[wanted] if wanted >= 0 else 2**62
+        while passed < len(old) and old[passed]["key"] < key:
+            row = find_row(ids, old[passed]["user"])
+            if row >= 0 and _BUSY[states[row]] and old[passed]["key"] != last_key:
+                pairs[count], count = old[passed], count + 1
+            passed += 1
+        row = find_row(ids, users[wanted]) if wanted >= 0 else -1
+        if row < 0 or serving[row] == cells[wanted] or key == last_key:
+            continue
+        pair = pairs[count]
+        if passed < len(old) and old[passed]["key"] == key:
+            pairs[count] = old[passed]
+        else:
+            pair["key"], pair["user"], pair["cell"] = key, users[wanted], cells[wanted]
+            pair["configured"], pair["asked_s"], pair["entered_s"] = 0, now_s, np.nan
+            pair["margin_db"], pair["excess_db"] = margins_db[wanted], np.nan
+            new[new_count], new_count = pair, new_count + 1
+        pair["margin_db"], count, last_key = margins_db[wanted], count + 1, key
+    return count, new_count
+
+
+@in_place_kernel
+def _test(
+    pairs: Records,
+    ids: Ints,
+    states: Ints,
+    serving: Ints,
+    listed: Ints,
+    gain_db: Floats,
+    reference_dbm: Floats,
+    now_s: float,
+    met: Records,
+) -> int:
+    count = 0
+    for index in range(len(pairs)):
+        pair, excess_db = pairs[index], np.nan
+        row = find_row(ids, pair["user"]) if pair["margin_db"] < np.inf else -1
+        if row >= 0 and MOVABLE[states[row]]:
+            target_dbm = _rsrp_dbm(pair["cell"], listed[row], gain_db[row], reference_dbm)
+            serving_dbm = _rsrp_dbm(serving[row], listed[row], gain_db[row], reference_dbm)
+            excess_db = target_dbm - serving_dbm - pair["margin_db"]
+        pair["excess_db"] = excess_db
+        if not excess_db > 0:
+            pair["entered_s"] = np.nan
+            continue
+        if pair["entered_s"] != pair["entered_s"]:
+            pair["entered_s"] = now_s
+        met[count], count = pair, count + 1
+    return count
+
+
+@kernel_step
+def _rsrp_dbm(cell: int, listed: Ints, gain_db: Floats, reference_dbm: Floats) -> float:
+    column = column_of(cell, listed)
+    return gain_db[column] + reference_dbm[cell] if column >= 0 else -np.inf
+
+
+@in_place_kernel
+def _mark_ready(pairs: Records, users: Ints, cells: Ints, ready: Bools) -> None:
+    for index in range(len(pairs)):
+        row = find_row(users, pairs[index]["user"]) if pairs[index]["configured"] else -1
+        column = column_of(pairs[index]["cell"], cells[row]) if row >= 0 else -1
+        if column >= 0:
+            ready[row, column] = True

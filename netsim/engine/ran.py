@@ -1,17 +1,11 @@
 """The radio access network of one run: the parts that hold its state."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from ceas.arrays import Bools, Floats, Ints
-from ceas.interference import column_of
-from ceas.jit import in_place_kernel
+from ceas.arrays import Bools, Ints
 from ceas.network import LinkFailure, Network, Reports
-from ceas.policy import Orders
 from netsim.engine.cells import Cells
 from netsim.engine.clock import Clock
 from netsim.engine.connections import MOVABLE, Connections
@@ -25,7 +19,7 @@ from netsim.engine.signalling import Signalling
 from netsim.engine.sinr import Sinr
 from netsim.engine.user_table import UserTable
 from netsim.radio.channel import Channel
-from netsim.results.recorder import Grounds, Recorder
+from netsim.results.recorder import Recorder
 from netsim.world.traffic import User
 from netsim.world.world import World
 
@@ -117,23 +111,10 @@ class Ran:
         """After a lost command, a cell tries again only when it has heard from the user."""
         return self.measurements.latest.measured_s[rows] <= self.connections.missed_command_s[rows]
 
-    def rsrp_dbm(self, measured: Measured, rows: Ints, cells: Ints) -> Floats:
-        """Return the level of one cell for each of `rows`, or -inf if it is not listed."""
-        rsrp_dbm, reference_dbm = np.empty(len(rows)), self.cells.network.subcarrier_power_dbm
-        _fill_rsrp(measured.cells, measured.gain_db, rows, cells, reference_dbm, rsrp_dbm)
-        return rsrp_dbm
-
-    def grounds(self, orders: Orders, rows: Ints, of_user: bool) -> list[Grounds]:
-        """Return why these orders were given, with the levels that their giver saw."""
-        measured = self.measurements.own if of_user else self.measurements.latest
-        reasons, gains, count = orders.reasons, orders.expected_gains, len(rows)
-        columns = (
-            [reasons] * count if isinstance(reasons, str) else map(str, reasons),
-            self.rsrp_dbm(measured, rows, self.connections.serving[rows]).tolist(),
-            self.rsrp_dbm(measured, rows, orders.cells).tolist(),
-            [math.nan] * count if gains is None else map(float, gains),
-        )
-        return list(map(Grounds, *columns))
+    def rsrp_dbm(self, measured: Measured, row: int, cell: int) -> float:
+        """Return the level at which a user measured a cell, or -inf."""
+        reference_dbm: float = self.cells.network.subcarrier_power_dbm.item(cell)
+        return measured.gain_db_of(row, cell) + reference_dbm
 
     def _as_reports(self, measured: Measured, rows: Ints) -> Reports:
         connections, unlisted_mw = self.connections, measured.unlisted_mw
@@ -149,13 +130,3 @@ class Ran:
             connections.loads.copy(),
             unlisted_mw=unlisted_mw.take(rows, axis=0) if unlisted_mw.shape[1] else None,
         )
-
-
-@in_place_kernel
-def _fill_rsrp(
-    listed: Ints, gain_db: Floats, rows: Ints, cells: Ints, reference_dbm: Floats, rsrp_dbm: Floats
-) -> None:
-    for index in range(len(rows)):
-        row, cell = rows[index], cells[index]
-        column = column_of(cell, listed[row]) if cell >= 0 else -1
-        rsrp_dbm[index] = gain_db[row, column] + reference_dbm[cell] if column >= 0 else -np.inf

@@ -42,9 +42,10 @@ class RateWindows:
             return
         for row in (counted.groups < 0).nonzero()[0].tolist():
             counted.groups[row] = recorder.group_number(ran.table.users[row].group)
-        scheduler, usage = ran.scheduler, ran.scheduler.usage
-        busy_s, outage_s, exposure, by_cell = usage.take()
-        mbit, travelled_m = usage.users.mbit - counted.mbit, ran.paths.at(now_s, rows)[1]
+        scheduler = ran.scheduler
+        busy_s, outage_s, exposure, by_cell = scheduler.take_usage()
+        all_mbit, travelled_m = scheduler.mbit, ran.paths.at(now_s, rows)[1]
+        mbit = all_mbit - counted.mbit
         exposure.distance_m = float((travelled_m - counted.travelled_m).sum())
         sinr = scheduler.data_sinr(rows) * (scheduler.demand_mbps > 0)
         detail = UserDetail(counted.groups, ran.connections.last_cell, outage_s, sinr)
@@ -53,5 +54,5 @@ class RateWindows:
         recorder.instant_rate.add_window(start_s, exposure.log_rate_s)
         endless = scheduler.backlog_mbit(rows) == np.inf if ran.has_files else True
         recorder.add_utility(mbit, busy_s * endless)
-        counted.mbit[:], counted.travelled_m[:] = usage.users.mbit, travelled_m
+        counted.mbit[:], counted.travelled_m[:] = all_mbit, travelled_m
         self._start_s = now_s

@@ -1,6 +1,7 @@
 """The rates that follow from the association, by the rule of `ceas.scheduler`."""
 
 import math
+from bisect import insort
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,13 +16,14 @@ from netsim.engine.clock import Clock
 from netsim.engine.interference import interference_model
 from netsim.engine.sinr import Sinr
 from netsim.engine.usage import Service, Usage
-from netsim.engine.user_table import UserTable, per_user
+from netsim.engine.user_table import Rows, UserTable, per_user
+from netsim.results.cell_usage import CellUsage
+from netsim.results.recorder import Exposure
 from netsim.world.world import World
 
 
 class _Flows(NamedTuple):
-    stale: Bools
-    """The link has changed since its SINR was worked out."""
+    service: Ints
     monitored_sinr: Floats
     own_demand_mbps: Floats
     """The most that the user takes when it has data."""
@@ -34,8 +36,8 @@ class _Flows(NamedTuple):
 class Scheduler:
     """Rates are constant between events.
 
-    It hears of each change beforehand, delivers the bits that are owed, and works out the new
-    rates when they are next needed.
+    It hears of each change beforehand, and works out the new rates when they are next needed: at
+    the latest before a change at a later time. Only the cells that changed are looked at.
     """
 
     def __init__(
@@ -53,10 +55,16 @@ class Scheduler:
         self._links = table.add_columns(
             Links._make([per_user(np.int64, -1), *by_subframe, flag, endless, one, one, real])
         )
-        self._flows = table.add_columns(_Flows(flag, real, endless, endless, endless))
-        self._changed: Bools = np.ones(len(cells.on) + 1, np.bool_)
-        """The cells whose rates are out of date, and a last entry for cell -1."""
-        self._rates_stale, self._settled_s = True, 0.0
+        absent = per_user(np.int8, Service.ABSENT)
+        self._flows = table.add_columns(_Flows(absent, real, endless, endless, endless))
+        self._all_cells = np.arange(len(cells.on))
+        self._members: list[Rows] = [[] for _ in cells.on]
+        """Each cell's users, in order."""
+        self._marks: Bools = np.zeros(len(cells.on), np.bool_)
+        # What has changed since the rates were worked out, which all happened at one time:
+        self._changed_s, self._all_changed = 0.0, True
+        self._changed_cells: set[int] = set()
+        self._new_links: set[int] = set()
 
     # What changes the rates
 
@@ -72,40 +80,53 @@ class Scheduler:
                 if group.files_per_s:
                     links.demand_mbps[row] = flows.backlog_end_mbit[row] = 0.0
 
-    def assign(self, rows: Ints, cells: Ints | int, service: Service) -> None:
-        """Take a change of connections."""
-        self._before_change()
-        serving = self._links.now.cells
-        self._changed[serving[rows]] = self._changed[cells] = self._flows.now.stale[rows] = True
-        serving[rows], self._usage.users.service[rows] = cells, service.value
+    def assign(self, row: int, cell: int, service: Service) -> None:
+        """Take a change of a connection."""
+        links = self._links.now
+        self._before_change(row)
+        if (old := links.cells.item(row)) != cell:
+            if old >= 0:
+                self._members[old].remove(row)
+            if cell >= 0:
+                insort(self._members[cell], row)
+                self._changed_cells.add(cell)
+        links.cells[row], self._flows.now.service[row] = cell, service.value
+        self._new_links.add(row)
 
     def before_all_links_change(self) -> None:
         """Take a radio step, or a switch of cells."""
-        self._before_change()
-        self._changed[:] = self._flows.now.stale[:] = True
+        self._before_change(None)
 
     def set_backlog(self, row: int, first_mbit: float, all_mbit: float) -> None:
         """Say what is left of a user's first file and of all its files; 0 makes it silent."""
-        self._before_change()
-        links, flows, mbit = self._links.now, self._flows.now, self._usage.users.mbit[row]
+        self._before_change(row)
+        links, flows, mbit = self._links.now, self._flows.now, self.mbit_of(row)
         flows.file_end_mbit[row] = mbit + first_mbit if all_mbit else math.inf
         flows.backlog_end_mbit[row] = mbit + all_mbit
         links.demand_mbps[row] = flows.own_demand_mbps[row] if all_mbit else 0.0
-        self._changed[links.cells[row]] = True
 
     def set_gaps(self, rows: Ints, gap_ratio: float) -> None:
         """Say which share of the time these users spend on other carriers."""
-        self._before_change()
-        links = self._links.now
-        links.most_share[rows], self._changed[links.cells[rows]] = 1 - gap_ratio, True
+        for row in rows.tolist():
+            self._before_change(row)
+        self._links.now.most_share[rows] = 1 - gap_ratio
 
-    def complete_files(self, within_s: float) -> Ints:
+    def complete_files(self, within_s: float) -> Rows:
         """Deliver the last bits of the files that are done within this time. Return their rows."""
-        mbit, end_mbit = self.usage.users.mbit, self._flows.now.file_end_mbit
-        rest_mbit = self.rate_mbps * within_s
-        rows = ((end_mbit - mbit <= rest_mbit) & (rest_mbit > 0)).nonzero()[0]
-        mbit[rows] = end_mbit[rows]
-        return rows
+        end_mbit, rest_mbit = self._flows.now.file_end_mbit, self.rate_mbps * within_s
+        rows = ((end_mbit - self.mbit <= rest_mbit) & (rest_mbit > 0)).nonzero()[0]
+        self._follow(self._clock.now, self._table.all_rows, self._all_cells[:0])
+        self._usage.top_up(rows, end_mbit[rows])
+        return list(rows.tolist())
+
+    def keep(self, rows: Ints) -> None:
+        """Have the table forget the users of all other rows, none of whom has a cell."""
+        self._share()
+        self._table.keep(rows)
+        self._members = [[] for _ in self._members]
+        for row, cell in enumerate(self._links.now.cells.tolist()):
+            if cell >= 0:
+                self._members[cell].append(row)
 
     # What follows
 
@@ -149,45 +170,79 @@ class Scheduler:
         return self._links.now.weights
 
     @property
-    def usage(self) -> Usage:
-        """All that was delivered up to now."""
-        self._settle()
-        return self._usage
+    def mbit(self) -> Floats:
+        """Each user's bits so far."""
+        self._share_earlier_changes()
+        return self._usage.mbit(self._clock.now)
 
-    def peek_mbit(self, rows: Ints) -> Floats:
-        """Return users' bits so far. Unlike `usage`, it leaves even the rounding as it was."""
-        elapsed_s = self._clock.now - self._settled_s
-        return self._usage.users.mbit[rows] + self.rate_mbps[rows] * elapsed_s
+    def mbit_of(self, row: int) -> float:
+        return self._usage.mbit_of(self._share_earlier_changes(), row)
+
+    def take_usage(self) -> tuple[Floats, Floats, Exposure, CellUsage]:
+        """See `Usage.take`."""
+        self._share()
+        self._follow(self._clock.now, self._table.all_rows, self._all_cells)
+        return self._usage.take()
 
     def backlog_mbit(self, rows: Ints) -> Floats:
         """Return what is left of users' files; inf for those who fetch none."""
-        return np.maximum(self._flows.now.backlog_end_mbit[rows] - self.peek_mbit(rows), 0.0)
+        return np.maximum((self._flows.now.backlog_end_mbit - self.mbit)[rows], 0.0)
 
     def first_file_s(self) -> float:
         """Return when the first file will be done, if nothing changes."""
-        end_mbit, mbit = self._flows.now.file_end_mbit, self._usage.users.mbit
-        return self._settled_s + _least_time_s(end_mbit, mbit, self.rate_mbps)
+        self._share()
+        return self._usage.first_time_s(self._flows.now.file_end_mbit)
 
-    def _before_change(self) -> None:
-        self._settle()
-        self._rates_stale = True
+    def _before_change(self, row: int | None) -> None:
+        """Mark a user's cell, or all."""
+        self._changed_s = self._share_earlier_changes()
+        if row is None:
+            self._all_changed = True
+        elif (cell := self._links.now.cells.item(row)) >= 0:
+            self._changed_cells.add(cell)
+        else:
+            self._new_links.add(row)
         for listener in self.on_change:
             listener()
 
-    def _settle(self) -> None:
-        """Deliver the bits that are owed up to now."""
-        now_s = self._clock.now
-        if now_s > self._settled_s:
-            self._usage.add(self._links.now, self.utilisations, now_s - self._settled_s)
-            self._settled_s = now_s
+    def _share_earlier_changes(self) -> float:
+        """Return the time now."""
+        if self._changed_s < (now_s := self._clock.now):
+            self._share()
+        return now_s
 
     def _share(self) -> None:
-        if self._rates_stale:
-            rows = self._flows.now.stale.nonzero()[0]
-            if len(rows):
-                self._monitor_links(rows)
-            self._interference.share(self._links.now, rows, self._changed[:-1])
-            self._rates_stale = False
+        if self._changed_s == math.inf:
+            return
+        links, marks = self._links.now, self._marks
+        new_rows = rows = self._table.all_rows
+        cells = self._all_cells
+        if self._all_changed:
+            marks.fill(True)
+        else:
+            new_rows = np.array([*self._new_links], np.int64)
+            for cell in self._changed_cells:
+                marks[cell] = True
+            if not self._interference.couples_cells:
+                rows, cells = self._changed_rows(), np.array([*self._changed_cells], np.int64)
+        if len(new_rows):
+            self._monitor_links(new_rows)
+        self._interference.share(links, new_rows, rows, marks)
+        self._follow(self._changed_s, rows, cells)
+        self._changed_s, self._all_changed = math.inf, False
+        self._changed_cells.clear()
+        self._new_links.clear()
+
+    def _changed_rows(self) -> Ints:
+        serving = self._links.now.cells
+        rows = [row for row in sorted(self._new_links) if serving.item(row) < 0]
+        for cell in sorted(self._changed_cells):
+            rows += self._members[cell]
+        return np.array(rows, np.int64)
+
+    def _follow(self, time_s: float, rows: Ints, cells: Ints) -> None:
+        links, services = self._links.now, self._flows.now.service
+        self._usage.follow(time_s, rows, links, services, cells, self._sharing.utilisations)
 
     def _monitor_links(self, rows: Ints) -> None:
         """Give these links the SINR of the reference signals, and see which carry data at all."""
@@ -196,9 +251,8 @@ class Scheduler:
         if sinr.blanking is not None:
             links.range_expanded[rows] = sinr.range_expanded(rows, links.cells[rows, None])[:, 0]
             fill_serving_sinr(rows, links.cells, gains, cell_lists, sent[1], links.sinr[:, BLANK])
-        flows, service = self._flows.now, self._usage.users.service
-        _monitor(rows, links, gains, cell_lists, sent[0], service, self._qout, flows.monitored_sinr)
-        flows.stale[rows] = False
+        service, monitored_sinr = self._flows.now[:2]
+        _monitor(rows, links, gains, cell_lists, sent[0], service, self._qout, monitored_sinr)
 
 
 @in_place_kernel
@@ -219,12 +273,3 @@ def _monitor(
             usable = links.sinr[row, subframe] >= qout and links.sinr[row, subframe] > 0
             links.receives[row, subframe] = usable and service[row] == Service.RECEIVING.value
         monitored_sinr[row] = links.sinr[row, BLANK if links.range_expanded[row] else NORMAL]
-
-
-@in_place_kernel
-def _least_time_s(end_mbit: Floats, mbit: Floats, rate_mbps: Floats) -> float:
-    least_s = np.inf
-    for row in range(len(mbit)):
-        if rate_mbps[row] > 0:
-            least_s = min(least_s, (end_mbit[row] - mbit[row]) / rate_mbps[row])
-    return least_s

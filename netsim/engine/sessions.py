@@ -45,23 +45,24 @@ class Sessions:
         if self._qin or not ran.cells.all_on:
             usable = ran.sinr.monitored(rows, reports.cells) > self._qin
         cells = admit_arrivals(self._policy, reports, usable)
-        ran.log.event("arrived", rows, cells)
-        for user in users:
+        arrivals = list(zip(users, rows.tolist(), cells.tolist(), strict=True))
+        for user, row, cell in arrivals:
+            ran.log.event("arrived", row, cell)
             self._files.begin(user)
-        admitted = cells >= 0
-        connections.admit(rows[admitted], cells[admitted])
-        if not all(admitted.tolist()):
+        for _, row, cell in arrivals:
+            if cell >= 0:
+                connections.admit(row, cell)
+        if any(cell < 0 for _, _, cell in arrivals):
             heard = reports.gain_db > -np.inf
             covered = (heard if usable is None else heard & usable).any(axis=1)
-            connections.block(rows[~admitted & covered], "no-room")
-            connections.block(rows[~admitted & ~covered], "no-coverage")
-        for user, has_cell in zip(users, admitted.tolist(), strict=True):
-            if has_cell and user.leave_s <= ran.scenario.duration_s:
+            connections.block(rows[(cells < 0) & covered].tolist(), "no-room")
+            connections.block(rows[(cells < 0) & ~covered].tolist(), "no-coverage")
+        for user, _, cell in arrivals:
+            if cell >= 0 and user.leave_s <= ran.scenario.duration_s:
                 ran.clock.start(self._session(user))
 
     def _session(self, user: User) -> Process:
         ran = self._ran
         yield ran.clock.at(user.leave_s, Priority.DEPARTURE)
-        rows = ran.table.present_rows(np.array([user.id]))
-        if len(rows) and ran.connections.are(PRESENT, rows)[0]:
+        if rows := ran.connections.those_in(PRESENT, ran.table.present_rows([user.id])):
             ran.connections.leave(rows, "session-over")

@@ -144,7 +144,7 @@ class Simulation:
                 "cell": ran.connections.serving[rows],
                 "sinr_db": sinr_db,
                 "rate_mbps": ran.scheduler.rate_mbps[rows],
-                "mbit": ran.scheduler.peek_mbit(rows),
+                "mbit": ran.scheduler.mbit[rows],
             }
         )
 

@@ -5,6 +5,7 @@ import numpy as np
 from ceas.arrays import Ints
 from netsim.engine.clock import Priority, Process
 from netsim.engine.ran import Ran
+from netsim.engine.user_table import Rows
 
 
 class Sleep:
@@ -45,7 +46,7 @@ class Sleep:
                 waking=cells.waking & others,
             )
 
-    def _after_a_user_left(self, rows: Ints) -> None:
+    def _after_a_user_left(self, rows: Rows) -> None:
         def look() -> Process:
             yield self._ran.clock.after(0.0, Priority.SCHEDULER)
             self._put_empty_cells_to_sleep()

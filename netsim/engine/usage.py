@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
-from ceas.jit import in_place_kernel
+from ceas.jit import Records, in_place_kernel, kernel_step, record
 from ceas.scheduler import Links
 from netsim.engine.cells import Cells
 from netsim.engine.user_table import UserTable, per_user
 from netsim.results.cell_usage import CellUsage
-from netsim.results.instant import sum_of_log_rates
+from netsim.results.rates import FLOOR_MBPS
 from netsim.results.recorder import Exposure
 
 
@@ -26,104 +26,126 @@ class Service(IntEnum):
     DROPPED = 4
 
 
-class UserUsage(NamedTuple):
-    service: Ints
-    mbit: Floats
-    """Since the user arrived. The others are since the last `take`."""
-    busy_s: Floats
-    """Time for which it wanted data."""
-    outage_s: Floats
-    """The part of that in which it got none, handovers apart."""
+# What has held since `since_s`, and the sums up to then. `mbit` counts from the user's arrival,
+# and the other sums from the last `take`. `busy_s` is the time for which a user wanted data, and
+# `outage_s` the part of that in which it got none, handovers apart.
+_USER = record("cell service", "demand_mbps rate_mbps since_s mbit busy_s outage_s")
+_CELL = record("", "utilisation supply_w asleep since_s " + " ".join(CellUsage._fields))
+_TOTALS = record("", "interrupted_s dropped_s silent_s log_rate_s")
 
 
-_INTERRUPTED_S, _DROPPED_S, _SILENT_S = range(3)
+class _Accounts(NamedTuple):
+    users: Records
 
 
 class Usage:
-    """Is driven by the scheduler, which knows for how long the rates held."""
+    """Keeps each user's and cell's state with its start, so an event touches only its own cells."""
 
     def __init__(self, table: UserTable, cells: Cells) -> None:
-        self._cells, real = cells, per_user(float)
-        self._users = table.add_columns(
-            UserUsage(per_user(np.int8, Service.ABSENT), real, real, real)
-        )
-        self._reset()
+        self._table, self._cells = table, cells
+        self._accounts = table.add_columns(_Accounts(per_user(_USER)))
+        self._by_cell, self._totals = np.zeros(len(cells.on), _CELL), np.zeros(1, _TOTALS)
 
-    @property
-    def users(self) -> UserUsage:
-        return self._users.now
+    def follow(
+        self, time_s: float, rows: Ints, links: Links, services: Ints, cells: Ints, used: Floats
+    ) -> None:
+        """Add up what these users and cells had until this time, and note what they have now."""
+        flows = rows, links.cells, services, links.demand_mbps, links.rate_mbps
+        states = cells, used, self._cells.base_w, self._cells.load_w, self._cells.asleep
+        _follow(time_s, self._accounts.now.users, self._by_cell, self._totals, *flows, *states)
 
-    def add(self, links: Links, utilisations: Floats, elapsed_s: float) -> None:
-        cells = self._cells
-        flows, by_cell = (links.cells, links.rate_mbps, links.demand_mbps), self._by_cell
-        service, mbit, busy_s, outage_s = self._users.now
-        sums = mbit, busy_s, outage_s, by_cell.user_s, by_cell.mbit, self._times_s
-        _add_users(*flows, service, *sums, elapsed_s)
-        states = utilisations, cells.base_w, cells.load_w, cells.asleep
-        _add_cells(*states, by_cell.used_s, by_cell.energy_j, by_cell.asleep_s, elapsed_s)
-        self._log_rate_s += sum_of_log_rates(links.rate_mbps) * elapsed_s
+    def mbit(self, time_s: float) -> Floats:
+        """Return each user's bits by a time up to which its rate holds."""
+        users = self._accounts.now.users
+        return np.asarray(users["mbit"] + users["rate_mbps"] * (time_s - users["since_s"]))
+
+    def mbit_of(self, time_s: float, row: int) -> float:
+        _, _, _, rate_mbps, since_s, mbit, _, _ = self._accounts.now.users.item(row)
+        return float(mbit + rate_mbps * (time_s - since_s))
+
+    def top_up(self, rows: Ints, mbit: Floats) -> None:
+        """Set the bits of users who have just been followed."""
+        self._accounts.now.users["mbit"][rows] = mbit
+
+    def first_time_s(self, mbit: Floats) -> float:
+        """Return when the first user will have its one of these totals, if the rates hold."""
+        return _first_time_s(self._accounts.now.users, mbit)
 
     def take(self) -> tuple[Floats, Floats, Exposure, CellUsage]:
-        """Return each user's `busy_s` and `outage_s`, their sums and the cells'; start afresh."""
-        users, by_cell = self.users, self._by_cell
-        busy_s, outage_s = users.busy_s.copy(), users.outage_s.copy()
-        interrupted_s, dropped_s, silent_s = self._times_s.tolist()
+        """Return each user's `busy_s` and `outage_s`, their sums and the cells'; start afresh.
+
+        All must just have been followed.
+        """
+        users, by_cell = self._accounts.now.users, self._by_cell
+        busy_s, outage_s = users["busy_s"].copy(), users["outage_s"].copy()
+        interrupted_s, dropped_s, silent_s, log_rate_s = self._totals.item(0)
         exposure = Exposure(math.fsum(outage_s[outage_s > 0]), interrupted_s, dropped_s)
-        exposure.silent_s, exposure.log_rate_s = silent_s, self._log_rate_s
-        users.busy_s[:] = users.outage_s[:] = 0.0
-        self._reset()
-        return busy_s, outage_s, exposure, by_cell
-
-    def _reset(self) -> None:
-        self._by_cell = CellUsage.zeros(len(self._cells.on))
-        self._times_s, self._log_rate_s = np.zeros(3), 0.0
+        exposure.silent_s, exposure.log_rate_s = silent_s, log_rate_s
+        usage = CellUsage._make([by_cell[name].copy() for name in CellUsage._fields])
+        users["busy_s"] = users["outage_s"] = self._totals[0] = 0.0
+        for name in CellUsage._fields:
+            by_cell[name] = 0.0
+        return busy_s, outage_s, exposure, usage
 
 
 @in_place_kernel
-def _add_users(
-    cells: Ints,
-    rate_mbps: Floats,
-    demand_mbps: Floats,
+def _follow(
+    time_s: float,
+    users: Records,
+    by_cell: Records,
+    totals: Records,
+    rows: Ints,
+    serving: Ints,
     services: Ints,
-    user_mbit: Floats,
-    busy_s: Floats,
-    outage_s: Floats,
-    cell_user_s: Floats,
-    cell_mbit: Floats,
-    times_s: Floats,
-    elapsed_s: float,
-) -> None:
-    for row in range(len(cells)):
-        cell, service, mbit = cells[row], services[row], rate_mbps[row] * elapsed_s
-        if cell >= 0:
-            cell_user_s[cell] += elapsed_s
-            cell_mbit[cell] += mbit
-        if service == Service.ABSENT.value:
-            continue
-        if demand_mbps[row] == 0:
-            times_s[_SILENT_S] += elapsed_s * (service != Service.DROPPED.value)
-            continue
-        user_mbit[row] += mbit
-        busy_s[row] += elapsed_s
-        if service == Service.INTERRUPTED.value:
-            times_s[_INTERRUPTED_S] += elapsed_s
-        elif mbit == 0:
-            outage_s[row] += elapsed_s
-            times_s[_DROPPED_S] += elapsed_s * (service == Service.DROPPED.value)
-
-
-@in_place_kernel
-def _add_cells(
+    demand_mbps: Floats,
+    rate_mbps: Floats,
+    cells: Ints,
     utilisations: Floats,
     base_w: Floats,
     load_w: Floats,
     asleep: Bools,
-    used_s: Floats,
-    energy_j: Floats,
-    asleep_s: Floats,
-    elapsed_s: float,
 ) -> None:
-    for cell in range(len(utilisations)):
-        used_s[cell] += utilisations[cell] * elapsed_s
-        energy_j[cell] += (base_w[cell] + load_w[cell] * utilisations[cell]) * elapsed_s
-        asleep_s[cell] += asleep[cell] * elapsed_s
+    for row in rows:
+        user = users[row]
+        if user["service"] != Service.ABSENT.value and time_s > user["since_s"]:
+            _add_user(user, time_s - user["since_s"], by_cell, totals[0])
+        user["cell"], user["service"], user["since_s"] = serving[row], services[row], time_s
+        user["demand_mbps"], user["rate_mbps"] = demand_mbps[row], rate_mbps[row]
+    for index in cells:
+        cell, used = by_cell[index], utilisations[index]
+        elapsed_s = time_s - cell["since_s"]
+        cell["used_s"] += cell["utilisation"] * elapsed_s
+        cell["energy_j"] += cell["supply_w"] * elapsed_s
+        cell["asleep_s"] += cell["asleep"] * elapsed_s
+        cell["utilisation"], cell["supply_w"] = used, base_w[index] + load_w[index] * used
+        cell["asleep"], cell["since_s"] = asleep[index], time_s
+
+
+@kernel_step
+def _add_user(user: Records, elapsed_s: float, by_cell: Records, totals: Records) -> None:
+    service, mbit = user["service"], user["rate_mbps"] * elapsed_s
+    if user["cell"] >= 0:
+        by_cell[user["cell"]]["user_s"] += elapsed_s
+        by_cell[user["cell"]]["mbit"] += mbit
+    if user["demand_mbps"] == 0:
+        totals["silent_s"] += elapsed_s * (service != Service.DROPPED.value)
+        return
+    user["mbit"] += mbit
+    user["busy_s"] += elapsed_s
+    if user["rate_mbps"] > FLOOR_MBPS:
+        totals["log_rate_s"] += math.log(user["rate_mbps"] * (1 / FLOOR_MBPS)) * elapsed_s
+    if service == Service.INTERRUPTED.value:
+        totals["interrupted_s"] += elapsed_s
+    elif mbit == 0:
+        user["outage_s"] += elapsed_s
+        totals["dropped_s"] += elapsed_s * (service == Service.DROPPED.value)
+
+
+@in_place_kernel
+def _first_time_s(users: Records, mbit: Floats) -> float:
+    first_s = np.inf
+    for row in range(len(mbit)):
+        user = users[row]
+        if user["rate_mbps"] > 0:
+            first_s = min(first_s, user["since_s"] + (mbit[row] - user["mbit"]) / user["rate_mbps"])
+    return first_s

@@ -1,18 +1,21 @@
 """The users who are present, one row each in the order of their ids, and columns over them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from operator import itemgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from ceas.arrays import Ints, find_rows
+from ceas.arrays import Ints
 from netsim.world.traffic import User
 
 Record = TypeVar("Record", bound=NamedTuple)
+Rows = list[int]
+"""The users of one event. They are few, and for so few a loop is quicker than NumPy."""
 
 
-def per_user(dtype: type, first: Any = 0, width: int | None = None) -> NDArray[Any]:
+def per_user(dtype: DTypeLike, first: Any = 0, width: int | None = None) -> NDArray[Any]:
     """Describe a column by the row that a new user has in it."""
     return np.full((1,) if width is None else (1, width), first, dtype)
 
@@ -35,7 +38,7 @@ class Columns(Generic[Record]):
                 np.concatenate([buffer, first.repeat(more, axis=0)])
                 for buffer, first in zip(self._buffers, self._new_row, strict=True)
             ]
-        self.now = self._new_row._make([buffer[:count] for buffer in self._buffers])
+        self.now = tuple.__new__(type(self._new_row), map(itemgetter(slice(count)), self._buffers))
 
     def keep(self, rows: Ints) -> None:
         for values, first in zip(self.now, self._new_row, strict=True):
@@ -54,6 +57,8 @@ class UserTable:
 
     def __init__(self) -> None:
         self.users: list[User] = []
+        self.row_of: dict[int, int] = {}
+        """By id, for the users who are not forgotten."""
         self._numbers: Ints = np.arange(0)
         self.all_rows = self._numbers
         self.compactions = 0
@@ -89,8 +94,9 @@ class UserTable:
         self.all_rows = self._numbers[:count]
         for columns in self._parts:
             columns.resize(count)
-        self.ids[start:] = [user.id for user in users]
-        self.keys[start:] = np.array([user.key for user in users], np.uint64)
+        ids, keys = self._identities.now
+        for row, user in enumerate(users, start):
+            ids[row], keys[row], self.row_of[user.id] = user.id, user.key, row
         return self.all_rows[start:]
 
     def keep(self, rows: Ints) -> None:
@@ -99,14 +105,13 @@ class UserTable:
             for columns in self._parts:
                 columns.keep(rows)
             self.users = [self.users[row] for row in rows.tolist()]
+            self.row_of = dict(zip(self.ids.tolist(), range(len(rows)), strict=True))
             self.all_rows = self._numbers[: len(rows)]
             self.compactions += 1
 
-    def rows_of(self, ids: Ints) -> Ints:
-        """Return the row of each user, or -1 for one who is forgotten."""
-        return find_rows(self.ids, ids)
+    def ids_of(self, rows: Rows) -> list[int]:
+        return [self.users[row].id for row in rows]
 
-    def present_rows(self, ids: Ints) -> Ints:
+    def present_rows(self, ids: Iterable[int]) -> Rows:
         """Return the rows of those users who are not forgotten."""
-        rows = self.rows_of(ids)
-        return rows[rows >= 0]
+        return [self.row_of[user] for user in ids if user in self.row_of]

@@ -1,6 +1,7 @@
 """The main metrics of each group of users and of each tier of cells."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,8 @@ class Breakdown:
         self.part_of_cell = np.array([*(numbers[tier] for tier in cell_tiers), -1])
         """With a last entry for cell -1, which is in no part."""
         self._groups: dict[str, int] = {}
-        self._by_user: defaultdict[int, Counter[str]] = defaultdict(Counter)
-        self._by_part: defaultdict[int, Counter[str]] = defaultdict(Counter)
+        self._by_user: dict[int, dict[str, int]] = defaultdict(partial(defaultdict, int))
+        self._by_part: dict[int, dict[str, int]] = defaultdict(partial(defaultdict, int))
 
     def group_number(self, name: str) -> int:
         return self._groups.setdefault(name, 1 + len(self._tiers) + len(self._groups))
@@ -37,8 +38,10 @@ class Breakdown:
 
     def user(self, user: int, group: str, counted_as: tuple[str, ...]) -> None:
         counts = self._by_part[self.group_number(group)]
-        counts.update(counted_as)
-        counts.update(self._by_user.pop(user, {}))
+        for name in counted_as:
+            counts[name] += 1
+        for name, count in self._by_user.pop(user, {}).items():
+            counts[name] += count
 
     def groups(self, rates: RateStatistics, files: FileStatistics, time_s: float) -> pa.Table:
         rows = []

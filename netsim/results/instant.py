@@ -6,15 +6,13 @@ rewards blocking. This one does neither.
 
 import math
 
-from ceas.arrays import Floats
-from ceas.jit import kernel
 from netsim.results.rates import FLOOR_MBPS
 from netsim.scenario.model import Scenario
 from netsim.world.traffic import User
 
 
 class InstantRate:
-    """floor x exp(integral of `sum_of_log_rates` / the time that all users meant to stay)."""
+    """floor x exp(`Exposure.log_rate_s` / the time that all users meant to stay)."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._start_s, self._end_s = scenario.warmup_s, scenario.duration_s
@@ -35,14 +33,3 @@ class InstantRate:
         if self._log_rate_s is None or partial or self._has_files or not self._offered_s:
             return None
         return FLOOR_MBPS * math.exp(self._log_rate_s / self._offered_s)
-
-
-@kernel
-def sum_of_log_rates(rates_mbps: Floats) -> float:
-    """Return the sum of ln(max(rate / floor, 1)), as a product, which spares the logarithms."""
-    total, product = 0.0, 1.0
-    for rate_mbps in rates_mbps:
-        product *= max(rate_mbps * (1 / FLOOR_MBPS), 1.0)
-        if product > 1e200:
-            total, product = total + math.log(product), 1.0
-    return total + math.log(product)

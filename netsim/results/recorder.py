@@ -42,7 +42,7 @@ class Exposure:
     """Time for which dropped users would have stayed."""
     distance_m: float = 0.0
     log_rate_s: float = 0.0
-    """The integral of `sum_of_log_rates`, from an engine that knows the rates of each instant."""
+    """The integral of ln(max(rate / floor, 1)), from an engine that knows each instant's rates."""
     silent_s: float = 0.0
     """Time for which users were present between files."""
 
@@ -187,7 +187,8 @@ class Recorder:
             counted_as = "arrivals", outcome
         elif end_s >= self._warmup_s:
             counted_as = "carried_over", outcome
-        self._counts.update(counted_as)
+        for name in counted_as:
+            self._counts[name] += 1
         self._breakdown.user(user.id, user.group, counted_as)
 
     def file(self, user: User, file: File) -> None:

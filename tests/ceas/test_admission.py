@@ -8,7 +8,7 @@ from ceas.arrays import find_rows
 
 def together(moves, loads, caps):
     sources, targets = np.array(moves).T.copy()
-    return admit_together(sources, targets, np.array(loads), np.array(caps)).tolist()
+    return admit_together(sources.tolist(), targets.tolist(), np.array(loads), np.array(caps))
 
 
 def reports(serving, caps, gain_db=None):
@@ -60,7 +60,7 @@ def test_random_moves_never_break_a_cap_and_all_pass_when_they_fit():
             )
             return (loads + change <= caps).all()
 
-        accepted = admit_together(sources, targets, loads, caps)
+        accepted = np.array(admit_together(sources.tolist(), targets.tolist(), loads, caps), bool)
         assert fits(accepted)
         assert accepted.all() == fits(np.ones(6, bool))
 
