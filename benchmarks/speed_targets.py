@@ -18,7 +18,8 @@ from benchmarks.against_release import ROOT, check_out
 from benchmarks.measuring import cpu_s, print_table
 
 PARTS = ("first", "hetnet", "city", "study")
-REPEATS = {"hetnet": 2, "city": 1}
+REPEATS = {"hetnet": 4, "city": 1}
+TURNS = 15
 SETTINGS = {
     "policy.a3.hysteresis_db": [0, 1, 2, 3, 4],
     "policy.a3.time_to_trigger_s": [0.04, 0.16, 0.32, 0.64],
@@ -29,23 +30,46 @@ _FIRST = """
 import sys, netsim
 netsim.run(netsim.load_scenario(sys.argv[1], {"duration_s": 5, "warmup_s": 0}))
 """
-# The small run loads the kernels, those of neighbour lists too.
-_TIMED = """
+# The small run loads the kernels, those of neighbour lists too. Each line of input starts a turn.
+_IN_TURNS = """
 import sys, time, netsim
-scenario = netsim.load_scenario(sys.argv[1])
+scenario, turns = netsim.load_scenario(sys.argv[1]), int(sys.argv[2])
 few = {f"users.{name}.arrivals_per_s": 1 for name in scenario.users}
 small = {"duration_s": 5, "warmup_s": 0, "layout.rings": 1, "radio.neighbour_sites": 5}
 netsim.run(scenario.with_overrides(small | few))
-start_s = time.process_time()
-netsim.run(scenario)
-print(time.process_time() - start_s)
+for line in sys.stdin:
+    start_s, turn = time.process_time(), int(line)
+    if turn == 1:
+        simulation = netsim.Simulation(scenario)
+    simulation.run_until(scenario.duration_s * turn / turns)
+    if turn == turns:
+        simulation.finish()
+    print(time.process_time() - start_s, flush=True)
 """
 
 
-def _python(source: Path, program: str, file: Path, **environment: str) -> str:
-    command = [sys.executable, "-W", "ignore", "-c", program, str(file)]
+def _python(source: Path, program: str, *arguments: object, **environment: str) -> subprocess.Popen:
+    command = [sys.executable, "-W", "ignore", "-c", program, *map(str, arguments)]
     environment = os.environ | environment | {"PYTHONPATH": str(source)}
-    return subprocess.check_output(command, cwd=source, env=environment, text=True)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, cwd=source, env=environment, **pipes)
+
+
+def in_turns_s(sources: tuple[Path, Path], file: Path, repeats: int) -> list[float]:
+    """Return the mean CPU time of a whole run by each source.
+
+    They take turns within a run, since a shared machine's speed drifts from second to second.
+    """
+    times_s = [0.0, 0.0]
+    with (
+        _python(sources[0], _IN_TURNS, file, TURNS) as first,
+        _python(sources[1], _IN_TURNS, file, TURNS) as second,
+    ):
+        for turn in [*range(1, TURNS + 1)] * repeats:
+            for index, process in enumerate((first, second)):
+                print(turn, file=process.stdin, flush=True)
+                times_s[index] += float(process.stdout.readline()) / repeats
+    return times_s
 
 
 def _children_cpu_s() -> float:
@@ -57,7 +81,9 @@ def first_run_s(source: Path, file: Path) -> float:
     """Return the wall time of a short run with an empty cache. It needs an idle machine."""
     with tempfile.TemporaryDirectory() as cache:
         start_s = time.perf_counter()
-        _python(source, _FIRST, file, NUMBA_CACHE_DIR=cache)
+        with _python(source, _FIRST, file, NUMBA_CACHE_DIR=cache) as process:
+            if process.wait():
+                raise RuntimeError(f"the first run of {source} failed")
         return time.perf_counter() - start_s
 
 
@@ -66,11 +92,7 @@ def release_rows(release: Path, parts: list[str]) -> Iterator[tuple[str, float, 
     if "first" in parts:
         yield "first run, wall", *(first_run_s(s, files / "hetnet.toml") for s in sources)
     for name in (name for name in REPEATS if name in parts):
-        times_s = [
-            [float(_python(source, _TIMED, files / f"{name}.toml")) for source in sources]
-            for _ in range(REPEATS[name])
-        ]
-        yield f"`{name}`, CPU", *map(min, zip(*times_s, strict=True))
+        yield f"`{name}`, CPU", *in_turns_s(sources, files / f"{name}.toml", REPEATS[name])
 
 
 def study_row(name: str, duration_s: float) -> tuple[str, float, float]:
