@@ -1,6 +1,7 @@
 """The rules that keep every cell within its cap, whichever policy and network are in use."""
 
 from collections import defaultdict, deque
+from itertools import compress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -72,9 +73,14 @@ def admit_together(sources: list[int], targets: list[int], loads: Ints, caps: In
 def _room_after(
     sources: list[int], targets: list[int], loads: Ints, caps: Ints
 ) -> tuple[dict[int, int], int]:
-    """Return the room that these moves leave in their cells, and one that is overfull, or -1."""
+    """Return the room that these moves leave in their cells, and one that is overfull, or -1.
+
+    Where each target could take them all, the room is left out.
+    """
+    if all(caps.item(cell) - loads.item(cell) >= len(targets) for cell in targets):
+        return {}, -1
     # A cell that is over its cap already, as an outside simulator may report, must not grow.
-    room = {cell: max(caps.item(cell) - loads.item(cell), 0) for cell in sources + targets}
+    room = {cell: max(caps.item(cell) - loads.item(cell), 0) for cell in {*sources, *targets}}
     for source in sources:
         room[source] += source >= 0 and caps.item(source) > 0
     overfull = -1
@@ -138,28 +144,32 @@ def check_orders(name: str, orders: Orders, reports: Reports) -> Orders:
     if users.dtype.kind not in "iu" or cells.dtype.kind not in "iu":
         raise PolicyError(f"{name} must name users and cells by integers")
     users, cells = users.astype(np.int64), cells.astype(np.int64)
-    rows = find_rows(reports.users, users)
-    distinct = set(rows.tolist())
-    if -1 in distinct:
-        raise PolicyError(f"{name} named unknown user {users[rows.argmin()]}; use reports.users")
-    if len(distinct) < len(rows):
+    rows, targets = find_rows(reports.users, users).tolist(), cells.tolist()
+    if -1 in rows:
+        raise PolicyError(f"{name} named unknown user {users[rows.index(-1)]}; use reports.users")
+    if len(set(rows)) < len(rows):
         twice = reports.users[np.bincount(rows).argmax()]
         raise PolicyError(f"{name} ordered user {twice} more than once")
     _check_cells(name, users, cells, len(reports.loads))
-    sources, caps = reports.serving[rows], reports.network.caps
-    moves = (cells != sources) & reports.movable[rows]
-    ends = sources[moves].tolist(), cells[moves].tolist()
+    sources, caps = list(map(reports.serving.item, rows)), reports.network.caps
+    moves = [
+        source != target and bool(reports.movable.item(row))
+        for row, source, target in zip(rows, sources, targets, strict=True)
+    ]
+    ends = list(compress(sources, moves)), list(compress(targets, moves))
     if (cell := _room_after(*ends, reports.loads, caps)[1]) >= 0:
         raise PolicyError(
             f"{name} would put cell {cell} over its cap of {caps[cell]} at {reports.time_s:g} s; "
             "ceas.orders_within_caps keeps the moves that fit"
         )
-    if reports.allowed is not None and (barred := _barred(reports, rows, cells) & moves).any():
-        moves &= ~barred  # and with them go the moves that needed their slots
-        ends = sources[moves].tolist(), cells[moves].tolist()
-        moves[moves] = admit_together(*ends, reports.loads, caps)
     orders = orders._with(users=users, cells=cells)
-    return orders if np.count_nonzero(moves) == len(moves) else orders.only(moves)
+    if reports.allowed is None and all(moves):
+        return orders
+    kept = np.array(moves) & ~_barred(reports, np.array(rows), cells)
+    # With the barred moves go those that needed their slots.
+    ends = list(compress(sources, kept)), list(compress(targets, kept))
+    kept[kept] = admit_together(*ends, reports.loads, caps)
+    return orders if kept.all() else orders.only(kept)
 
 
 def _barred(reports: Reports, rows: Ints, cells: Ints) -> Bools:
@@ -172,15 +182,19 @@ def _barred(reports: Reports, rows: Ints, cells: Ints) -> Bools:
 
 def _check_other_orders(name: str, orders: Orders, reports: Reports) -> None:
     """Check all that an answer holds besides its moves."""
-    for field in ("local", "reasons", "expected_gains"):
-        values = getattr(orders, field)
+    by_move = (
+        ("local", orders.local),
+        ("reasons", orders.reasons),
+        ("expected_gains", orders.expected_gains),
+    )
+    for field, values in by_move:
         if not isinstance(values, ONE_FOR_ALL) and _shape(values) != _shape(orders.users):
             raise PolicyError(f"{name} must give as many {field} as users")
     if orders.gap_users is not None:
         _whole_numbers(name, "gap_users", orders.gap_users)
-    for field in ("sleep_cells", "wake_cells"):
-        if len(getattr(orders, field)):
-            _check_sleepers(name, field, getattr(orders, field), reports.network)
+    for field, cells in ("sleep_cells", orders.sleep_cells), ("wake_cells", orders.wake_cells):
+        if len(cells):
+            _check_sleepers(name, field, cells, reports.network)
     if (wanted := orders.candidates) is not None:
         users = _whole_numbers(name, "candidates.users", wanted.users)
         cells = _whole_numbers(name, "candidates.cells", wanted.cells)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
-from ceas.jit import in_place_kernel, kernel_step
+from ceas.jit import Fields, in_place_kernel, kernel_step
 from ceas.network import Network
 
 
@@ -49,9 +49,10 @@ def transmitters(
 
 @in_place_kernel
 def fill_sinr(
-    rows: Ints, cells: Ints, gains: Gains, cell_lists: Ints, sent: Transmitters, sinr: Floats
+    rows: Ints, cells: Ints, of_gains: Fields, cell_lists: Ints, of_sent: Fields, sinr: Floats
 ) -> None:
     """Fill in the linear SINR from `cells` (rows x any). It stays as it is for cell -1."""
+    gains, sent = Gains(*of_gains), Transmitters(*of_sent)
     for index in range(len(rows)):
         row, carrier, total_mw = rows[index], -1, 0.0
         for asked in range(cells.shape[1]):

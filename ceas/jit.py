@@ -18,6 +18,9 @@ from ceas.kernel_compiler import KernelCompiler, StepCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Records = NDArray[Any]
+Fields = tuple[Any, ...]
+"""A named tuple's values. Numba reads the names at every call, which can take longer than the
+kernel, so one that is called for each event takes these and names them itself."""
 
 # Numba compiles a step once more for each literal integer that it is called with.
 ZERO = cast(int, np.int64(0))

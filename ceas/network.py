@@ -1,6 +1,6 @@
 """What a policy knows: the cells, and the users' latest reports."""
 
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -38,6 +38,7 @@ class Network:
     interferes in proportion to its utilisation."""
     vacant_tiers: tuple[str, ...] = ()
     """Tiers that the scenario has, but that got no cell. A setting for them is no mistake."""
+    _: KW_ONLY
     qout_db: float | None = None
     """The monitored SINR under which a link carries nothing, if links can fail."""
     order_latency_s: float = 0.0
@@ -153,6 +154,7 @@ class Reports:
     """float32, users x columns. Received power less transmitted power."""
     loads: Ints
     """Users in each cell."""
+    _: KW_ONLY
     allowed: Bools | None = None
     """Users x columns: the user may enter this cell. None allows all. Barred cells interfere."""
     unlisted_mw: Floats | None = None
@@ -171,9 +173,15 @@ class Reports:
     backlogs_mbit: Floats | None = None
     """What is left of each user's files; inf for a user who fetches none."""
 
+    def _with(self, **changes: Any) -> "Reports":
+        """As `dataclasses.replace`, in a fifth of the time."""
+        changed = object.__new__(type(self))
+        changed.__dict__ = self.__dict__ | changes
+        return changed
+
     def rsrp_dbm(self) -> Floats:
         """Return the RSRP of each reported cell, users x columns."""
-        return self.gain_db + self.network.subcarrier_power_dbm[self.cells]
+        return self.gain_db + self.network.subcarrier_power_dbm.take(self.cells)
 
     def rsrq_db(self) -> Floats:
         """Return the RSRQ of each reported cell, users x columns (TS 36.214 5.1.3).

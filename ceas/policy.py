@@ -1,7 +1,7 @@
 """The interface through which the simulator and the bridge drive every policy."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -41,6 +41,7 @@ class Candidates:
     """Conditional handover: the user leaves by itself, with no report and no command, once its own
     RSRP of the cell has exceeded that of its serving cell by this for `time_to_trigger_s`.
     With inf or None it waits for an order."""
+    _: KW_ONLY
     time_to_trigger_s: float = 0.0
     preparation_s: float | None = None
     """In place of the network's own time for a preparation."""
@@ -73,6 +74,7 @@ class Orders:
     """Each cell's load price, in units of utility."""
     notes: Mapping[str, float] = field(default_factory=dict)
     """Figures about a tick, which become columns of a result's `ticks` table."""
+    _: KW_ONLY
     local: Bools | bool = False
     """In the answer to a tick: the serving cell decided this order, so it has no latency."""
     reasons: Sequence[str] | str = ""

@@ -21,7 +21,7 @@ import numpy as np
 
 from ceas import link
 from ceas.arrays import Bools, Floats, Ints
-from ceas.jit import in_place_kernel, kernel, kernel_step
+from ceas.jit import Fields, in_place_kernel, kernel, kernel_step
 from ceas.network import Network
 
 # Columns of `Links.sinr` and `Links.receives`.
@@ -124,7 +124,7 @@ class TimeSharing:
         """
         members, all_rows = self.room_for(links)
         rows = all_rows if rows is None else rows
-        _share_cells(links, self.rules, changed, self.utilisations, members, rows)
+        _share_cells(links[:], self.rules[:], changed, self.utilisations, members[:], rows)
 
     def room_for(self, links: Links) -> tuple[Members, Ints]:
         """Return the arrays in which `group_by_cell` can work, and the numbers of all rows."""
@@ -140,13 +140,14 @@ class TimeSharing:
 
 @in_place_kernel
 def _share_cells(
-    links: Links,
-    rules: CellRules,
+    of_links: Fields,
+    of_rules: Fields,
     changed: Bools,
     utilisations: Floats,
-    members: Members,
+    room: Fields,
     rows: Ints,
 ) -> None:
+    links, rules, members = Links(*of_links), CellRules(*of_rules), Members(*room)
     group_by_cell(links, rows, members)
     for cell in range(len(changed)):
         if changed[cell]:

@@ -191,7 +191,7 @@ def fields(kind: type) -> Iterator[str]:
         for field, after in pairwise(definition.body)
         if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr)
     }
-    plain = [name for name in inspect.get_annotations(kind) if name not in described]
+    plain = [name for name in inspect.get_annotations(kind) if name not in (*described, "_")]
     if plain:
         yield f"- {quoted(plain)}"
     yield from (f"- `{name}`: {text}" for name, text in described.items())

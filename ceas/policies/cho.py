@@ -74,9 +74,9 @@ class ConditionalHandover(A3):
             targets.cells,
             # Rounded, so that the noise of float32 is not taken for a new condition.
             np.where(armed, (self._margin_db - cio_db).round(3), np.inf),
-            settings.time_to_trigger_s,
-            settings.preparation_s,
-            settings.recovery,
+            time_to_trigger_s=settings.time_to_trigger_s,
+            preparation_s=settings.preparation_s,
+            recovery=settings.recovery,
         )
 
     def _rescues(self, reports: Reports, gain_db: Floats) -> Orders:

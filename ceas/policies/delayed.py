@@ -1,7 +1,6 @@
 """What a tick decides reaches the cells `Network.order_latency_s` later."""
 
 from collections import deque
-from dataclasses import replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -39,11 +38,10 @@ def with_local(central: Orders, local: Orders) -> Orders:
     """Put the moves that the cells decided themselves before those of a tick, for other users."""
     both = local, central
     gains = [orders.expected_gains for orders in both if orders.expected_gains is not None]
-    return replace(
-        central,
+    return central._with(
         users=np.concatenate((local.users, central.users)),
         cells=np.concatenate((local.cells, central.cells)),
-        local=np.repeat([True, False], [len(local.users), len(central.users)]),
+        local=np.array([True] * len(local.users) + [False] * len(central.users), np.bool_),
         reasons=[*_each_reason(local), *_each_reason(central)],
         expected_gains=np.concatenate(gains) if gains else None,
     )

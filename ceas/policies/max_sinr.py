@@ -10,7 +10,7 @@ from pydantic import Field
 
 from ceas.arrays import Bools, Floats, Ints
 from ceas.interference import column_of
-from ceas.jit import kernel, kernel_step
+from ceas.jit import Fields, in_place_kernel, kernel_step
 from ceas.network import Network, Reports
 from ceas.policies.base import BuiltIn
 from ceas.policies.report_columns import only_where
@@ -49,10 +49,11 @@ class MaxSinr(BuiltIn):
     def on_tick(self, reports: Reports) -> Orders:
         strengths = self._strengths(reports)
         free, free_slots = self.free_to_move(reports), reports.network.caps - reports.loads
-        users, cells = _moves_to_strongest(
-            reports.users, reports.serving, free, strengths, free_slots
+        users, cells = np.empty(len(free), np.int64), np.empty(len(free), np.int64)
+        count = _move_to_strongest(
+            reports.users, reports.serving, free, strengths[:], free_slots, users, cells
         )
-        return Orders(users, cells, reasons="strongest")
+        return Orders(users[:count], cells[:count], reasons="strongest")
 
     def _adopt(self, network: Network) -> None:
         self._network = network
@@ -73,18 +74,29 @@ class MaxSinr(BuiltIn):
         return _Strengths(reports.cells, sinr_db, np.zeros(len(network.caps)))
 
 
-@kernel
-def _moves_to_strongest(
-    users: Ints, serving: Ints, free: Bools, strengths: _Strengths, free_slots: Ints
-) -> tuple[Ints, Ints]:
-    """Let the `free` users choose in order of row. Return those who move, and their targets."""
-    moved, targets = np.empty(len(users), np.int64), np.empty(len(users), np.int64)
-    count = 0
+@in_place_kernel
+def _move_to_strongest(
+    users: Ints,
+    serving: Ints,
+    free: Bools,
+    of_strengths: Fields,
+    free_slots: Ints,
+    moved: Ints,
+    targets: Ints,
+) -> int:
+    """Let the `free` users choose in order of row. List those who move, and return how many."""
+    strengths, count, most_db = _Strengths(*of_strengths), 0, -np.inf
+    for offset_db in strengths.offsets_db:
+        most_db = max(most_db, offset_db)
     for row in range(len(users)):
         if not free[row]:
             continue
         source = serving[row]
-        if source >= 0 and free_slots[source] >= 0 and _none_is_stronger(strengths, row, source):
+        if (
+            source >= 0
+            and free_slots[source] >= 0
+            and _is_strongest(strengths, row, source, most_db)
+        ):
             continue
         if source >= 0:
             free_slots[source] += 1
@@ -94,24 +106,26 @@ def _moves_to_strongest(
         if target != source:
             moved[count], targets[count] = users[row], target
             count += 1
-    return moved[:count], targets[:count]
+    return count
 
 
 @kernel_step
-def _none_is_stronger(strengths: _Strengths, row: int, cell: int) -> bool:
+def _is_strongest(strengths: _Strengths, row: int, cell: int, most_offset_db: float) -> bool:
     """This is so for most users, and takes vector code to find out."""
-    cells, levels_db, offsets_db = (
-        strengths.cells[row],
-        strengths.levels_db[row],
-        strengths.offsets_db,
-    )
-    own, stronger = column_of(cell, cells), 0
+    cells, levels_db = strengths.cells[row], strengths.levels_db[row]
+    own, offsets_db, rivals = column_of(cell, cells), strengths.offsets_db, 0
     if own < 0:
         return False
     own_db = levels_db[own] + offsets_db[cell]
+    if offsets_db[cell] == most_offset_db:  # then only a higher level can win
+        for column in range(len(cells)):
+            rivals += levels_db[column] > levels_db[own]
+        if rivals == 0:
+            return True
+    rivals = 0
     for column in range(len(cells)):
-        stronger += levels_db[column] + offsets_db[np.uint32(max(cells[column], 0))] > own_db
-    return stronger == 0
+        rivals += levels_db[column] + offsets_db[np.uint32(max(cells[column], 0))] > own_db
+    return rivals == 0
 
 
 @kernel_step

@@ -63,6 +63,8 @@ class Clock(simpy.Environment):
     one last digit.
     """
 
+    now: float = 0.0
+
     def __init__(self, end_s: float) -> None:
         super().__init__(0)
         self.failure: BaseException | None = None
@@ -71,24 +73,21 @@ class Clock(simpy.Environment):
         self._end_s, self._end_ns = end_s, _nanoseconds(end_s)
         self.at(end_s, Priority.PAUSE)  # so that `run` gets there
 
-    @property
-    def now(self) -> float:
-        return self._now / 1e9
-
     def at(self, time_s: float, priority: Priority) -> simpy.Event:
-        return self.after(max(rounded(time_s) - self._now / 1e9, 0.0), priority)
+        due_ns, alarm = max(_nanoseconds(time_s), self._now), _Alarm(self)
+        heappush(self._queue, (due_ns, cast(EventPriority, priority), next(self._eid), alarm))
+        return alarm
 
     def after(self, delay_s: float, priority: Priority) -> simpy.Event:
         if delay_s < 0:
             raise ValueError(f"Negative delay {delay_s}")
-        self.schedule(alarm := _Alarm(self), priority, delay_s)
-        return alarm
+        return self.at(self.now + delay_s, priority)
 
     def start(self, process: Process) -> None:
         self.process(_carrying_errors(process))
 
     def schedule(self, event: simpy.Event, priority: int = NORMAL, delay: float = 0) -> None:
-        due_ns = _nanoseconds(self._now / 1e9 + delay) if delay else self._now
+        due_ns = _nanoseconds(self.now + delay) if delay else self._now
         heappush(self._queue, (due_ns, cast(EventPriority, priority), next(self._eid), event))
 
     def peek(self) -> float:
@@ -98,8 +97,9 @@ class Clock(simpy.Environment):
     def step(self) -> None:
         if self.finished or self.failure is not None:
             self.check_running()
-        if self._queue and self._queue[0][0] > self._end_ns:
+        if not self._queue or self._queue[0][0] > self._end_ns:
             raise EmptySchedule
+        self.now = self._queue[0][0] / 1e9
         try:
             return super().step()
         except StopSimulation:

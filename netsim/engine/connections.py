@@ -192,7 +192,7 @@ class Connections:
         own = self._own.now
         self._attempts += 1
         for row, target, why in zip(rows, targets, grounds, strict=True):
-            own.state[row], own.attempt[row] = State.PREPARING.value, self._attempts
+            own.state[row], own.attempt[row] = int(State.PREPARING), self._attempts
             own.source[row], own.target[row] = (source := own.serving.item(row)), target
             self._log.event("handover-started", row, source, target, cause, why)
         for listener in self.on_handover_start:
@@ -202,13 +202,13 @@ class Connections:
     def refuse_handover(self, row: int) -> None:
         own = self._own.now
         self._log_handover("handover-refused", row, "no-room")
-        own.state[row], own.attempt[row] = State.CONNECTED.value, _NO_ATTEMPT
+        own.state[row], own.attempt[row] = int(State.CONNECTED), _NO_ATTEMPT
 
     def miss_command(self, row: int) -> None:
         """The handover has failed, but the link lives on until T310 expires."""
         own = self._own.now
         self._log_handover("handover-failed", row, "command-lost")
-        own.state[row], own.attempt[row] = State.CONNECTED.value, _NO_ATTEMPT
+        own.state[row], own.attempt[row] = int(State.CONNECTED), _NO_ATTEMPT
         own.missed_command_s[row] = self._clock.now
 
     def execute_handover(self, rows: Rows) -> None:
@@ -273,7 +273,7 @@ class Connections:
     def _enter(self, state: State, row: int, cell: int) -> None:
         self._scheduler.assign(row, cell, _SERVICE[state])
         own = self._own.now
-        own.state[row], own.serving[row] = state.value, cell
+        own.state[row], own.serving[row] = int(state), cell
         if state is not State.EXECUTING:
             own.attempt[row] = _NO_ATTEMPT
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
-from ceas.jit import in_place_kernel, kernel_step
+from ceas.jit import Fields, in_place_kernel, kernel_step
 from netsim.engine.clock import RESOLUTION_S, Priority, Process
 from netsim.engine.connections import IN_HANDOVER, SERVED
 from netsim.engine.ran import Ran
@@ -74,7 +74,7 @@ class LinkMonitor:
         if self._watches_targets:
             self._sample_targets(ran.connections.are(IN_HANDOVER).nonzero()[0])
         served, sinr = ran.connections.are(SERVED), ran.scheduler.monitored_sinr
-        if _watch(links, served, sinr, self._rules, step, ran.clock.now):
+        if _watch(links[:], served, sinr, self._rules[:], step, ran.clock.now):
             start_s = ran.clock.now + self._rules.n310_s
             users = ran.table.ids[links.t310_start_s == start_s].tolist()
             ran.clock.start(self._t310(users, start_s))
@@ -153,9 +153,10 @@ class LinkMonitor:
 
 @in_place_kernel
 def _watch(
-    links: _Monitored, served: Bools, sinr: Floats, rules: _Rules, step: int, now_s: float
+    of_links: Fields, served: Bools, sinr: Floats, of_rules: Fields, step: int, now_s: float
 ) -> bool:
     """Add a sample to each link's window, and say whether any has gone out of sync."""
+    links, rules = _Monitored(*of_links), _Rules(*of_rules)
     start_s, stop_s, recent = links.t310_start_s, links.t310_stop_s, links.recent_sinr
     any_started, window, instant_s = False, recent.shape[1], now_s + RESOLUTION_S
     for row in range(len(served)):

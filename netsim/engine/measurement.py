@@ -29,6 +29,8 @@ class Measured(NamedTuple):
 
     def gain_db_of(self, row: int, cell: int) -> float:
         """Return -inf for a cell that is not listed."""
+        if cell < self.cells.shape[1] and self.cells.item(row, cell) == cell:
+            return self.gain_db.item(row, cell)
         listed = self.cells[row].tolist()
         return self.gain_db.item(row, listed.index(cell)) if cell in listed else -math.inf
 

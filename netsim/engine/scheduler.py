@@ -9,7 +9,7 @@ import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
 from ceas.interference import Gains, Transmitters, fill_serving_sinr, sinr_of
-from ceas.jit import in_place_kernel
+from ceas.jit import Fields, in_place_kernel
 from ceas.scheduler import BLANK, NORMAL, Links, TimeSharing
 from netsim.engine.cells import Cells
 from netsim.engine.clock import Clock
@@ -90,7 +90,7 @@ class Scheduler:
             if cell >= 0:
                 insort(self._members[cell], row)
                 self._changed_cells.add(cell)
-        links.cells[row], self._flows.now.service[row] = cell, service.value
+        links.cells[row], self._flows.now.service[row] = cell, int(service)
         self._new_links.add(row)
 
     def before_all_links_change(self) -> None:
@@ -150,11 +150,10 @@ class Scheduler:
         """Likewise that of data, before any gain of antennas or scheduling."""
         self._share()
         links = self._links.now
-        blanks = self._sinr.blanking is not None
-        sinr = links.sinr[
-            rows, np.where(links.range_expanded[rows], BLANK, NORMAL) if blanks else NORMAL
-        ]
-        return np.asarray(sinr * (links.cells[rows] >= 0))
+        sinr = links.sinr[:, NORMAL]
+        if self._sinr.blanking is not None:
+            sinr = np.where(links.range_expanded, links.sinr[:, BLANK], sinr)
+        return np.asarray((sinr * (links.cells >= 0))[rows])
 
     @property
     def demand_mbps(self) -> Floats:
@@ -251,21 +250,22 @@ class Scheduler:
         if sinr.blanking is not None:
             links.range_expanded[rows] = sinr.range_expanded(rows, links.cells[rows, None])[:, 0]
             fill_serving_sinr(rows, links.cells, gains, cell_lists, sent[1], links.sinr[:, BLANK])
-        service, monitored_sinr = self._flows.now[:2]
-        _monitor(rows, links, gains, cell_lists, sent[0], service, self._qout, monitored_sinr)
+        flows, radio = self._flows.now, (gains[:], cell_lists, sent[0][:])
+        _monitor(rows, links[:], *radio, flows.service, self._qout, flows.monitored_sinr)
 
 
 @in_place_kernel
 def _monitor(
     rows: Ints,
-    links: Links,
-    gains: Gains,
+    of_links: Fields,
+    of_gains: Fields,
     cell_lists: Ints,
-    sent: Transmitters,
+    of_sent: Fields,
     service: Ints,
     qout: float,
     monitored_sinr: Floats,
 ) -> None:
+    links, gains, sent = Links(*of_links), Gains(*of_gains), Transmitters(*of_sent)
     for row in rows:
         cell = links.cells[row]
         links.sinr[row, NORMAL] = 0.0 if cell < 0 else sinr_of(row, cell, gains, cell_lists, sent)

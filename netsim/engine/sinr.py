@@ -43,7 +43,7 @@ class Sinr:
     def of(self, rows: Ints, cells: Ints, sent: Transmitters) -> Floats:
         """Return the linear SINR from `cells` (int64, rows x any). It is 0 for cell -1."""
         sinr = np.zeros(cells.shape)
-        interference.fill_sinr(rows, cells, self.gains.now, self.gains.cell_lists, sent, sinr)
+        interference.fill_sinr(rows, cells, self.gains.now[:], self.gains.cell_lists, sent[:], sinr)
         return sinr
 
     def monitored(self, rows: Ints, cells: Ints) -> Floats:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ceas.arrays import Floats, Ints
-from ceas.jit import kernel
+from ceas.jit import in_place_kernel
 from netsim.engine.clock import Priority, Process
 from netsim.engine.connections import PRESENT
 from netsim.engine.ran import Ran
@@ -63,15 +63,28 @@ class Tracks:
             self._frames.clear()
 
 
-@kernel
 def _levels(
     rows: Ints, serving: Ints, cells: Ints, gain_db: Floats, reference_dbm: Floats
 ) -> tuple[Floats, Ints, Floats]:
     """Return the reported RSRP of the serving cell, and the strongest other cell with its own."""
-    own_dbm, other_dbm = np.full(len(rows), np.nan), np.full(len(rows), np.nan)
-    others = np.full(len(rows), -1)
-    for index, row in enumerate(rows):
-        best_dbm = -np.inf
+    levels = np.empty(len(rows)), np.empty(len(rows), np.int64), np.empty(len(rows))
+    _fill_levels(rows, serving, cells, gain_db, reference_dbm, levels)
+    return levels
+
+
+@in_place_kernel
+def _fill_levels(
+    rows: Ints,
+    serving: Ints,
+    cells: Ints,
+    gain_db: Floats,
+    reference_dbm: Floats,
+    levels: tuple[Floats, Ints, Floats],
+) -> None:
+    own_dbm, others, other_dbm = levels
+    for index in range(len(rows)):
+        row, best_dbm = rows[index], -np.inf
+        own_dbm[index], others[index], other_dbm[index] = np.nan, -1, np.nan
         for column in range(cells.shape[1]):
             cell = cells[row, column]
             level_dbm = gain_db[row, column] + reference_dbm[cell]
@@ -80,4 +93,3 @@ def _levels(
             elif level_dbm > best_dbm:
                 best_dbm = other_dbm[index] = level_dbm
                 others[index] = cell
-    return own_dbm, others, other_dbm

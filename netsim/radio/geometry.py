@@ -3,6 +3,8 @@
 Arrays over sites are `lists x sites`; `lists` gives each user's row in them.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ceas.arrays import Floats, Indices, Ints
@@ -19,29 +21,38 @@ _TABLE_BITS = _BITS_OF_ONE + (np.arange(_ENTRIES + 1, dtype=np.int32) << _FRACTI
 TABLE_GROUND_M = np.sqrt(_TABLE_BITS.view(np.float32).astype(np.float64))
 
 
-def displace(
-    points: Points, lists: Ints, listed: Indices, sites: Points, period: complex, hexagonal: bool
-) -> Floats:
-    """Return x, y and the squared length of each site-to-user vector: 3 x users x sites, in m.
+class Sites(NamedTuple):
+    points: Points
+    listed: Indices
+    """Lists x sites: indices of `points`."""
+    period: complex
+    """The width and height after which the plane repeats, or 0."""
+    hexagonal: bool
 
-    `listed` indexes `sites`. A nonzero `period` holds the width and height after which the plane
-    repeats.
+
+def displace(
+    points: Points, lists: Ints, sites: Sites, with_directions: bool
+) -> tuple[Floats, Floats]:
+    """Return the squared length of each site-to-user vector, users x sites, and its x and y in m.
+
+    Those are 2 x users x sites, and of no use unless they are asked for.
     """
-    vectors = np.empty((3, len(points), listed.shape[1]), np.float32)
-    _displace(
-        points, lists, listed, sites, period, hexagonal, vectors, np.empty((2, listed.shape[1]))
-    )
-    return vectors
+    count = sites.listed.shape[1]
+    squared_m2 = np.empty((len(points), count), np.float32)
+    vectors = np.empty((2, len(points) if with_directions else 1, count), np.float32)
+    _displace(points, lists, *sites, squared_m2, vectors, np.empty((2, count)))
+    return squared_m2, vectors
 
 
 @in_place_kernel
 def _displace(
     points: Points,
     lists: Ints,
-    listed: Indices,
     sites: Points,
+    listed: Indices,
     period: complex,
     hexagonal: bool,
+    squared_m2: Floats,
     vectors: Floats,
     room: Floats,
 ) -> None:
@@ -49,12 +60,19 @@ def _displace(
     half_x, half_y = np.float32(period.real / 2), np.float32(period.imag / 2)
     for row in range(len(points)):
         user, own_list, coming = points[row], lists[row], lists[min(row + 2, len(lists) - 1)]
-        prefetch(listed[coming])
         if own_list != last_list:
+            prefetch(listed[coming])
             last_list = own_list
             for site in range(len(site_x)):
                 point = sites[listed[own_list, site]]
                 site_x[site], site_y[site] = point.real, point.imag
+        kept = min(row, vectors.shape[1] - 1)
+        xs, ys, squares = vectors[0, kept], vectors[1, kept], squared_m2[row]
+        if period == 0:
+            for site in range(len(site_x)):
+                x, y = np.float32(user.real - site_x[site]), np.float32(user.imag - site_y[site])
+                xs[site], ys[site], squares[site] = x, y, x * x + y * y
+            continue
         for site in range(len(site_x)):
             x = _nearest_image(user.real - site_x[site], period.real)
             y = _nearest_image(user.imag - site_y[site], period.imag)
@@ -62,15 +80,15 @@ def _displace(
             other_x, other_y = x - np.copysign(half_x, x), y - np.copysign(half_y, y)
             squared, other_squared = x * x + y * y, other_x * other_x + other_y * other_y
             nearer = hexagonal & (other_squared < squared)
-            vectors[0, row, site] = other_x if nearer else x
-            vectors[1, row, site] = other_y if nearer else y
-            vectors[2, row, site] = other_squared if nearer else squared
+            xs[site] = other_x if nearer else x
+            ys[site] = other_y if nearer else y
+            squares[site] = other_squared if nearer else squared
 
 
 @kernel_step
 def _nearest_image(gap: float, period: float) -> np.float32:
-    """Return the shortest equivalent of a gap along an axis, which has no period if that is 0."""
-    return np.float32(gap - period * np.rint(gap * (1 / period if period else 0.0)))
+    """Return the shortest equivalent of a gap along an axis."""
+    return np.float32(gap - period * np.rint(gap * (1 / period)))
 
 
 def look_up(

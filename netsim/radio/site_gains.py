@@ -12,7 +12,7 @@ from ceas.arrays import Floats, Indices, Ints
 from ceas.jit import kernel
 from ceas.link import NEPERS_PER_DB
 from netsim.radio.antenna import SectorPattern, sector_gains_db, vertical_loss_db
-from netsim.radio.geometry import bearings_deg, displace, look_up
+from netsim.radio.geometry import Sites, bearings_deg, displace, look_up
 from netsim.radio.shadowing_fields import Autocorrelation, GaussianField, memory_width
 from netsim.radio.tables import Condition, TierTables
 from netsim.regions import Points, Region, Torus
@@ -43,12 +43,13 @@ class _LinkGeometry:
 
     users: UserPositions
     site_heights: Ints
+    squared_m2: Floats
     vectors: Floats
-    """x, y and squared length of each site-to-user vector: 3 x users x sites."""
+    """As `displace` gives them."""
 
     def read(self, table: Floats, squared_m2: Floats | None = None) -> Floats:
         """Return a table's value on each link, or at other distances: users x sites."""
-        users, squared_m2 = self.users, self.vectors[2] if squared_m2 is None else squared_m2
+        users, squared_m2 = self.users, self.squared_m2 if squared_m2 is None else squared_m2
         return look_up(table, users.height_index, users.lists, self.site_heights, squared_m2)
 
 
@@ -71,7 +72,6 @@ class SiteGroup:
         self._correlation = scenario.radio.shadowing_correlation
         self.points: Points = sites["x_m"].to_numpy() + 1j * sites["y_m"].to_numpy()
         self._turn, self._period, self._hexagonal = _wrapping(region)
-        self._turned_points: Points = self.points / self._turn
         self._all_cells = cells["cell"].to_numpy(np.int32).reshape(-1, sectors)
         self._all_azimuths_deg = cells["azimuth_deg"].to_numpy(float).reshape(-1, sectors)
         self._all_positions = sites["position"].to_numpy(np.int64)
@@ -123,12 +123,16 @@ class SiteGroup:
         """Take the columns of the users' memory from `first` on, and return where they end."""
         # Only some users read the indoor field, and picking out their rows would undo the gain.
         for name in (name for name in self._fields if name != "indoor"):
-            self._memory_starts[name], first = first, first + memory_width(self._sites.shape[1])
+            self._memory_starts[name], first = (
+                first,
+                first + memory_width(self._sites.listed.shape[1]),
+            )
         return first
 
     def look_at(self, sites: Ints) -> None:
         """Choose the sites of each list for `mean_power_mw` alone: lists x sites."""
-        self._sites = np.ascontiguousarray(sites, np.uint32)
+        listed = np.ascontiguousarray(sites, np.uint32)
+        self._sites = Sites(self.points / self._turn, listed, self._period, self._hexagonal)
         self._tilts_deg = self._all_tilts_deg[sites]
         self._heights = self._all_heights[sites].astype(np.int16)
         alike = not self._directional or not np.ptp(self._all_azimuths_deg, axis=0).any()
@@ -161,7 +165,7 @@ class SiteGroup:
         if tables.los_threshold is not None:
             los_chance = special.ndtr(links.read(tables.los_threshold))
             chances = [1 - los_chance, los_chance]
-        powers, sent_mw = [], self._all_powers_mw[self._sites[users.lists]]
+        powers, sent_mw = [], self._all_powers_mw[self._sites.listed[users.lists]]
         for condition, chance in zip(tables.conditions, chances, strict=True):
             gain_db = self._through_antenna(links.read(condition.gain_db), links)
             gain = np.exp(gain_db * np.float32(NEPERS_PER_DB))
@@ -172,10 +176,9 @@ class SiteGroup:
 
     def _geometry(self, users: UserPositions) -> _LinkGeometry:
         points = users.points if self._turn == 1 else users.points / self._turn
-        vectors = displace(
-            points, users.lists, self._sites, self._turned_points, self._period, self._hexagonal
+        return _LinkGeometry(
+            users, self._heights, *displace(points, users.lists, self._sites, self._directional)
         )
-        return _LinkGeometry(users, self._heights, vectors)
 
     def _shadowed(
         self, condition: Condition, links: _LinkGeometry
@@ -212,7 +215,7 @@ class SiteGroup:
             depth_m = np.maximum(walls.most_depth_m * users.depth_ratio, 0).astype(np.float32)[
                 :, None
             ]
-            outdoor_m2 = np.maximum(np.sqrt(links.vectors[2]) - depth_m, 0) ** 2
+            outdoor_m2 = np.maximum(np.sqrt(links.squared_m2) - depth_m, 0) ** 2
         state, _ = self._sample("sight", users)
         _blend_los(gain_db, los_gain_db, links.read(threshold, outdoor_m2), state, self._transition)
 

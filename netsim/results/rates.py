@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ceas.arrays import Floats, Ints
-from ceas.jit import kernel
+from ceas.jit import Fields, in_place_kernel
 
 WINDOW_S = 1.0
 FLOOR_MBPS = 0.01
@@ -53,8 +53,8 @@ class RateStatistics:
         if (more := window.parts.max(initial=0) + 1 - len(self._sums)) > 0:
             self._histograms = np.concatenate([self._histograms, np.zeros((more, _BINS, 2))])
             self._sums = np.concatenate([self._sums, np.zeros((more, _SUMS))])
-        sums = np.zeros_like(self._sums)
-        _add_window(window, sums, self._histograms, counted)
+        sums = np.zeros(self._sums.shape)
+        _add_window(window[:], sums, self._histograms, counted)
         if counted:
             self._sums += sums
         time_s, total_mbit, log_sum = sums[0, :3].tolist()
@@ -105,7 +105,7 @@ def histogram_quantiles(histogram: Floats, shares: Floats) -> Floats:
     return np.asarray((sums / weights)[below.searchsorted(shares * below[-1] * (1 - 1e-12))])
 
 
-@kernel
+@in_place_kernel
 def log_utility(mbit: Floats, present_s: Floats) -> tuple[float, float]:
     """Return the sums over users of t, and of t ln(max(mbit / t, floor)), for their times t."""
     user_s = utility = 0.0
@@ -117,9 +117,9 @@ def log_utility(mbit: Floats, present_s: Floats) -> tuple[float, float]:
     return user_s, utility
 
 
-@kernel
-def _add_window(window: Window, sums: Floats, histograms: Floats, counted: bool) -> None:
-    """Add to each part's sums, in the order in which `summary` reads them."""
+@in_place_kernel
+def _add_window(window: Fields, sums: Floats, histograms: Floats, counted: bool) -> None:
+    """Add a `Window` to each part's sums, in the order in which `summary` reads them."""
     mbit, busy_s, demand_mbps, outage_s, parts = window
     for user in range(len(mbit)):
         time_s = busy_s[user]

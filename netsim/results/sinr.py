@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ceas.arrays import Floats
-from ceas.jit import kernel
+from ceas.jit import in_place_kernel
 from netsim.results.rates import histogram_quantiles
 
 # The histogram runs from -50 to 150 dB in bins of 0.05 dB, and knows the mean of each.
@@ -34,7 +34,7 @@ class SinrStatistics:
         return pd.DataFrame({"share": shares, "sinr_db": levels_db, "user_s": user_s})
 
 
-@kernel
+@in_place_kernel
 def _add_samples(sinr: Floats, weight: float, histogram: Floats) -> None:
     for value in sinr:
         if value > 0:

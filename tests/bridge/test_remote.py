@@ -115,7 +115,13 @@ def test_reports_and_orders_cross_bit_for_bit(server, spy, spy_by_name):
         reasons=["rescue"],
         expected_gains=np.array([np.nan]),
         candidates=ceas.Candidates(
-            np.array([4]), np.array([0]), np.array([np.inf]), 0.1, 1 / 3, True, True
+            np.array([4]),
+            np.array([0]),
+            np.array([np.inf]),
+            time_to_trigger_s=0.1,
+            preparation_s=1 / 3,
+            recovery=True,
+            synchronised=True,
         ),
         gap_users=np.empty(0, np.int64),
         sleep_cells=np.array([2]),

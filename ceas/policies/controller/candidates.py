@@ -7,12 +7,13 @@ Each link has two SINRs, over the reported and the unlisted cells of its carrier
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
-from ceas.jit import Records, in_place_kernel, kernel_step, record
+from ceas.jit import Fields, Records, in_place_kernel, kernel_step, record
 from ceas.link import NEPERS_PER_DB
 from ceas.network import Reports
 from ceas.policies.controller import link_risk
@@ -108,6 +109,12 @@ class _Received(NamedTuple):
     by_carrier: Records
 
 
+@cache
+def all_sending(cell_count: int) -> Floats:
+    """Return an activity of 1 for each cell. Do not write to it."""
+    return np.ones(cell_count)
+
+
 def find_candidates(
     situation: Situation, activity: Floats, off_air: Bools | None = None
 ) -> Candidates:
@@ -121,7 +128,7 @@ def find_candidates(
     unlisted_mw = unlisted_active_mw = blanked_sinr = _NO_FLOATS
     if reports.unlisted_mw is not None:
         unlisted_mw = unlisted_active_mw = np.array(reports.unlisted_mw, np.float64, order="C")
-        if activity.min() < 1:
+        if np.count_nonzero(activity < 1):
             unlisted_active_mw = reports.unlisted_interference_mw(activity)
     if network.blank_ratios is not None:
         blanked_sinr = np.exp(reports.sinr_db() * NEPERS_PER_DB)
@@ -138,7 +145,7 @@ def find_candidates(
         unlisted_active_mw,
         blanked_sinr,
     )
-    on_air = np.ones(len(activity)) if off_air is None else 1.0 - off_air
+    on_air = all_sending(len(activity)) if off_air is None else 1.0 - off_air
     radio = network.power_mw, network.noise_mw, network.carriers, network.caps
     cells = _Cells(*radio, reports.loads, activity, on_air)
     count, most = len(reports.users), reports.gain_db.size + len(reports.users)
@@ -150,16 +157,16 @@ def find_candidates(
         np.empty(network._carrier_count, _CARRIER),
         np.empty(columns, _SHORTLISTED),
     )
-    _list_links(users, cells, situation.floors, starts, whole, real, is_failing, *room)
+    _list_links(users[:], cells[:], situation.floors[:], starts, whole, real, is_failing, *room)
     whole, real = whole[:, : starts[-1]], real[:, : starts[-1]]
     return Candidates(starts, whole[0], whole[1], whole[2], real[0], real[1], real[2], is_failing)
 
 
 @in_place_kernel
 def _list_links(
-    users: _Users,
-    cells: _Cells,
-    floors: Floors,
+    of_users: Fields,
+    of_cells: Fields,
+    of_floors: Fields,
     starts: Ints,
     whole: Ints,
     real: Floats,
@@ -168,6 +175,7 @@ def _list_links(
     by_carrier: Records,
     listed: Records,
 ) -> None:
+    users, cells, floors = _Users(*of_users), _Cells(*of_cells), Floors(*of_floors)
     found = Candidates(starts, whole[0], whole[1], whole[2], real[0], real[1], real[2], is_failing)
     received = _Received(by_column_mw, by_carrier)
     entry_floor = math.exp(NEPERS_PER_DB * link_risk.entry_floor_db(floors))

@@ -1,7 +1,6 @@
 """What the controller asks of a planner, and the flow problem that both planners use."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -78,7 +77,7 @@ def after_moves(reports: Reports, rows: Ints, targets: Ints) -> Reports:
     serving, movable, count = reports.serving.copy(), reports.movable.copy(), len(reports.loads)
     serving[rows], movable[rows] = targets, False
     loads = reports.loads + loads_of(targets, count) - loads_of(reports.serving[rows], count)
-    return replace(reports, serving=serving, movable=movable, loads=loads)
+    return reports._with(serving=serving, movable=movable, loads=loads)
 
 
 def loads_of(cells: Ints, cell_count: int) -> Ints:

@@ -4,15 +4,13 @@ There the true model is the flow problem of `ceas.problem`. A tick hands it to t
 and between ticks and at admission the closed-form `load_prices` are exact.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ceas.admission import orders_within_caps
 from ceas.arrays import Floats, Ints, find_rows
 from ceas.network import NO_CAP
 from ceas.policies.controller import load_prices
-from ceas.policies.controller.candidates import Candidates, Situation, find_candidates
+from ceas.policies.controller.candidates import Candidates, Situation, all_sending, find_candidates
 from ceas.policies.controller.decisions import (
     Decision,
     Solver,
@@ -30,7 +28,7 @@ _NO_GAINS: Floats = np.empty(0)
 class EqualShares:
     def __init__(self, cell_count: int, solver: Solver, records_quality: bool) -> None:
         self._solver, self._records_quality = solver, records_quality
-        self._all_sending = np.ones(cell_count)
+        self._all_sending = all_sending(cell_count)
         self._shadow_prices: Delayed[Floats] = Delayed(np.zeros(cell_count))
         """What the last tick found a slot of a full cell to be worth beyond its load price."""
 
@@ -57,7 +55,7 @@ class EqualShares:
             gains = load_prices.best_gains(self._market(situation)[0])
             picked = best_movers(reports, solution.cells, gains, most_moves)
             movable = picked | (reports.movable & (reports.serving < 0))
-            return self.plan(situation._replace(reports=replace(reports, movable=movable)), NO_CAP)
+            return self.plan(situation._replace(reports=reports._with(movable=movable)), NO_CAP)
 
         loads = loads_of(solution.cells, len(reports.loads))
         congestion = load_prices.log_prices(loads + 1)

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Floats, Ints
-from ceas.jit import Records, in_place_kernel, kernel_step, record
+from ceas.jit import Fields, Records, in_place_kernel, kernel_step, record
 from ceas.network import Reports
 
 USUAL_HORIZON_S = 0.4
@@ -89,29 +89,31 @@ class Forecast:
         count, columns = len(new.users), np.zeros(len(reports.loads), np.int64)
         outlook = Outlook(np.empty(new.cells.shape, np.float32), np.empty(count), np.empty(count))
         measured = reports.gain_db, reports.measured_s
-        _update_tracks(old, new, *measured, self._horizon_s, columns, outlook.gain_db)
+        _update_tracks(old[:], new[:], *measured, self._horizon_s, columns, outlook.gain_db)
         _fill_errors_and_speeds(new.fits, self._usual, outlook.errors_db, outlook.speeds)
         self._tracks = new
         return outlook
 
     def of_newcomers(self, reports: Reports) -> Outlook:
         error_db2, volatility, _ = self._usual.tolist()
-        speed, ones = max(volatility / _WALKING_DB2_PER_S, 1.0), np.ones(len(reports.users))
-        return Outlook(reports.gain_db, ones * error_db2**0.5, ones * speed)
+        speed, count = max(volatility / _WALKING_DB2_PER_S, 1.0), len(reports.users)
+        return Outlook(
+            reports.gain_db, np.array([error_db2**0.5] * count), np.array([speed] * count)
+        )
 
 
 @in_place_kernel
 def _update_tracks(
-    old: _Tracks,
-    new: _Tracks,
+    of_old: Fields,
+    of_new: Fields,
     gain_db: Floats,
     measured_s: Floats,
     horizon_s: float,
     old_columns: Ints,
     expected_db: Floats,
 ) -> None:
-    """Fill `new` from `old` and the reports, and then the forecast. Users ascend in both."""
-    old_row = 0
+    """Fill the new tracks from the old and the reports, and then the forecast. Users ascend."""
+    old, new, old_row = _Tracks(*of_old), _Tracks(*of_new), 0
     for row in range(len(new.users)):
         while old_row < len(old.users) and old.users[old_row] < new.users[row]:
             old_row += 1

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Floats, Ints
-from ceas.jit import in_place_kernel, kernel_step
+from ceas.jit import Fields, in_place_kernel, kernel_step
 from ceas.network import Reports
 from ceas.policies.controller.candidates import Candidates
 
@@ -62,12 +62,13 @@ def best_gains(market: Market) -> Floats:
 
     It is inf for an unserved user that has a candidate, and -inf for a user with nowhere to go.
     """
-    _fill_best_gains(market, gains := np.empty(len(market.serving)))
+    _fill_best_gains(market[:], gains := np.empty(len(market.serving)))
     return gains
 
 
 @in_place_kernel
-def _fill_best_gains(market: Market, gains: Floats) -> None:
+def _fill_best_gains(of_market: Fields, gains: Floats) -> None:
+    market = Market(*of_market)
     for row in range(len(gains)):
         serving, first, best = market.serving[row], market.starts[row], -np.inf
         for link in range(first + (serving >= 0), market.starts[row + 1]):
@@ -81,12 +82,13 @@ def _fill_best_gains(market: Market, gains: Floats) -> None:
 
 def move_gains(market: Market, rows: Ints, targets: Ints) -> Floats:
     """Return what would be lost if each move alone were undone, at the loads after them all."""
-    _add_move_gains(market, rows, targets, gains := np.zeros(len(rows)))
+    _add_move_gains(market[:], rows, targets, gains := np.zeros(len(rows)))
     return gains
 
 
 @in_place_kernel
-def _add_move_gains(market: Market, rows: Ints, targets: Ints, gains: Floats) -> None:
+def _add_move_gains(of_market: Fields, rows: Ints, targets: Ints, gains: Floats) -> None:
+    market = Market(*of_market)
     for move in range(len(rows)):
         row = rows[move]
         for link in range(market.starts[row], market.starts[row + 1]):
@@ -118,12 +120,13 @@ def _log_price(load: int) -> float:
 
 def move_in_turn(market: Market, rows: Ints, most_moves: int) -> Ints:
     """Return the target of each of `rows`, or -1. Only served users count against `most_moves`."""
-    _move_in_turn(market, rows, most_moves, targets := np.empty(len(rows), np.int64))
+    _move_in_turn(market[:], rows, most_moves, targets := np.empty(len(rows), np.int64))
     return targets
 
 
 @in_place_kernel
-def _move_in_turn(market: Market, rows: Ints, most_moves: int, targets: Ints) -> None:
+def _move_in_turn(of_market: Fields, rows: Ints, most_moves: int, targets: Ints) -> None:
+    market = Market(*of_market)
     for turn in range(len(rows)):
         source, target = market.serving[rows[turn]], _best_cell(market, rows[turn])
         if target == source or (source >= 0 and most_moves <= 0):

@@ -98,7 +98,7 @@ class Controller(BuiltIn):
             planned = situation._replace(reports=moved)
         decision = self._planner().plan(planned, self._moves_left)
         self._prices = decision.prices
-        orders = replace(self._orders(planned, decision, "tick"), notes=decision.notes)
+        orders = self._orders(planned, decision, "tick")._with(notes=decision.notes)
         if self._sleep is not None:
             moved = after_moves(planned.reports, decision.rows, decision.targets)
             orders = self._sleep.switch(orders, planned._replace(reports=moved), reports.loads)
@@ -118,8 +118,8 @@ class Controller(BuiltIn):
         if self.parameters.guard_ratio:
             caps = self._caps_for_arrivals(reports.network)
             reports = replace(reports, network=replace(reports.network, caps=caps))
-        if not reports.movable.all():
-            reports = replace(reports, movable=np.ones(len(scores), np.bool_))
+        if np.count_nonzero(reports.movable) < len(scores):
+            reports = reports._with(movable=np.ones(len(scores), np.bool_))
         arrivals = self._situation(reports, self._forecast.of_newcomers(reports))
         chosen = reports.cells == self._planner().admit(arrivals)[:, None]
         return np.asarray(scores + _CHOSEN_BONUS_DB * chosen)
@@ -130,7 +130,7 @@ class Controller(BuiltIn):
         if self.parameters.guard_ratio:
             free = free & (reports.serving >= 0)  # so that `admit` alone lets users in
         self._valuation.error_db = self._forecast.measured_error_db
-        return self._situation(replace(reports, gain_db=outlook.gain_db, movable=free), outlook)
+        return self._situation(reports._with(gain_db=outlook.gain_db, movable=free), outlook)
 
     def _situation(self, reports: Reports, outlook: Outlook) -> Situation:
         exponent = _SPEED_EXPONENT if self.parameters.adapt_to_speed else 0.0

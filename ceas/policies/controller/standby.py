@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceas.arrays import Bools, Floats, Ints
-from ceas.jit import in_place_kernel, kernel_step
+from ceas.jit import Fields, in_place_kernel, kernel_step
 from ceas.policies.controller.candidates import Candidates, Situation
 from ceas.policy import Candidates as Prepared
 
@@ -90,7 +90,9 @@ class Standby:
             np.empty(users.cells.shape[1]),
         )
         qout_db = situation.floors.qout_db
-        count = _choose(self._pairs, users, cells, *links, qout_db, rule, scores_db, new)
+        count = _choose(
+            self._pairs[:], users[:], cells[:], *links, qout_db, rule[:], scores_db, new[:]
+        )
         self._pairs = _Pairs(new.users[:count], new.cells[:count], new.margins_db[:count])
         return Prepared(*self._pairs, recovery=True, synchronised=self._is_synchronised)
 
@@ -101,18 +103,20 @@ def _room_for(pairs: int) -> _Pairs:
 
 @in_place_kernel
 def _choose(
-    old: _Pairs,
-    users: _Users,
-    cells: _Cells,
+    of_old: Fields,
+    of_users: Fields,
+    of_cells: Fields,
     starts: Ints,
     columns: Ints,
     monitored_db: Floats,
     qout_db: float,
-    rule: _Rule,
+    of_rule: Fields,
     scores_db: Floats,
-    new: _Pairs,
+    of_new: Fields,
 ) -> int:
-    """Fill in the `new` pairs, and return how many. The three loose arrays are the candidates'."""
+    """Fill in the new pairs, and return how many. `starts` and the next two are of `Candidates`."""
+    old, new, rule = _Pairs(*of_old), _Pairs(*of_new), _Rule(*of_rule)
+    users, cells = _Users(*of_users), _Cells(*of_cells)
     count = first = end = 0
     for row in range(len(users.ids)):
         user, serving = users.ids[row], users.serving[row]

@@ -31,10 +31,9 @@ def shares_equally(reports: Reports, may_mute: bool) -> bool:
         (network.interference == "load" or (network.interference == "active" and may_mute))
         or (network.antennas is not None and network.antennas.max() > 1)
         or (network.backhaul_mbps is not None and network.backhaul_mbps.min() < np.inf)
-        or any(
-            x is not None and x.any() for x in (network.blank_ratios, network.diversity_branches)
-        )
-        or (demands_mbps is not None and demands_mbps.min(initial=np.inf) < np.inf)
+        or (network.blank_ratios is not None and network.blank_ratios.any())
+        or (network.diversity_branches is not None and network.diversity_branches.any())
+        or (demands_mbps is not None and np.count_nonzero(demands_mbps < np.inf))
         or (reports.weights is not None and (reports.weights != 1).any())
         or fetch_files(reports) is not None
     )
