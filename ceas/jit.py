@@ -14,7 +14,7 @@ from numba.extending import is_jitted
 from numpy.typing import NDArray
 
 from ceas.kernel_cache import enable_cache
-from ceas.kernel_compiler import KernelCompiler, StepCompiler
+from ceas.kernel_compiler import InPlaceCompiler, KernelCompiler, StepCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Records = NDArray[Any]
@@ -28,7 +28,7 @@ ZERO = cast(int, np.int64(0))
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use and cache it on disk."""
-    return _compile(function, nogil=True)
+    return _compile(function, KernelCompiler)
 
 
 def in_place_kernel(function: Function) -> Function:
@@ -37,7 +37,7 @@ def in_place_kernel(function: Function) -> Function:
     It need not count references to its arrays, which took three quarters of the time of valuing
     a move.
     """
-    return _compile(function, nogil=True, **_if_supported(_nrt=False))
+    return _compile(function, InPlaceCompiler, **_if_supported(_nrt=False))
 
 
 def kernel_step(function: Function) -> Function:
@@ -55,9 +55,11 @@ def record(integers: str, floats: str) -> np.dtype[Any]:
     return np.dtype(fields, align=True)
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Function, compiler: type, **options: Any) -> Function:
     options |= _if_supported(no_cfunc_wrapper=True)
-    compiled = numba.njit(error_model="numpy", pipeline_class=KernelCompiler, **options)(function)
+    compiled = numba.njit(error_model="numpy", nogil=True, pipeline_class=compiler, **options)(
+        function
+    )
     if is_jitted(compiled):  # not so under NUMBA_DISABLE_JIT
         enable_cache(compiled)
     return cast(Function, compiled)

@@ -1,10 +1,12 @@
-"""Numba's compiler, less the work that kernels do not need.
+"""Numba's compiler, less the work that kernels do not need, which is about half.
 
-Numba optimises each function and makes machine code of it, and does both again in every caller. A
-step only ever runs inside a kernel, so here that is left to the kernel. Numba also types each
-operator anew wherever it occurs, which takes a fifth of its time, so here the answers are kept.
+- Numba types each operator anew wherever it occurs. Here the answers are kept.
+- It looks for closures, literals and array expressions, of which a kernel that allocates nothing
+  has none.
+- It optimises each function three times and makes machine code of it, and does so again in every
+  caller. Here a step is left to its kernel, which is optimised once and without unrolling.
 
-The methods that are replaced are private. Where Numba no longer calls them, compiling just takes
+The methods that are replaced are private. Where Numba no longer has them, compiling just takes
 longer.
 """
 
@@ -12,12 +14,22 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba import types
-from numba.core.codegen import JITCodeLibrary
+from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.compiler import Compiler
 from numba.core.targetconfig import ConfigStack
 
 from ceas.garbage import collector_paused
+
+_NEEDLESS_PASSES = (
+    "inline_closure_likes", "make_function_op_code_to_jit_function", "inline_inlinables",
+    "find_literally", "literal_unroll", "LiteralPropagation", "nopython_rewrites",
+    "rewrite_semantic_constants", "dead_branch_prune",
+)  # fmt: skip
+_CAN_CHOOSE_PASSES = hasattr(getattr(llvm, "ModulePassManager", None), "add_sroa_pass") and hasattr(
+    JITCPUCodegen, "_pass_builder"
+)
 
 _Function: Any = types.Function
 _type_call = _Function.get_call_type
@@ -47,7 +59,35 @@ def _calls_typed_once() -> Iterator[None]:
         _Function.get_call_type = before
 
 
-class _StepLibrary(JITCodeLibrary):  # type: ignore[misc]
+class _InPlaceLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """For code that counts no references, which Numba's repeated passes are there to remove."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        if not _CAN_CHOOSE_PASSES:
+            super()._optimize_functions(module)
+            return
+        module.data_layout = self._codegen._data_layout
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, self._builder())
+
+    def _optimize_final_module(self) -> None:
+        if not _CAN_CHOOSE_PASSES:
+            super()._optimize_final_module()
+            return
+        builder = self._builder()
+        builder.getModulePassManager().run(self._final_module, builder)
+
+    def _builder(self) -> Any:
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        options.loop_vectorization, options.slp_vectorization = True, False
+        options.loop_unrolling = options.loop_interleaving = False
+        return llvm.create_pass_builder(self._codegen._tm, options)
+
+
+class _StepLibrary(_InPlaceLibrary):
     def _optimize_final_module(self) -> None:
         pass
 
@@ -67,7 +107,24 @@ class KernelCompiler(Compiler):  # type: ignore[misc]
             return super().compile_extra(function)
 
 
-class StepCompiler(KernelCompiler):
+class InPlaceCompiler(KernelCompiler):
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _StepLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library = self._library(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
+
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes = [p for p in pipeline.passes if p[0].name() not in _NEEDLESS_PASSES]
+            pipeline.finalize()
+        return pipelines
+
+    def _library(self, codegen: Any, name: str) -> Any:
+        library = _InPlaceLibrary(codegen, name)
+        library.enable_object_caching()
+        return library
+
+
+class StepCompiler(InPlaceCompiler):
+    def _library(self, codegen: Any, name: str) -> Any:
+        return _StepLibrary(codegen, name)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ceas.antennas import LEAST_RATE_MBPS, ArrayLinks
 from ceas.arrays import Floats, Ints
 from ceas.checks import as_caps, as_cells, as_numbers, one_each, require, spell
-from ceas.jit import kernel
+from ceas.jit import in_place_kernel
 from ceas.link import LINKS, Link, spectral_efficiency
 from ceas.parameters import suggest
 from ceas.utilities import UtilityFunction, make_utility
@@ -28,7 +28,8 @@ class Links(NamedTuple):
 
     def find(self, cells: Ints) -> Ints:
         """Return each user's link to the given cell, or -1 if it has none."""
-        return _find_links(self.starts, self.cells, cells)
+        _find_links(self.starts, self.cells, cells, found := np.empty(len(cells), np.int64))
+        return found
 
 
 class Problem:
@@ -271,9 +272,11 @@ def _rows_of(rates_mbps: Any) -> _Rows:
 
 
 def _usable_links(rows: _Rows, caps: Ints) -> Links:
-    starts, users, cells, rates, fault = _compact(rows.starts, rows.cells, rows.rates_mbps, caps)
+    starts, users = np.zeros(len(rows.starts), np.int64), np.empty(len(rows.cells), np.int64)
+    fault = _compact(*rows[:3], caps, starts, users, np.zeros(len(caps), np.int64))
     if fault < 0:
-        return Links(starts, users, cells, rates)
+        count = starts[-1]
+        return Links(starts, users[:count], rows.cells[:count], rows.rates_mbps[:count])
     user = rows.starts.searchsorted(fault, side="right") - 1
     cell, rate = rows.cells[fault], rows.rates_mbps[fault]
     if not 0 <= cell < len(caps):
@@ -283,14 +286,17 @@ def _usable_links(rows: _Rows, caps: Ints) -> Links:
     raise ValueError(f"rates_mbps is {spell(rate)} for user {user}, cell {cell}; {_RATE_RULE}")
 
 
-@kernel
+@in_place_kernel
 def _compact(
-    starts: Ints, cells: Ints, rates: Floats, caps: Ints
-) -> tuple[Ints, Ints, Ints, Floats, int]:
-    """Drop unusable entries, in place. The last result is the first faulty entry, or -1."""
-    kept_starts = np.zeros(len(starts), np.int64)
-    users = np.empty(len(cells), np.int64)
-    listed_by = np.zeros(len(caps), np.int64)
+    starts: Ints,
+    cells: Ints,
+    rates: Floats,
+    caps: Ints,
+    kept_starts: Ints,
+    users: Ints,
+    listed_by: Ints,
+) -> int:
+    """Drop unusable entries, in place. Return the first faulty entry, or -1."""
     count = 0
     for user in range(len(starts) - 1):
         for entry in range(starts[user], starts[user + 1]):
@@ -298,22 +304,20 @@ def _compact(
             if cell == -1 or rate == 0:
                 continue
             if not (0 <= cell < len(caps) and 0 < rate < np.inf) or listed_by[cell] == user + 1:
-                return kept_starts, users, cells, rates, entry
+                return entry
             listed_by[cell] = user + 1
             if caps[cell] > 0:
                 users[count], cells[count], rates[count] = user, cell, rate
                 count += 1
         kept_starts[user + 1] = count
-    return kept_starts, users[:count], cells[:count], rates[:count], -1
+    return -1
 
 
-@kernel
-def _find_links(starts: Ints, link_cells: Ints, cells: Ints) -> Ints:
-    """See `Links.find`. `cells` and the result are over users."""
-    found = np.empty(len(cells), np.int64)
+@in_place_kernel
+def _find_links(starts: Ints, link_cells: Ints, cells: Ints, found: Ints) -> None:
+    """See `Links.find`. `cells` and `found` are over users."""
     for user in range(len(cells)):
         found[user] = -1
         for link in range(starts[user], starts[user + 1]):
             if link_cells[link] == cells[user]:
                 found[user] = link
-    return found

@@ -130,7 +130,9 @@ def _interpolate(
             offset = u(min(max(past_one, 0), last))
             table = u(first_table + site_heights[own_list, site])
             entries[site] = table * u(_ENTRIES + 1) + (offset >> u(_FRACTION_BITS))
-            values[row, site] = np.float32(np.uint16(offset)) * np.float32(0.5**_FRACTION_BITS)
+            values[row, site] = np.float32(np.uint16(offset)) * np.float32(
+                1 / (1 << _FRACTION_BITS)
+            )
         for site in range(len(entries)):
             low = flat[entries[site]]
             values[row, site] = low + values[row, site] * (flat[u(entries[site] + 1)] - low)
