@@ -5,6 +5,7 @@
   has none.
 - It optimises each function three times and makes machine code of it, and does so again in every
   caller. Here a step is left to its kernel, which is optimised once and without unrolling.
+  So prefer `math` to NumPy on an integer, and constants to `**`: both leave loops behind.
 
 The methods that are replaced are private. Where Numba no longer has them, compiling just takes
 longer.

@@ -1,5 +1,6 @@
 """The true gains of the users who are present, held from one radio step to the next."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +78,6 @@ def _fill_powers(levels_db: Floats, out: Floats, exponents: Ints) -> None:
         exponents[link] = np.int32(np.rint(doublings) + f(127)) << 23  # -127 gives 0
     for link in range(len(out)):
         doublings = min(max(levels_db[link] * f(_DOUBLINGS_PER_DB), f(-127)), f(127))
-        x = (doublings - np.rint(doublings)) * f(np.log(2))
+        x = (doublings - np.rint(doublings)) * f(math.log(2))
         tail = f(1 / 6) + x * (f(1 / 24) + x * (f(1 / 120) + x * f(1 / 720)))
         out[link] *= f(1) + x * (f(1) + x * (f(1 / 2) + x * tail))
