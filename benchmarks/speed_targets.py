@@ -11,11 +11,12 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import netsim
 from benchmarks.against_release import ROOT, check_out
-from benchmarks.measuring import cpu_s, print_table
+from benchmarks.measuring import print_table
 
 PARTS = ("first", "hetnet", "city", "study")
 REPEATS = {"hetnet": 4, "city": 1}
@@ -96,24 +97,32 @@ def release_rows(release: Path, parts: list[str]) -> Iterator[tuple[str, float, 
 
 
 def study_row(name: str, duration_s: float) -> tuple[str, float, float]:
-    """Return the CPU time of 20 separate runs, and of a study of them, less its worker's start."""
+    """Return the CPU time of 20 separate runs, and of a study of them, less its worker's start.
+
+    Both go on at once, so that they meet the same machine.
+    """
     fixed = {"duration_s": duration_s, "warmup_s": 0, "policy.name": "a3"}
     fixed |= {"output.track_rows": 0, "output.cell_rows": 0}  # as in any study
 
     def study_s(grid: dict[str, list[float]], **changes: float) -> float:
         design = {"scenario": name, "seeds": [1], "set": fixed | changes, "grid": grid}
-        start_s = _children_cpu_s()
-        return cpu_s(lambda: netsim.sweep(design, jobs=1)) + _children_cpu_s() - start_s
+        start_s = time.thread_time() + _children_cpu_s()
+        netsim.sweep(design, jobs=1)
+        return time.thread_time() + _children_cpu_s() - start_s
 
-    def run_apart() -> None:
+    def run_apart() -> float:
+        start_s = time.thread_time()
         for hysteresis_db in SETTINGS["policy.a3.hysteresis_db"]:
             for wait_s in SETTINGS["policy.a3.time_to_trigger_s"]:
                 own = dict(zip(SETTINGS, (hysteresis_db, wait_s), strict=True))
                 netsim.run(name, 1, overrides=fixed | own)
+        return time.thread_time() - start_s
 
     netsim.run(name, 1, overrides=fixed | {"duration_s": 2})
     start_s = study_s({"policy.a3.hysteresis_db": [0]}, duration_s=1)
-    return f"`{name}`, {duration_s} s", cpu_s(run_apart), study_s(SETTINGS) - start_s
+    with ThreadPoolExecutor(1) as pool:
+        apart, together_s = pool.submit(run_apart), study_s(SETTINGS) - start_s
+    return f"`{name}`, {duration_s} s", apart.result(), together_s
 
 
 def _with_ratios(rows: Iterator[tuple[str, float, float]]) -> Iterator[list[str]]:
