@@ -13,6 +13,7 @@ from scipy import fft
 
 from ceas.arrays import Floats, Indices, Ints
 from ceas.jit import in_place_kernel, kernel_step
+from netsim.radio.prefetch import prefetch
 from netsim.regions import Points, Region, Torus
 
 # The map is this many decorrelation distances wide, so that hundreds of sites find offsets at which
@@ -176,6 +177,7 @@ def _sample(
         u, v = to_pixels[0, 0] * x + to_pixels[0, 1] * y, to_pixels[1, 0] * x + to_pixels[1, 1] * y
         row, column = math.floor(u), math.floor(v)
         weights = _unit_variance_weights(u - row, v - column, corner_covariance)
+        prefetch(memory[min(user + 4, len(memory) - 1), first : first + _CORNERS + 2 * sites + 2])
         kept = memory[min(user, len(memory) - 1), first:]
         lefts, rights = kept[_CORNERS:], kept[_CORNERS + sites + 1 :]
         if kept[_LIST] != own_list + 1 or kept[_ROW] != u32(row) or kept[_COLUMN] != u32(column):

@@ -240,3 +240,19 @@ def test_the_warm_up_does_not_hide_those_blocked_in_a_full_start(simulate):
     summary = simulate({"users.calls": calls, "tiers.macro.cap": 10, "warmup_s": 2}).summary
     assert summary["arrivals"] > 80
     assert summary["blocking_ratio"] == pytest.approx(1 - 10 / summary["arrivals"])
+
+
+def test_a_condition_that_was_withdrawn_waits_its_whole_ttt_again(on_a_line, script, story):
+    armed, idle = (keeping(margins_db=[x], time_to_trigger_s=0.5) for x in (0.0, np.inf))
+    result = on_a_line(
+        TIMES, [(0, 490), (0.5, 550)], policy=script({0.1: armed, 0.7: idle, 2: armed})
+    )
+    assert story(result)[0] == (2.5, "handover-started", "prepared")
+
+
+def test_targets_may_come_in_any_order_twice_and_for_unknown_users(on_a_line, script):
+    wanted = ceas.Candidates([2, 99, 0, 2, 1, 0], [1, 1, 1, 1, 0, 0])  # 0 serves all three
+    policy = script({0.5: ceas.Orders(candidates=wanted)})
+    result = on_a_line(TIMES, 400, 410, 420, policy=policy)
+    assert policy.seen[1.0].prepared.tolist() == [[False, True], [False, False], [False, True]]
+    assert result.summary["preparations"] == 2

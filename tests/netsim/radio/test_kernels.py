@@ -119,3 +119,23 @@ def test_sampled_far_power_matches_the_sum_over_all_sites(make_scenario, monkeyp
     assert np.median(far_mw[:, 0] / left_out_mw) == pytest.approx(1, abs=0.1)
     interference_mw = power_mw.sum(axis=1) - power_mw.max(axis=1)
     assert (abs(far_mw[:, 0] - left_out_mw) < 0.03 * interference_mw).all()  # 0.13 dB
+
+
+@pytest.mark.parametrize("wrap", [False, True])
+def test_what_users_remember_of_the_shadowing_changes_no_gain(make_scenario, wrap):
+    """They cross pixels and neighbour lists, some slowly and some in leaps."""
+    settings = {"layout": HEX | {"rings": 3, "wrap_around": wrap}, "users.all.count": 1}
+    settings |= {"tiers.macro.path_loss": "38901-uma", "tiers.macro.shadowing_db": "model"}
+    world = build_world(make_scenario(settings | {"radio.neighbour_sites": 6}), 1)
+    channel, rng, zeros = ModelledChannel(world), np.random.default_rng(0), np.zeros(60)
+    users = zeros, zeros.astype(np.uint64), channel.traits([next(world.users())] * 60)
+    memory, points = np.zeros((60, channel.memory_width), np.uint32), zeros + 0j
+    steps_m = np.geomspace(0.01, 50, 60) * np.exp(2j * np.pi * rng.random(60))
+    lists = set()
+    for _ in range(30):
+        links = channel.links(0, Listeners(points, *users, memory))
+        for row in (0, 20, 30, 40, 50, 59):
+            alone = Listeners(*(values[row : row + 1] for values in (points, *users)))
+            assert (links.gain_db[row] == channel.links(0, alone).gain_db[0]).all()
+        points, lists = points + steps_m, lists | set(links.lists)
+    assert len(lists) > 10 and memory.any()
