@@ -72,6 +72,14 @@ def default_rows(trials: list[Trial]) -> Iterator[list[str]]:
         yield row(trial.case.title, names(trial.rivals()[-1:]), place, trial)
 
 
+def unprepared_rows(trials: list[Trial]) -> Iterator[list[str]]:
+    """Where no baseline prepares targets, take them from the controller too."""
+    for trial in (x for x in trials if "cho" not in x.case.baselines):
+        ours = trial.controller("unprepared", prepared_targets="none")
+        place = trial.pair([ours], trial.rivals()).at_best()
+        yield row(trial.case.title, names(trial.rivals()[-1:]), place, trial)
+
+
 def ltm_rows(trials: list[Trial]) -> Iterator[list[str]]:
     for trial in trials:
         rivals = trial.rivals(with_ltm=True)
@@ -149,6 +157,7 @@ def report(trials: dict[str, Trial]) -> None:
     named = [x for key, x in trials.items() if not key.startswith(("random", "hotspot-"))]
     print_table("## At equal handovers: controller / baseline", HEADER, equal_handover_rows(named))
     print_table("## The default against the best baseline", HEADER, default_rows(named))
+    print_table("## The same, without prepared targets", HEADER, unprepared_rows(named))
     scored = named + [x for key, x in trials.items() if key == "hotspot-blocking"]
     print_table("## Their scores", ["Network", "Metric", "Levels", "Change"], score_rows(scored))
     print_table("## Against LTM too, at equal handovers", HEADER, ltm_rows(named))
