@@ -1,6 +1,6 @@
 """What a policy knows: the cells, and the users' latest reports."""
 
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -175,7 +175,9 @@ class Reports:
 
     def _with(self, **changes: Any) -> "Reports":
         """As `dataclasses.replace`, in a fifth of the time."""
-        changed = object.__new__(type(self))
+        if type(self) is not Reports:
+            return replace(self, **changes)
+        changed = object.__new__(Reports)
         changed.__dict__ = self.__dict__ | changes
         return changed
 

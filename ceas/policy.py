@@ -1,7 +1,7 @@
 """The interface through which the simulator and the bridge drive every policy."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -100,7 +100,9 @@ class Orders:
 
     def _with(self, **changes: Any) -> "Orders":
         """As `dataclasses.replace`, in a fifth of the time."""
-        changed = object.__new__(type(self))
+        if type(self) is not Orders:
+            return replace(self, **changes)
+        changed = object.__new__(Orders)
         changed.__dict__ = self.__dict__ | changes
         return changed
 

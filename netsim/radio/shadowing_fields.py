@@ -175,13 +175,13 @@ def _sample(
     for user in range(len(points)):
         x, y, own_list = points[user].real, points[user].imag, lists[user]
         u, v = to_pixels[0, 0] * x + to_pixels[0, 1] * y, to_pixels[1, 0] * x + to_pixels[1, 1] * y
-        row, column = math.floor(u), math.floor(v)
-        weights = _unit_variance_weights(u - row, v - column, corner_covariance)
+        row, column = np.int64(math.floor(u)), np.int64(math.floor(v))
+        weights = _unit_variance_weights(float(u - row), float(v - column), corner_covariance)
         prefetch(memory[min(user + 4, len(memory) - 1), first : first + _CORNERS + 2 * sites + 2])
         kept = memory[min(user, len(memory) - 1), first:]
         lefts, rights = kept[_CORNERS:], kept[_CORNERS + sites + 1 :]
         if kept[_LIST] != own_list + 1 or kept[_ROW] != u32(row) or kept[_COLUMN] != u32(column):
-            kept[_LIST], kept[_ROW], kept[_COLUMN] = own_list + 1, row, column
+            kept[_LIST], kept[_ROW], kept[_COLUMN] = own_list + 1, u32(row), u32(column)
             pixel = u32(row % rows), u32(column % columns)
             _fetch_corners(pairs, (rows, columns), pixel, offsets, own_list, lefts, rights)
         shared = common_share * _bilinear(u32(lefts[sites]), u32(rights[sites]), weights)

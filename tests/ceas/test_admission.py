@@ -1,3 +1,5 @@
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 
@@ -105,3 +107,12 @@ def test_find_rows_agrees_with_a_dict():
         row_of = {user: row for row, user in enumerate(known)}
         for users in (wanted, np.sort(wanted)):
             assert find_rows(known, users).tolist() == [row_of.get(user, -1) for user in users]
+
+
+def test_a_subclass_of_orders_with_slots_keeps_its_fields():
+    @dataclass(slots=True)
+    class Explained(ceas.Orders):
+        why: str = ""
+
+    kept = Explained(np.array([1, 2]), np.array([0, 1]), why="load").only(np.array([False, True]))
+    assert (kept.users.tolist(), kept.why) == ([2], "load")

@@ -94,7 +94,8 @@ class Standby:
             self._pairs[:], users[:], cells[:], *links, qout_db, rule[:], scores_db, new[:]
         )
         self._pairs = _Pairs(new.users[:count], new.cells[:count], new.margins_db[:count])
-        return Prepared(*self._pairs, recovery=True, synchronised=self._is_synchronised)
+        listed = self._pairs.users.copy(), self._pairs.cells.copy(), self._pairs.margins_db
+        return Prepared(*listed, recovery=True, synchronised=self._is_synchronised)
 
 
 def _room_for(pairs: int) -> _Pairs:
