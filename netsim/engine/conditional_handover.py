@@ -6,6 +6,7 @@ import numpy as np
 
 from ceas.policy import Candidates
 from netsim.engine.clock import RESOLUTION_S, Priority, Process, rounded
+from netsim.engine.connections import PRESENT
 from netsim.engine.handovers import Handovers, Move
 from netsim.engine.link_monitor import LinkMonitor
 from netsim.engine.prepared_targets import Pair
@@ -52,6 +53,7 @@ class ConditionalHandover:
         found = (prepared.find(pair.user, pair.cell) for pair in asked)
         asked_s, row_of = asked[0].asked_s, ran.table.row_of
         pairs = [p for p in found if p and p.asked_s == asked_s and p.user in row_of]
+        pairs = [pair for pair in pairs if PRESENT[ran.connections.states[row_of[pair.user]]]]
         rows, heard = [row_of[pair.user] for pair in pairs], [True] * len(pairs)
         if ran.signalling.is_lossy:
             sent = np.array(rows, np.int64)

@@ -276,6 +276,8 @@ class Connections:
         own.state[row], own.serving[row] = int(state), cell
         if state is not State.EXECUTING:
             own.attempt[row] = _NO_ATTEMPT
+        if state is State.GONE:
+            self._table.forget(row)
 
     def _attach(self, row: int, cell: int, state: State, began: str) -> None:
         self._enter(state, row, cell)

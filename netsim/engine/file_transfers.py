@@ -79,10 +79,11 @@ class FileTransfers:
             return  # the next radio step changes the rates before then
         yield ran.clock.at(due_s, Priority.DEPARTURE)
         if due_s == self._due_s:
+            self._due_s = math.inf  # others may be waiting for the same file
             rows = ran.scheduler.complete_files(RESOLUTION_S)
             if leaving := [row for row in rows if not self._next_in_queue(row)]:
                 ran.connections.leave(leaving, "file-done")
-            elif not rows:  # the instant was rounded down too far
+            elif not rows:  # its rate has just changed
                 self._on_new_rates()
 
     def _next_in_queue(self, row: int) -> bool:

@@ -10,7 +10,7 @@ from ceas.arrays import Bools, Floats, Ints, find_row
 from ceas.interference import column_of
 from ceas.jit import Records, in_place_kernel, kernel_step, record
 from ceas.policy import Candidates
-from netsim.engine.connections import IN_HANDOVER, MOVABLE, SEARCHING, Connections
+from netsim.engine.connections import IN_HANDOVER, MOVABLE, PRESENT, SEARCHING, Connections
 from netsim.engine.measurement import Measured
 from netsim.engine.user_table import Rows, UserTable
 
@@ -135,7 +135,7 @@ def _merge(
                 pairs[count], count = old[passed], count + 1
             passed += 1
         row = find_row(ids, users[wanted]) if wanted >= 0 else -1
-        if row < 0 or serving[row] == cells[wanted] or key == last_key:
+        if row < 0 or not PRESENT[states[row]] or serving[row] == cells[wanted] or key == last_key:
             continue
         pair = pairs[count]
         if passed < len(old) and old[passed]["key"] == key:

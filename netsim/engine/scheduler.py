@@ -120,7 +120,7 @@ class Scheduler:
         return list(rows.tolist())
 
     def keep(self, rows: Ints) -> None:
-        """Have the table forget the users of all other rows, none of whom has a cell."""
+        """Have the table remove all other rows, which are those of users who have gone."""
         self._share()
         self._table.keep(rows)
         self._members = [[] for _ in self._members]

@@ -1,4 +1,7 @@
-"""The users who are present, one row each in the order of their ids, and columns over them."""
+"""The users, one row each in the order of their ids, and columns over them.
+
+The row of a user who has gone stays for a while, so no result may depend on whether it is there.
+"""
 
 from collections.abc import Iterable, Sequence
 from operator import itemgetter
@@ -58,7 +61,7 @@ class UserTable:
     def __init__(self) -> None:
         self.users: list[User] = []
         self.row_of: dict[int, int] = {}
-        """By id, for the users who are not forgotten."""
+        """By id, for the users who have not gone."""
         self._numbers: Ints = np.arange(0)
         self.all_rows = self._numbers
         self.compactions = 0
@@ -100,7 +103,7 @@ class UserTable:
         return self.all_rows[start:]
 
     def keep(self, rows: Ints) -> None:
-        """Forget the users of all other rows."""
+        """Remove all other rows."""
         if len(rows) < len(self):
             for columns in self._parts:
                 columns.keep(rows)
@@ -109,9 +112,13 @@ class UserTable:
             self.all_rows = self._numbers[: len(rows)]
             self.compactions += 1
 
+    def forget(self, row: int) -> None:
+        """Note that a user has gone."""
+        del self.row_of[self.users[row].id]
+
     def ids_of(self, rows: Rows) -> list[int]:
         return [self.users[row].id for row in rows]
 
     def present_rows(self, ids: Iterable[int]) -> Rows:
-        """Return the rows of those users who are not forgotten."""
+        """Return the rows of those users who have not gone."""
         return [self.row_of[user] for user in ids if user in self.row_of]

@@ -1,12 +1,17 @@
 """What holds in every run, over random scenarios and under every policy."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 
+import ceas
 import netsim
 from ceas.policies import BUILT_IN
-from netsim.engine import radio_steps
+from netsim.engine import connections, radio_steps
 
 OUTCOMES = ["handover-completed", "handover-failed", "handover-refused", "handover-aborted"]
 
@@ -189,3 +194,37 @@ def test_the_world_and_its_reports_are_the_same_under_every_policy(make_scenario
     both, *rows = np.intersect1d(reports[0].users, reports[1].users, return_indices=True)
     assert len(both) > 3
     np.testing.assert_array_equal(reports[0].gain_db[rows[0]], reports[1].gain_db[rows[1]])
+
+
+class KeepsOldTargets(ceas.Policy):
+    """Asks for targets now and then, also for users who have long gone."""
+
+    def on_reports(self, reports):
+        if round(reports.time_s / 0.2) % 10:
+            return ceas.Orders()
+        users, cells = np.divmod(np.arange(60 * 14), 14)
+        return ceas.Orders(candidates=ceas.Candidates(users, cells, np.ones(len(users))))
+
+
+@pytest.mark.parametrize("case", [0, 1, 2, 3])
+def test_no_result_depends_on_when_gone_users_lose_their_rows(make_scenario, monkeypatch, case):
+    results = []
+    for share in (0.0, 1.0):
+        monkeypatch.setattr(connections, "_MOST_GONE_SHARE", share)
+        results.append(netsim.run(make_scenario(random_settings(case)), policy=KeepsOldTargets()))
+    for table in ("events", "stays", "users"):
+        pd.testing.assert_frame_equal(*(getattr(x, table) for x in results), rtol=1e-9)
+    assert results[0].summary["preparations"] == results[1].summary["preparations"] > 0
+
+
+@pytest.mark.slow
+def test_kernels_give_the_same_run_uncompiled():
+    program = (
+        "import netsim; short = {'duration_s': 1.5, 'warmup_s': 0, 'users.walkers.session_s': 10};"
+        "print(netsim.run('hetnet', overrides=short).summary['rate_geomean_mbps'])"
+    )
+    rates_mbps = [
+        float(subprocess.check_output([sys.executable, "-W", "ignore", "-c", program], env=own))
+        for own in (os.environ, os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    ]
+    assert rates_mbps[0] == pytest.approx(rates_mbps[1], rel=1e-4)
