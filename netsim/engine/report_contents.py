@@ -49,6 +49,7 @@ class _Ranking(NamedTuple):
     most_dbm: Floats
     """For each column: the highest `reference_dbm` that it has in any list."""
     levels: Floats
+    filled: Ints
     contenders: Indices
     marks: Bools
     words: Ints
@@ -103,7 +104,8 @@ class ReportContents:
             shape = len(serving), self.width
             cells, gain_db = np.empty(shape, np.int32), np.empty(shape, np.float32)
             words = np.zeros(len(self._most_dbm) // 8 + 1, np.int64)
-            room = np.empty(self.width, np.float32), np.empty(8 * len(words), np.uint32)
+            filled = np.empty(self.width // self._count, np.int64)
+            room = np.empty(self.width, np.float32), filled, np.empty(8 * len(words), np.uint32)
             rules = self._reference_dbm, self._rankings, self._count, self._most_dbm
             ranking = _Ranking(*rules, *room, words.view(np.bool_), words)
             columns = self._listed.now.columns[block]
@@ -200,28 +202,41 @@ def _rank(listed: Ints, gain_db: Floats, ranking: _Ranking, columns: Ints) -> No
     """Replace the `columns` of a user's last report by those of the strongest cells now.
 
     Any full report bounds the levels of the strongest from below, and the last one does so
-    closely. So only a few cells are left to sort, by insertion.
+    closely. So only a few cells are left to sort, by insertion, and its own come nearly in order.
     """
-    reference_dbm, rankings, count, most_dbm, levels, contenders, marks, words = ranking
+    reference_dbm, rankings, count, most_dbm, levels, filled, contenders, marks, words = ranking
+    for number in range(len(filled)):
+        filled[number] = 0
     floor, found = np.float32(np.inf), 0
     for entry in range(len(columns) - 1):
         column, level = columns[entry], np.float32(-np.inf)
         if column >= 0 and 0 <= entry - rankings[listed[column]] * count < count:
             level = gain_db[column] + reference_dbm[listed[column]]
-        floor, levels[entry], columns[entry] = min(floor, level), -np.inf, -1
+        floor, levels[entry] = min(floor, level), -np.inf
     for column in range(len(listed)):
         marks[column] = gain_db[column] + most_dbm[column] >= floor
+    for entry in range(len(columns) - 1):
+        column, columns[entry] = columns[entry], -1
+        if column >= 0 and marks[column]:
+            contenders[found], marks[column], found = column, False, found + 1
     for word in range(len(words)):
         if words[word]:
             for bit in range(8):
                 contenders[np.uint64(found)] = 8 * word + bit
                 found += marks[np.uint64(8 * word + bit)]
     for index in range(found):
-        cell = np.uint32(listed[contenders[index]])
-        level, first = gain_db[contenders[index]] + reference_dbm[cell], rankings[cell] * count
-        rank = first + count - 1
-        if level > levels[rank]:
-            while rank > first and levels[rank - 1] < level:
+        own = contenders[index]
+        cell = np.uint32(listed[own])
+        level, first = gain_db[own] + reference_dbm[cell], rankings[cell] * count
+        rank = first + min(filled[rankings[cell]], count - 1)
+        if _comes_before(level, own, levels[rank], columns[rank]):
+            filled[rankings[cell]] += 1
+            while rank > first and _comes_before(level, own, levels[rank - 1], columns[rank - 1]):
                 levels[rank], columns[rank] = levels[rank - 1], columns[rank - 1]
                 rank -= 1
-            levels[rank], columns[rank] = level, contenders[index]
+            levels[rank], columns[rank] = level, own
+
+
+@kernel_step
+def _comes_before(level: float, column: int, other_level: float, other_column: int) -> bool:
+    return (level > other_level) | ((level == other_level) & (column < other_column))
