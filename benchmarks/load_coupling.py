@@ -13,6 +13,7 @@ LARGE |= {"users.walkers.arrivals_per_s": 16, "users.drivers.arrivals_per_s": 4}
 DEMANDS = {"users.walkers.demand_mbps": 2, "users.drivers.demand_mbps": 2}
 CASES: dict[str, tuple[str, dict[str, Any]]] = {
     "`hetnet`, full buffers": ("hetnet", {"duration_s": 60}),
+    "the same under `a3`": ("hetnet", {"duration_s": 60, "policy.name": "a3"}),
     "`video`": ("video", {"duration_s": 60}),
     "`ftp`": ("ftp", {"duration_s": 12}),
     "`night`": ("night", {"duration_s": 60}),
