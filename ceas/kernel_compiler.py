@@ -1,4 +1,4 @@
-"""Numba's compiler, less the work that kernels do not need, which is about half.
+"""Numba's compiler, less the work that kernels do not need.
 
 - Numba types each operator anew wherever it occurs. Here the answers are kept.
 - It looks for closures, literals and array expressions, of which a kernel that allocates nothing
