@@ -1,6 +1,6 @@
 """The first run, `hetnet` and `city` against a released commit, and a study against its runs.
 
-python -m benchmarks.speed_targets [--commit e0f3353] [first] [hetnet] [city] [study]
+python -m benchmarks.speed_targets [--commit e0f3353] [first] [hetnet] [city] [others] [study]
 """
 
 import argparse
@@ -18,9 +18,26 @@ import netsim
 from benchmarks.against_release import ROOT, check_out
 from benchmarks.measuring import print_table
 
-PARTS = ("first", "hetnet", "city", "study")
+PARTS = ("first", "hetnet", "city", "others", "study")
 REPEATS = {"hetnet": 4, "city": 1}
 TURNS = 15
+# Networks on which no speed was tuned.
+OTHERS = ("highway", "hotspot", "outage", "single-cell", "tr36839", "uma-grid")
+UMA_GRID = """
+duration_s = 20
+layout = { kind = "hex", rings = 4, site_distance_m = 400 }
+radio = { carrier_ghz = 3.5 }
+users.all = { count = 3000, speed_kmh = 50 }
+measurement = { error_db = 1.0, filter_k = 4, report_cells = 8 }
+policy.name = "a3"
+
+[tiers.macro]
+power_dbm = 46
+sectors = 3
+path_loss = "38901-uma"
+shadowing_db = "model"
+cap = 40
+"""
 SETTINGS = {
     "policy.a3.hysteresis_db": [0, 1, 2, 3, 4],
     "policy.a3.time_to_trigger_s": [0.04, 0.16, 0.32, 0.64],
@@ -36,8 +53,8 @@ _IN_TURNS = """
 import sys, time, netsim
 scenario, turns = netsim.load_scenario(sys.argv[1]), int(sys.argv[2])
 few = {f"users.{name}.arrivals_per_s": 1 for name in scenario.users}
-small = {"duration_s": 5, "warmup_s": 0, "layout.rings": 1, "radio.neighbour_sites": 5}
-netsim.run(scenario.with_overrides(small | few))
+small = few | {"layout.rings": 1, "radio.neighbour_sites": 5} if scenario.name == "city" else {}
+netsim.run(scenario.with_overrides(small | {"duration_s": 5, "warmup_s": 0}))
 for line in sys.stdin:
     start_s, turn = time.process_time(), int(line)
     if turn == 1:
@@ -94,6 +111,10 @@ def release_rows(release: Path, parts: list[str]) -> Iterator[tuple[str, float, 
         yield "first run, wall", *(first_run_s(s, files / "hetnet.toml") for s in sources)
     for name in (name for name in REPEATS if name in parts):
         yield f"`{name}`, CPU", *in_turns_s(sources, files / f"{name}.toml", REPEATS[name])
+    if "others" in parts:
+        (files / "uma-grid.toml").write_text(UMA_GRID)
+        for name in OTHERS:
+            yield f"`{name}`, CPU", *in_turns_s(sources, files / f"{name}.toml", 3)
 
 
 def study_row(name: str, duration_s: float) -> tuple[str, float, float]:
